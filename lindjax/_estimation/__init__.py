@@ -1,0 +1,1 @@
+"""From data to estimates: objectives, the solver, starting values and the batch driver."""

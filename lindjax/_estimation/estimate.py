@@ -1,0 +1,170 @@
+"""The pure estimator, which composes with jit, vmap and grad."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from lindjax._estimation import lifetimes, methods, problem, starts
+from lindjax._estimation.lifetimes import Lifetimes
+from lindjax._estimation.newton import State, newton, ranking_value
+from lindjax._estimation.status import RUNNING, Status, pick_best
+from lindjax._families.registry import resolve
+from lindjax._laws.domains import Extent
+from lindjax._laws.family import Family
+from lindjax._laws.parameters import Frozen
+from lindjax._numerics import taylor
+from lindjax._numerics.arrays import as_floats, is_traced
+
+
+class Estimate(Frozen):
+    """The result of `estimate`, as a pytree. `status` is an integer `Status`."""
+
+    _fields = ("distribution", "objective", "status")
+    distribution: Family
+    objective: Array
+    status: Array
+
+    @property
+    def params(self) -> dict[str, Array]:
+        """The estimates by name: NaN where there are none."""
+        return self.distribution.params
+
+
+class _Inputs(NamedTuple):
+    parts: methods.Parts
+    fixed: Array
+    extent: Extent
+
+
+def estimate(
+    family: type[Family] | str,
+    data: Any,
+    method: str = "mle",
+    *,
+    fixed: Mapping[str, Any] | None = None,
+    start: Any = None,
+    optimizer: Any = None,
+) -> Estimate:
+    """Fit one sample in the caller's precision. Bad values give a status, never an exception.
+
+    The search runs from the family's few starts, or from `start`; `fit` searches more widely.
+    The result is differentiable in the data, the weights and the fixed values, by the implicit
+    function theorem. Unless the fit converged, the derivatives of the estimates are NaN.
+    """
+    family, sample = resolve(family), lifetimes.unchecked(data)
+    if sample.lower.ndim != 1:
+        raise ValueError(f"estimate takes one sample, got shape {sample.lower.shape}; use jax.vmap")
+    if method != "mle" and not is_traced(sample):
+        sample = Lifetimes._unchecked(
+            sample.lower, sample.upper, sample.weights, sample.entry, lifetimes.on_host(sample)._censoring
+        )
+    methods.check_method(method, sample)
+    if len(sample) == 0:
+        sample = lifetimes.unchecked(jnp.full(1, jnp.nan, jnp.result_type(sample.lower)))
+    held, values = problem.hold(family, fixed)
+    first = None if start is None else starts.start_params(family, start, fixed)
+    return _estimate(family, method, tuple(held), optimizer, sample, values, first)
+
+
+@partial(jax.jit, static_argnums=(0, 1, 2, 3))
+def _estimate(
+    family: type[Family],
+    method: str,
+    held: tuple[bool, ...],
+    optimizer: Any,
+    data: Lifetimes,
+    values: list[Any],
+    start: dict[str, Any] | None,
+) -> Estimate:
+    data = as_floats(data)
+    values, start = jax.tree.map(lambda leaf: jnp.asarray(leaf, data.lower.dtype), (values, start))
+    mask, fixed, weights = np.array(held), jnp.stack(values), lifetimes.weights_of(data)
+    has_zero = jnp.any((data.upper == 0) & (weights != 0))
+    usable = lifetimes.is_usable(data)
+    usable &= ~has_zero | problem.accepts_zero(family, method, mask, lax.stop_gradient(fixed))
+
+    parts, constant = methods.METHODS[method](data)
+    extent = methods.extent_of(data)
+    quantiles = starts.sketch(lax.stop_gradient(data))
+    inputs = _Inputs(methods.with_safe_padding(parts, quantiles[len(quantiles) // 2]), fixed, extent)
+
+    frozen = lax.stop_gradient(inputs)
+    if start is None:
+        points = starts.starts_from(family, quantiles, frozen.extent)
+    else:
+        points = starts.start_coordinates(family, lax.stop_gradient(start), frozen.extent)[None]
+    points = jnp.where(mask, frozen.fixed, jnp.where(usable, points, jnp.nan))
+    if optimizer is not None:
+        objective = partial(_objective, family, held, inputs=frozen)
+        points = jax.vmap(lambda u: problem.run_optimizer(optimizer, objective, u, mask))(points)
+    size = lax.stop_gradient(weights.sum())
+    points, states = jax.vmap(lambda u: _minimise(family, mask, frozen, size, u))(points)
+
+    best, status, found = pick_best(states.status, ranking_value(states), problem.has_endpoint(family))
+    informative = methods.has_failures(data)
+    status = jnp.where(usable, jnp.where(informative, status, Status.FAILED), Status.INVALID)
+    found &= usable & informative
+    regular = found & (states.status[best] == Status.CONVERGED)
+    point = _stationary_point(family, held, points[best], regular.astype(size.dtype), inputs)
+    # The gradient vanishes at an optimum and fades on an edge, so the value needs no regularity.
+    value = _objective(family, held, jnp.where(regular, point, points[best]), inputs) + constant
+    law = problem.law_at(family, jnp.where(mask, fixed, point), mask, extent)
+    law, value = jax.tree.map(lambda leaf: jnp.where(found, leaf, jnp.nan), (law, value))
+    return Estimate._unchecked(law, value, status)
+
+
+def _minimise(
+    family: type[Family], held: np.ndarray, inputs: _Inputs, size: Array, start: Array
+) -> tuple[Array, State]:
+    solver = newton()
+
+    def advance(carry: tuple[Array, State]) -> tuple[Array, State]:
+        point, state = carry
+        entries = problem.summed_expansion(family, point, held, inputs.extent, inputs.parts)
+        entries = problem.mark_invalid(family, point, held, inputs.extent, entries)
+        value, gradient, hessian = taylor.unpack(entries, len(point))
+        step, state = solver.update(gradient, state, point, value=value, hessian=hessian, held=held, size=size)
+        return point + step, state
+
+    return lax.while_loop(lambda carry: carry[1].status == RUNNING, advance, (start, solver.init(start)))
+
+
+def _objective(family: type[Family], held: tuple[bool, ...], point: Array, inputs: _Inputs) -> Array:
+    mask = np.array(held)
+    law = problem.law_at(family, jnp.where(mask, inputs.fixed, point), mask, inputs.extent)
+    return methods.total_of_terms(law, inputs.parts).sum()
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def _stationary_point(
+    family: type[Family], held: tuple[bool, ...], point: Array, regular: Array, inputs: _Inputs
+) -> Array:
+    """`point`, at which the gradient is known to vanish, with the derivatives that this implies."""
+    return point
+
+
+@_stationary_point.defjvp
+def _stationary_point_jvp(
+    family: type[Family], held: tuple[bool, ...], primals: tuple[Any, ...], tangents: tuple[Any, ...]
+) -> tuple[Array, Array]:
+    _, regular, inputs = primals
+    point = _stationary_point(family, held, *primals)
+    gradient = jax.jacfwd(partial(_objective, family, held))
+    hessian = jax.jacfwd(gradient)(point, inputs) + jnp.diag(jnp.asarray(held, point.dtype))
+    push = jax.jvp(partial(gradient, point), (inputs,), (tangents[2],))[1]
+    response = -jnp.linalg.inv(hessian) @ push
+    return point, _scale_unless_zero(response, jnp.where(regular > 0, 1, jnp.nan).astype(point.dtype))
+
+
+def _scale_unless_zero(tangent: Array, factor: Array) -> Array:
+    """tangent * factor, except that a fit which the caller masks out passes back no NaN."""
+
+    def scale(_: Any, x: Array) -> Array:
+        return jnp.where(x == 0, 0, x * factor)
+
+    return lax.custom_linear_solve(lambda x: x, tangent, scale, symmetric=True)

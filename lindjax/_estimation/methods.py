@@ -1,0 +1,207 @@
+"""Every estimator as a weighted sum of terms, one for each observation, plus a constant.
+
+Ranks and weights are worked out here once, in NumPy or in JAX, so the solver's inner loop sees
+nothing but columns of numbers. A frequency weight gives exactly what repeating the value would.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from lindjax._choices import choose
+from lindjax._estimation.lifetimes import ANY_CENSORING, EXACT, Lifetimes, weights_of
+from lindjax._laws.formulas import evaluate_anywhere
+from lindjax._numerics.arrays import namespace
+from lindjax._numerics.logspace import Tails, log_between
+
+Parts = dict[str, tuple[Any, ...]]  # a term's name -> its weights, then its arguments
+
+
+class Objective(NamedTuple):
+    parts: Parts
+    constant: Any
+
+
+def _is_plain(law: Any) -> bool:
+    lower, upper = law._support()
+    return isinstance(lower, float) and lower == 0 and upper == np.inf
+
+
+def _tails(law: Any, x: Array) -> Tails:
+    return law._tails(x) if _is_plain(law) else evaluate_anywhere(law, x)[1]
+
+
+def _density(law: Any, x: Array) -> Array:
+    return -(law._log_prob(x) if _is_plain(law) else evaluate_anywhere(law, x)[0])
+
+
+def _between(law: Any, x: Array, end: Array) -> Array:
+    return -log_between(evaluate_anywhere(law, x)[1], evaluate_anywhere(law, end)[1])
+
+
+def _squares(law: Any, x: Array, target: Array) -> Array:
+    miss = (law._cdf(x) if _is_plain(law) else jnp.exp(_tails(law, x)[0])) - target
+    return miss * miss
+
+
+def _tail_weights(law: Any, x: Array, on_lower: Array, on_upper: Array, on_cdf: Array) -> Array:
+    log_cdf, log_sf = _tails(law, x)
+    return -(jnp.where(on_lower == 0, 0, on_lower * log_cdf) + on_upper * log_sf + on_cdf * jnp.exp(log_cdf))
+
+
+TERMS: dict[str, Callable[..., Array]] = {
+    "density": _density,
+    "survival": lambda law, x: -_tails(law, x)[1],
+    "entry": lambda law, x: _tails(law, x)[1],
+    "between": _between,
+    "squares": _squares,
+    "tails": _tail_weights,
+    "pair": lambda law, x, partner: -law._pair_log_prob(x, partner),
+}
+
+
+def total_of_terms(law: Any, parts: Parts) -> Any:
+    """The elementwise sum of the weighted terms, all parts having one length."""
+    total: Any = None
+    for name, (weight, *arguments) in parts.items():
+        term = jnp.where(weight == 0, 0, weight * TERMS[name](law, *arguments))
+        total = term if total is None else total + term
+    return total
+
+
+def with_safe_padding(parts: Parts, filler: Array) -> Parts:
+    """Reverse-mode autodiff lets NaN through a `where`, so unused entries need harmless values."""
+    return {
+        name: (weight, *(jnp.where(weight == 0, filler * (1 + j), column) for j, column in enumerate(rest)))
+        for name, (weight, *rest) in parts.items()
+    }
+
+
+def _off_zero(x: Any) -> Any:
+    """An exact 0 is evaluated as its limit from the right."""
+    xp = namespace(x)
+    if xp is np and x.all():
+        return x
+    return xp.where(x == 0, float(xp.finfo(x.dtype).tiny) ** 0.42, x)
+
+
+def _likelihood(data: Lifetimes) -> Objective:
+    xp, lower, upper, weights = namespace(data), data.lower, data.upper, weights_of(data)
+    exact = weights if data._censoring == EXACT else xp.where(lower == upper, weights, 0)
+    parts: Parts = {"density": (exact, _off_zero(lower))}
+    if data._censoring != EXACT:
+        parts["survival"] = (xp.where((upper == xp.inf) & (lower > 0), weights, 0), lower)
+    if data._censoring == ANY_CENSORING:
+        start = lower if data.entry is None else xp.maximum(lower, data.entry)
+        parts["between"] = (xp.where((lower < upper) & (upper < xp.inf), weights, 0), start, upper)
+    if data.entry is not None:
+        parts["entry"] = (xp.where(data.entry > 0, weights, 0), data.entry)
+    return Objective(parts, 0.0)
+
+
+class _Ranked(NamedTuple):
+    x: Any
+    weights: Any
+    before: Any  # the weight of all smaller observations
+    n: Any
+
+
+def sort_by(x: Any, weights: Any) -> tuple[Any, Any]:
+    """Sorted values and their weights. Unused entries come last, as copies of the largest."""
+    xp = namespace(x, weights)
+    if weights is None:
+        return xp.sort(x, axis=-1), xp.ones(x.shape[-1:], x.dtype)
+    order = xp.argsort(xp.where(weights == 0, xp.inf, x), axis=-1)
+    x = xp.where(weights == 0, xp.where(weights == 0, 0, x).max(axis=-1, keepdims=True), x)
+    return xp.take_along_axis(x, order, axis=-1), xp.take_along_axis(weights, order, axis=-1)
+
+
+def _rank(data: Lifetimes) -> _Ranked:
+    x, weights = sort_by(data.lower, data.weights)
+    reached = weights.cumsum(axis=-1)
+    return _Ranked(x, weights, reached - weights, reached[..., -1:])
+
+
+def _even_squares(data: Lifetimes, offset: float) -> Objective:
+    """The sum of (F - (i - offset) / (n + 1 - 2 offset)) ** 2 over the ranks i."""
+    x, weights, before, n = _rank(data)
+    scale = n + 1 - 2 * offset
+    spread = (weights * (weights**2 - 1) / (12 * scale**2)).sum(axis=-1)
+    target = (before + (weights + 1) / 2 - offset) / scale
+    return Objective({"squares": (weights, _off_zero(x), target)}, spread)
+
+
+def _cramer_von_mises(data: Lifetimes) -> Objective:
+    parts, spread = _even_squares(data, 0.5)
+    return Objective(parts, spread + 1 / (12 * weights_of(data).sum(axis=-1)))
+
+
+def _weighted_squares(data: Lifetimes) -> Objective:
+    x, weights, before, n = _rank(data)
+    xp = namespace(data)
+    if xp is np:
+        from scipy.special import digamma
+    else:
+        from jax.scipy.special import digamma  # type: ignore[no-redef]
+    # The sums of 1 / i and of 1 / (n + 1 - i) over the ranks that an observation takes up.
+    rising = digamma(before + weights + 1) - digamma(before + 1)
+    falling = digamma(n + 1 - before) - digamma(n + 1 - before - weights)
+    target = falling / xp.where(weights == 0, 1, rising + falling)
+    spread = (n + 2) * ((n + 1) * falling * (1 - target) - weights)
+    total = xp.where(weights == 0, 0, (n + 1) * (n + 2) * (rising + falling))
+    return Objective({"squares": (total, _off_zero(x), target)}, spread.sum(axis=-1))
+
+
+def _anderson_darling(data: Lifetimes, right_tail: bool) -> Objective:
+    x, weights, before, n = _rank(data)
+    position = (2 * before + weights) / n
+    on_lower, on_cdf = (0 * position, 2 + 0 * position) if right_tail else (position, 0 * position)
+    columns = weights, _off_zero(x), on_lower, 2 - position, on_cdf
+    return Objective({"tails": columns}, n[..., 0] / 2 if right_tail else -n[..., 0])
+
+
+def _spacings(data: Lifetimes) -> Objective:
+    xp = namespace(data)
+    x, weights, _, _ = _rank(data)
+    edge = xp.ones_like(x[..., :1])
+    start, end = xp.concatenate([0 * edge, x], axis=-1), xp.concatenate([x, xp.inf * edge], axis=-1)
+    weights = xp.concatenate([weights + 0 * x, edge], axis=-1)
+    # In a gap of no width, or of too little to survive subtraction, the density stands in.
+    width = xp.where(end < xp.inf, end - start, xp.inf)
+    gaps = ((weights != 0) & (width > float(xp.finfo(x.dtype).eps) ** 0.5 * start)).astype(x.dtype)
+    slivers = (weights != 0) & (gaps == 0) & (width > 0)
+    points = _off_zero(xp.concatenate([x, x[..., -1:]], axis=-1))
+    parts: Parts = {"between": (gaps, start, end), "density": (weights - gaps, points)}
+    return Objective(parts, -xp.log(xp.where(slivers, width, 1)).sum(axis=-1))
+
+
+METHODS: dict[str, Callable[[Lifetimes], Objective]] = {
+    "mle": _likelihood,
+    "lse": lambda data: _even_squares(data, 0.0),
+    "wlse": _weighted_squares,
+    "mps": _spacings,
+    "cvm": _cramer_von_mises,
+    "ad": lambda data: _anderson_darling(data, right_tail=False),
+    "rad": lambda data: _anderson_darling(data, right_tail=True),
+}
+
+
+def check_method(method: str, data: Lifetimes | None = None) -> None:
+    choose("method", method, METHODS)
+    if data is not None and method != "mle" and (data._censoring != EXACT or data.entry is not None):
+        raise ValueError(f"the method {method!r} cannot use censored data or delayed entry; use 'mle'")
+
+
+def extent_of(data: Lifetimes) -> tuple[Any, Any]:
+    """A support must start below the first of these and end above the second."""
+    xp, used = namespace(data), weights_of(data) != 0
+    high = xp.where(used, data.lower, 0).max(axis=-1)
+    return xp.minimum(xp.where(used, data.upper, xp.inf).min(axis=-1), high), high
+
+
+def has_failures(data: Lifetimes) -> Any:
+    """Without a failure, every family fits perfectly by moving its mass beyond the data."""
+    return True if data._censoring == EXACT else ((data.upper < np.inf) & (weights_of(data) != 0)).any(axis=-1)

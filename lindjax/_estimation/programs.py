@@ -1,0 +1,99 @@
+"""Compiled programs of fixed shape: built once, shared by threads, and optionally kept on disk.
+
+JAX's own persistent cache saves compiling but not tracing, which is half of a cold start. So the
+command line also stores whole executables of the built-in families. They are a cache and no
+format: any change of code, library or processor gives them new names.
+"""
+
+import functools
+import hashlib
+import os
+import pickle
+import platform
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import jax
+import jaxlib
+
+from lindjax._files import write_atomically
+
+_CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
+
+_folder: Path | None = None
+_compiled: dict[Any, Any] = {}
+_locks: dict[Any, threading.Lock] = {}
+
+
+def keep_in(folder: Path) -> None:
+    global _folder
+    _folder = folder
+
+
+def compiled(function: Callable[..., Any], settings: tuple[Any, ...], device: Any, *example: Any) -> Any:
+    """`function(*settings, *arguments)`, compiled for arguments like `example`. Call under x64."""
+    leaves, structure = jax.tree.flatten(example)
+    shapes = tuple((leaf.shape, leaf.dtype.name) for leaf in leaves)
+    key = function, settings, device, structure, shapes
+    with _locks.setdefault(key, threading.Lock()):
+        if key not in _compiled:
+            path = _stored_path(key)
+            program = _load(path, device) if path else None
+            if program is None:
+                program = _build(functools.partial(function, *settings), device, example)
+                if path:
+                    _store(path, program)
+            _compiled[key] = program
+    return _compiled[key]
+
+
+def _build(function: Callable[..., Any], device: Any, example: tuple[Any, ...]) -> Any:
+    placement = jax.sharding.SingleDeviceSharding(device)
+    abstract = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=placement), example)
+    lowered = jax.jit(function, out_shardings=placement).lower(*abstract)
+    return lowered.compile(_CPU_OPTIONS if device.platform == "cpu" else None)
+
+
+@functools.cache
+def _fingerprint() -> str:
+    digest = hashlib.sha256()
+    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(source.read_bytes())
+    processor = platform.node()
+    with suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
+        processor = next(line for line in lines if line.startswith(("flags", "Features")))
+    flags = os.environ.get("XLA_FLAGS"), jax.config.values.get("jax_disable_most_optimizations")
+    return f"{digest.hexdigest()} {jax.__version__} {jaxlib.__version__} {processor} {flags}"
+
+
+def _stored_path(key: tuple[Any, ...]) -> Path | None:
+    function, settings, device, *signature = key
+    classes = [setting for setting in settings if isinstance(setting, type)]
+    if _folder is None or not all(c.__module__.startswith("lindjax._families") for c in classes):
+        return None
+    name = f"{_fingerprint()} {function.__qualname__} {settings} {device} {device.device_kind} {signature}"
+    return _folder / hashlib.sha256(name.encode()).hexdigest()
+
+
+def _load(path: Path, device: Any) -> Any:
+    from jax.experimental.serialize_executable import deserialize_and_load
+
+    try:
+        stored = path.read_bytes()
+        if hashlib.sha256(stored[32:]).digest() != stored[:32]:
+            return None
+        return deserialize_and_load(*pickle.loads(stored[32:]), execution_devices=[device])
+    except Exception:  # whatever is wrong with a cached program, compiling again mends it
+        return None
+
+
+def _store(path: Path, program: Any) -> None:
+    from jax.experimental.serialize_executable import serialize
+
+    with suppress(OSError, ValueError, NotImplementedError, jax.errors.JaxRuntimeError):
+        body = pickle.dumps(serialize(program))
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        write_atomically(path, hashlib.sha256(body).digest() + body)

@@ -1,0 +1,181 @@
+"""The bivariate generalized Lindley law of Zakerzadeh and Dolati (2009), and sums of its margins."""
+
+from collections.abc import Sequence
+from functools import partial, reduce
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from lindjax._families import guesses
+from lindjax._families.gamma import Gamma
+from lindjax._families.generalized_lindley import GeneralizedLindley
+from lindjax._laws.distribution import Distribution, as_argument
+from lindjax._laws.domains import NonNegative, Positive
+from lindjax._laws.formulas import Formulas, reparameterised_draw
+from lindjax._laws.gamma_laws import GammaMixture
+from lindjax._laws.parameters import Parametric
+from lindjax._numerics.arrays import as_floats, is_traced
+from lindjax._numerics.elementary import log, log1p, log_gamma
+from lindjax._numerics.incomplete_beta import log_beta, log_beta_tails
+from lindjax._numerics.logspace import Tails, balance, log_mix, tails_from_logit
+from lindjax._numerics.roots import invert_tails
+
+_BETA_DEPTH = 300  # enough for shapes up to about 1e5
+
+
+class BivariateGeneralizedLindley(Parametric):
+    """Two independent Ga(alpha + K, theta) that share one K ~ Bernoulli(gamma / (theta + gamma)).
+
+    A pair lies along the last axis of `x`. Fit it with `lindjax.fit_bivariate`.
+    """
+
+    alpha: Positive
+    theta: Positive
+    gamma: NonNegative
+
+    def _weight(self) -> Any:
+        return self.gamma / (self.theta + self.gamma)
+
+    def _pair_log_prob(self, first: Array, second: Array) -> Array:
+        alpha, theta, weight = self.alpha, self.theta, self._weight()
+        kernel = (alpha - 1) * (log(first) + log(second)) - theta * (first + second)
+        mixture = theta / (theta + self.gamma) * alpha**2 + weight * theta**2 * first * second
+        return 2 * (alpha * log(theta) - log_gamma(alpha + 1)) + kernel + log(mixture)
+
+    def _parts(self) -> list[Gamma]:
+        return [Gamma._unchecked(self.alpha + k, self.theta) for k in (0, 1)]
+
+    def _mix(self, method: str, x: Any) -> Array:
+        x = jnp.asarray(x)
+        if x.shape[-1:] != (2,):
+            raise ValueError(f"pairs need a last axis of length 2, got shape {x.shape}")
+        first, second = (
+            getattr(part, method)(x[..., 0]) + getattr(part, method)(x[..., 1]) for part in self._parts()
+        )
+        weight = jnp.asarray(self._weight(), first.dtype)
+        return jnp.where(self._is_valid(), log_mix(1 - weight, first, weight, second), jnp.nan)
+
+    def log_prob(self, x: Any) -> Array:
+        """The joint log-density."""
+        return self._mix("log_prob", x)
+
+    def prob(self, x: Any) -> Array:
+        """The joint density."""
+        return jnp.exp(self.log_prob(x))
+
+    def cdf(self, x: Any) -> Array:
+        """P(X1 <= x1, X2 <= x2)."""
+        return jnp.exp(self._mix("log_cdf", x))
+
+    def survival_function(self, x: Any) -> Array:
+        """P(X1 > x1, X2 > x2)."""
+        return jnp.exp(self._mix("log_survival_function", x))
+
+    def marginal(self) -> GeneralizedLindley:
+        """The law of either coordinate."""
+        return GeneralizedLindley(self.alpha, self.theta, self.gamma)
+
+    def conditional(self, given: Any) -> GeneralizedLindley:
+        """The law of one coordinate given the other."""
+        slope = self.theta * self.gamma * as_argument(given) / self.alpha
+        return GeneralizedLindley(self.alpha, self.theta, slope)
+
+    def sample(self, key: Array, shape: int | Sequence[int] = ()) -> Array:
+        """Exact, reparameterised draws of shape `shape + batch_shape + (2,)`."""
+        first_key, second_key = jax.random.split(key)
+        first = self.marginal().sample(first_key, shape)
+        return jnp.stack([first, _draw_partner(self, second_key, first)], axis=-1)
+
+    def product_moment(self, n: Any, m: Any) -> Array:
+        """E X1 ** n X2 ** m."""
+        first, second = (part.moment(n) * part.moment(m) for part in self._parts())
+        return jnp.where(jnp.isinf(first), first, first + self._weight() * (second - first))
+
+    def correlation(self) -> Array:
+        """Pearson's correlation, which lies in [0, 1/2)."""
+        weight = jnp.asarray(self._weight())
+        return weight * (1 - weight) / (self.alpha + weight * (2 - weight))
+
+    def sum(self) -> Distribution:
+        """The law of X1 + X2."""
+        weight = self._weight()
+        return _GammaSum._unchecked([1 - weight, weight], [2 * self.alpha, 2 * self.alpha + 2], self.theta)
+
+    def share(self) -> Distribution:
+        """The law of X1 / (X1 + X2)."""
+        return _Share._unchecked(self.alpha, self._weight())
+
+    @classmethod
+    def start(cls, x: Array) -> list[Self]:
+        """Starting values from quantiles of one margin."""
+        shape, rate = guesses.gamma_parameters(x)
+        return [cls(0.8 * shape, 1.2 * rate, odds * rate) for odds in (0.3, 3.0)]
+
+
+@jax.jit
+def _draw_partner(law: BivariateGeneralizedLindley, key: Array, first: Array) -> Array:
+    law, first = as_floats((law, first))
+    return reparameterised_draw(law.conditional(first), key, jnp.zeros_like(first))
+
+
+class _GammaSum(GammaMixture, Distribution):
+    _fields = ("weights", "shapes", "rate")
+    weights: list[Any]
+    shapes: list[Any]
+    rate: Array
+
+    def _components(self) -> tuple[list[Any], list[Any], Array]:
+        return self.weights, self.shapes, self.rate
+
+
+class _Share(Distribution):
+    """Beta(alpha, alpha), or Beta(alpha + 1, alpha + 1) with probability `weight`."""
+
+    _fields = ("alpha", "weight")
+    alpha: Array
+    weight: Array
+
+    def _support(self) -> tuple[Any, Any]:
+        return 0.0, 1.0
+
+    def _has_shifted_support(self) -> bool:
+        return True
+
+    def _on_logit_scale(self, point: Tails) -> tuple[Array, Tails]:
+        def mix(first: Array, second: Array) -> Array:
+            return log_mix(1 - self.weight, first, self.weight, second)
+
+        shapes = self.alpha, self.alpha + 1
+        densities = (a * (point[0] + point[1]) - log_beta(a, a) for a in shapes)
+        lower, upper = zip(*(log_beta_tails(a, a, point, _BETA_DEPTH) for a in shapes), strict=True)
+        return mix(*densities), balance(mix(*lower), mix(*upper))
+
+    def _evaluate(self, x: Array) -> tuple[Array, Tails]:
+        log_density, tails = self._on_logit_scale((log(x), log1p(-x)))
+        return log_density - log(x) - log1p(-x), tails
+
+    def _invert(self, tails: Tails) -> Array:
+        start = jnp.zeros_like(tails[0])
+        logit = invert_tails(lambda t: self._on_logit_scale(tails_from_logit(t)), tails, start, 1e9)
+        return jax.nn.sigmoid(logit)
+
+
+def generalized_lindley_sum(laws: Sequence[GeneralizedLindley]) -> Distribution:
+    """The law of the sum of independent generalized Lindley variables that share theta."""
+    if not laws or not all(isinstance(law, GeneralizedLindley) for law in laws):
+        raise TypeError("generalized_lindley_sum takes a non-empty list of GeneralizedLindley laws")
+    rate = laws[0].theta
+    same = reduce(lambda agreed, law: agreed & (law.theta == rate), laws, True)
+    if not is_traced(same) and not np.all(same):
+        raise ValueError("the laws of a sum must all have the same theta")
+    weights: list[Any] = [1.0]
+    for law in laws:
+        up = law.gamma / (law.theta + law.gamma)
+        pairs = zip([*weights, 0.0], [0.0, *weights], strict=True)
+        weights = [stay * (1 - up) + move * up for stay, move in pairs]
+    shape = sum(law.alpha for law in laws)
+    rate = jnp.where(same, rate, jnp.nan) if is_traced(same) else rate
+    return _GammaSum._unchecked(weights, [shape + k for k in range(len(weights))], rate)

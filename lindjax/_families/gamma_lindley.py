@@ -1,0 +1,79 @@
+from typing import Self
+from jax import Array
+from lindjax._laws.domains import Positive
+from lindjax._laws.family import Family
+from lindjax._numerics import draws
+from lindjax._families import guesses
+from lindjax._laws.gamma_laws import gamma_moment
+from lindjax._numerics.elementary import log
+from lindjax._numerics.elementary import log1p
+from lindjax._numerics.elementary import log1pmx
+from lindjax._numerics.elementary import expm1
+from lindjax._numerics.elementary import log_gamma
+from lindjax._numerics.logspace import Tails
+from lindjax._numerics.logspace import log1mexp
+import jax.numpy as jnp
+import jax
+import math
+
+
+class GammaLindley(Family):
+    """F = u^alpha (1 + alpha (1 - u) / (1 + beta)), with u = x / (beta + x).
+
+    The compound law: X given L is Ga(alpha, L), and L is Lindley(beta). Its mean is infinite.
+    The "gamma-Lindley" of the R package LindleyR is `ZeghdoudiNedjarLindley`, not this.
+    """
+
+    alpha: Positive
+    beta: Positive
+
+    def _log_prob(self, x: Array) -> Array:
+        alpha, beta = self.alpha, self.beta
+        log_u = -log1p(beta * (1 / x))
+        constant = log(alpha) + 2 * log(beta) - log1p(beta)
+        return constant + log(1 + alpha + beta + x) + (alpha + 2) * log_u - 3 * log(x)
+
+    def _evaluate(self, x: Array) -> tuple[Array, Tails]:
+        alpha, beta = self.alpha, self.beta
+        odds, v = beta * (1 / x), beta / (beta + x)
+        # log F = alpha log u + log1p(lift): near 1, the first-order terms cancel exactly.
+        lift = alpha / (1 + beta) * v
+        near_one = alpha * log1pmx(-jnp.where(v < 0.5, v, 0.5)) + log1pmx(lift) - beta * lift
+        log_cdf = jnp.where(v < 0.5, near_one, log1p(lift) - alpha * log1p(odds))
+        return self._log_prob(x), (log_cdf, log1mexp(log_cdf))
+
+    def _cdf(self, x: Array) -> Array:
+        alpha, beta = self.alpha, self.beta
+        lift = alpha * beta / (1 + beta) / (beta + x)
+        return jnp.exp(-alpha * log1p(beta * (1 / x))) * (1 + lift)
+
+    def _draw(self, key: Array, like: Array) -> Array:
+        # u is Beta(alpha, 1), or that times Beta(alpha + 1, 1), which makes Beta(alpha, 2).
+        first, second = (draws.uniform(part, like) for part in jax.random.split(key))
+        log_u = log(first) / self.alpha + log(jnp.minimum(second * (1 + self.beta), 1)) / (self.alpha + 1)
+        return self.beta / expm1(-log_u)
+
+    def _moment(self, order: Array) -> Array:
+        exists = (order < 1) & (order > -self.alpha)
+        r = jnp.where(exists, order, 0)
+        mixing = self.beta**r * jnp.exp(log_gamma(1 - r)) * (1 + self.beta - r) / (1 + self.beta)
+        return jnp.where(exists, gamma_moment(self.alpha, r) * mixing, jnp.inf)
+
+    def _mode(self) -> Array:
+        alpha, beta = self.alpha, self.beta
+        linear = alpha * beta - 3 * (alpha + beta + 1)
+        constant = 8 * beta * jnp.where(alpha > 1, alpha - 1, 1) * (1 + alpha + beta)
+        span = jnp.abs(linear) + jnp.sqrt(linear**2 + constant)
+        return jnp.where(alpha > 1, jnp.where(linear > 0, span, constant / span) / 4, 0)
+
+    @classmethod
+    def start(cls, x: Array) -> Self:
+        # Match the mean and variance of log X = log Ga(alpha, 1) - log L.
+        centre, spread = guesses.log_moments(x)
+        beta = jnp.exp(centre)
+        for _ in range(2):
+            share = 1 / (1 + beta)
+            trigamma_alpha = jnp.maximum(spread**2 - math.pi**2 / 6 + share**2, 0.15)
+            alpha = 0.45 * (1 + jnp.sqrt(1 + 4 * trigamma_alpha)) / trigamma_alpha
+            beta = jnp.exp(centre + 1 / alpha - 0.577 + share) / (alpha + 0.5)
+        return cls(alpha, beta)

@@ -1,0 +1,50 @@
+from typing import Annotated
+from typing import Any
+from typing import Self
+from jax import Array
+from lindjax._laws.domains import Domain
+from lindjax._laws.domains import Positive
+from lindjax._laws.family import Family
+from lindjax._families import guesses
+from lindjax._laws.gamma_laws import GammaChange
+from lindjax._numerics.elementary import log
+import jax.numpy as jnp
+
+
+class GammaUniform(GammaChange, Family):
+    """(X - a) / (beta (b - X)) is Ga(alpha, 1), on a < x < b.
+
+    Its likelihood is unbounded on any exact data: let a approach the smallest value, with alpha < 1.
+    """
+
+    alpha: Positive
+    beta: Positive
+    a: Annotated[Any, Domain(endpoint="lower")]
+    b: Annotated[Any, Domain(lambda p: p["a"], text="greater than a", endpoint="upper")]
+
+    def _support(self) -> tuple[Any, Any]:
+        return self.a, self.b
+
+    def _has_shifted_support(self) -> bool:
+        return True
+
+    def _shape(self) -> Array:
+        return self.alpha
+
+    def _log_z(self, x: Array) -> tuple[Array, Array]:
+        left, right = log(x - self.a), log(self.b - x)
+        return left - right - log(self.beta), log(self.b - self.a) - left - right
+
+    def _from_log_z(self, log_z: Array) -> Array:
+        return self.a + (self.b - self.a) / (1 + jnp.exp(-log_z) / self.beta)
+
+    @classmethod
+    def start(cls, x: Array) -> list[Self]:
+        laws = []
+        for below, above in ((0.02, 2.0), (1.0, 10.0), (1.0, 1.0)):
+            a, b = x[0] - below * x.std(), x[-1] + above * (x[-1] - x[0])
+            shape, rate = guesses.gamma_parameters((x - a) / (b - x))
+            laws.append(cls(shape, 1 / rate, a, b))
+        # The threshold on the smallest value, where the likelihood grows without bound.
+        b = 3 * x[-1]
+        return [*laws, cls(0.3, ((x - x[0]) / (b - x)).mean() / 0.3, x[0] * (1 - 1e-9), b)]

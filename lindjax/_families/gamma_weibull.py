@@ -1,0 +1,25 @@
+from typing import Annotated
+from typing import Any
+from typing import Self
+from jax import Array
+from lindjax._laws.domains import Domain
+from lindjax._laws.domains import Positive
+from lindjax._laws.family import Family
+from lindjax._laws.formulas import Defined
+from lindjax._laws.formulas import Formulas
+from lindjax._families.generalized_gamma import GeneralizedGamma
+
+
+class GammaWeibull(Defined, Family):
+    """(X / lam)^k is Ga(1 + xi / k, 1): the generalized gamma law with xi shifted by k."""
+
+    k: Positive
+    xi: Annotated[Any, Domain(lambda p: -p["k"], text="greater than -k")]
+    lam: Positive
+
+    def _definition(self) -> Formulas:
+        return GeneralizedGamma(self.k, self.lam, self.xi + self.k)
+
+    @classmethod
+    def start(cls, x: Array) -> list[Self]:
+        return [cls(law.k, law.xi - law.k, law.lam) for law in GeneralizedGamma.start(x)]

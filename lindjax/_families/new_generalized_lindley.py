@@ -1,0 +1,37 @@
+from typing import Any
+from typing import Self
+from jax import Array
+from lindjax._laws.domains import Positive
+from lindjax._laws.family import Family
+from lindjax._families import guesses
+from lindjax._laws.gamma_laws import GammaMixture
+import jax.numpy as jnp
+
+
+class NewGeneralizedLindley(GammaMixture, Family):
+    """f = (theta ga(x; alpha, theta) + ga(x; beta, theta)) / (1 + theta), ga being a gamma density.
+
+    Elbatal, Merovci and Elgarhy (2013). Its likelihood usually has several optima.
+    """
+
+    alpha: Positive
+    beta: Positive
+    theta: Positive
+
+    def _components(self) -> tuple[list[Any], list[Any], Array]:
+        weights = [self.theta / (1 + self.theta), 1 / (1 + self.theta)]
+        return weights, [self.alpha, self.beta], self.theta
+
+    @classmethod
+    def start(cls, x: Array) -> list[Self]:
+        # Any rate above the gamma law's matches two moments, once on each side of alpha = beta.
+        shape, rate = guesses.gamma_parameters(x)
+        laws = []
+        for factor in (1.2, 2.5):
+            theta, mean = factor * rate, factor * shape
+            for side in (1, -1):
+                gap = side * jnp.sqrt(mean * (factor - 1) / theta)
+                low, high = jnp.minimum(theta * x[0] + 0.3, mean / 2), theta * x[-1] * 1.2 + 1
+                alpha, beta = jnp.clip(mean + gap, low, high), jnp.clip(mean - theta * gap, low, high)
+                laws.append(cls(alpha, beta, theta))
+        return laws

@@ -1,0 +1,53 @@
+from typing import Self
+from jax import Array
+from lindjax._laws.domains import Positive
+from lindjax._laws.family import Family
+from lindjax._families import guesses
+from lindjax._numerics.elementary import log
+from lindjax._numerics.elementary import log1p
+from lindjax._numerics.elementary import log1pmx
+from lindjax._numerics.elementary import expm1
+from lindjax._numerics.logspace import Tails
+from lindjax._numerics.logspace import tails_from_one
+import jax.numpy as jnp
+import numpy as np
+
+
+_ROOTS, _SPANS = np.polynomial.legendre.leggauss(8)
+_NODES, _WEIGHTS = (_ROOTS + 1) / 2, _SPANS / 2
+
+
+class NewWeightedLindley(Family):
+    """f is proportional to (1 + x) (1 - exp(-alpha theta x)) exp(-theta x)."""
+
+    alpha: Positive
+    theta: Positive
+
+    def _evaluate(self, x: Array) -> tuple[Array, Tails]:
+        alpha, theta = self.alpha, self.theta
+        t, keep, drop = theta * x, 1 / (1 + alpha), alpha / (1 + alpha)
+        norm = theta + 1 + keep
+        damping = -expm1(-alpha * t)
+        log_density = 2 * log(theta) - log(drop * norm) + log1p(x) + log(damping) - t
+        log_sf = log1p((t + damping / alpha * (theta + t + keep)) / norm) - t
+
+        # 1 - S cancels on the left, so F is integrated there: by quadrature while the damping is
+        # gentle, and as a difference of two exact integrals once that is safe.
+        left = jnp.where(t < 1, t, 1)
+        steep = alpha * left > 1
+        nodes = left[..., None] * jnp.asarray(_NODES, t.dtype)
+        heights = -expm1(-alpha[..., None] * nodes) * jnp.exp(-nodes) * (theta[..., None] + nodes)
+        gentle = left * (heights * jnp.asarray(_WEIGHTS, t.dtype)).sum(-1)
+        fast = _lindley_integral(theta * (1 + alpha), left * (1 + alpha)) * keep**2
+        mass = jnp.where(steep, _lindley_integral(theta, left) - fast, gentle) / (drop * norm)
+        return log_density, tails_from_one(jnp.where(t < 1, log(mass), log_sf), t < 1)
+
+    @classmethod
+    def start(cls, x: Array) -> list[Self]:
+        theta = guesses.lindley_theta(x)
+        return [cls(1.0, 1.3 * theta), cls(30.0, theta)]
+
+
+def _lindley_integral(theta: Array, t: Array) -> Array:
+    """The integral of (theta + s) exp(-s) from 0 to t."""
+    return -theta * expm1(-t) - expm1(log1pmx(t))

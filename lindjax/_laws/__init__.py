@@ -1,0 +1,1 @@
+"""What every law shares: the contract, the constructions and the generic properties."""

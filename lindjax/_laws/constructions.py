@@ -1,0 +1,241 @@
+"""Ways to make one law from another. Each is written once and serves every family."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from lindjax._laws.formulas import Formulas, evaluate_anywhere
+from lindjax._numerics.elementary import log
+from lindjax._numerics.incomplete_beta import log_beta, log_beta_tails
+from lindjax._numerics.logspace import (
+    Tails,
+    balance,
+    log_between,
+    raise_tail,
+    tails_from_logit,
+)
+from lindjax._numerics.roots import invert_tails
+
+
+def flip(tails: Tails) -> Tails:
+    return tails[1], tails[0]
+
+
+@dataclass
+class Distortion(Formulas):
+    """The law with cdf T(G(x)), for a base cdf G and a cdf T on the unit interval."""
+
+    base: Formulas
+
+    def _distort(self, tails: Tails) -> tuple[Array, Tails]:
+        """log T'(G), and the tails of T(G)."""
+        raise NotImplementedError
+
+    def _restore(self, tails: Tails) -> Tails:
+        """The inverse of T."""
+
+        def on_logit_scale(logit: Array) -> tuple[Array, Tails]:
+            point = tails_from_logit(logit)
+            log_slope, reached = self._distort(point)
+            return log_slope + point[0] + point[1], reached
+
+        return tails_from_logit(invert_tails(on_logit_scale, tails, jnp.zeros_like(tails[0]), 1e9))
+
+    def _evaluate(self, x: Array) -> tuple[Array, Tails]:
+        log_density, tails = self.base._evaluate(x)
+        log_slope, distorted = self._distort(tails)
+        # Where the base density has underflowed to 0, the slope may be infinite.
+        return jnp.where(log_density == -jnp.inf, log_density, log_density + log_slope), distorted
+
+    def _invert(self, tails: Tails) -> Array:
+        return self.base._invert(self._restore(tails))
+
+    def _support(self) -> tuple[Any, Any]:
+        return self.base._support()
+
+    def _has_shifted_support(self) -> bool:
+        return self.base._has_shifted_support()
+
+
+@dataclass
+class CdfPower(Distortion):
+    """F = G ** power."""
+
+    power: Array
+
+    def _distort(self, tails: Tails) -> tuple[Array, Tails]:
+        return log(self.power) + (self.power - 1) * tails[0], raise_tail(*tails, self.power)
+
+    def _restore(self, tails: Tails) -> Tails:
+        return raise_tail(*tails, 1 / self.power)
+
+
+@dataclass
+class SurvivalPower(Distortion):
+    """S = (1 - G) ** power."""
+
+    power: Array
+
+    def _distort(self, tails: Tails) -> tuple[Array, Tails]:
+        log_slope = log(self.power) + (self.power - 1) * tails[1]
+        return log_slope, flip(raise_tail(*flip(tails), self.power))
+
+    def _restore(self, tails: Tails) -> Tails:
+        return flip(raise_tail(*flip(tails), 1 / self.power))
+
+
+@dataclass
+class OddsMap(Distortion):
+    """F / S = (G / (1 - G)) ** power / divisor."""
+
+    power: Any = 1.0
+    divisor: Any = 1.0
+
+    def _distort(self, tails: Tails) -> tuple[Array, Tails]:
+        mapped = tails_from_logit(self.power * (tails[0] - tails[1]) - jnp.log(self.divisor))
+        return jnp.log(self.power) + (mapped[0] - tails[0]) + (mapped[1] - tails[1]), mapped
+
+    def _restore(self, tails: Tails) -> Tails:
+        return tails_from_logit((tails[0] - tails[1] + jnp.log(self.divisor)) / self.power)
+
+
+@dataclass
+class Transmutation(Distortion):
+    """F = G (1 + weight (1 - G)), for a weight in [-1, 1]."""
+
+    weight: Array
+
+    def _distort(self, tails: Tails) -> tuple[Array, Tails]:
+        cdf, survival = jnp.exp(tails[0]), jnp.exp(tails[1])
+        up, down = 1 + self.weight, 1 - self.weight
+        lower, upper = log(cdf + up * survival), log(survival + down * cdf)
+        return log(up * survival + down * cdf), balance(tails[0] + lower, tails[1] + upper)
+
+
+@dataclass
+class Rank(Distortion):
+    """The `rank`-th smallest of `size` independent draws."""
+
+    rank: int
+    size: int
+
+    def _distort(self, tails: Tails) -> tuple[Array, Tails]:
+        below, above = self.rank - 1, self.size - self.rank
+        a, b = (jnp.asarray(count + 1, tails[0].dtype) for count in (below, above))
+        if above == 0:
+            return CdfPower(self.base, a)._distort(tails)
+        if below == 0:
+            return SurvivalPower(self.base, b)._distort(tails)
+        depth = 30 + 4 * math.isqrt(min(below, above))
+        log_slope = below * tails[0] + above * tails[1] - log_beta(a, b)
+        return log_slope, log_beta_tails(a, b, tails, depth)
+
+
+@dataclass
+class Window(Distortion):
+    """The base law, given that it falls between `lower` and `upper`."""
+
+    lower: Array
+    upper: Array
+
+    def _ends(self) -> tuple[Tails, Tails, Array]:
+        start, end = (evaluate_anywhere(self.base, x)[1] for x in (self.lower, self.upper))
+        return start, end, log_between(start, end)
+
+    def _distort(self, tails: Tails) -> tuple[Array, Tails]:
+        start, end, log_mass = self._ends()
+        before, after = log_between(start, tails), log_between(tails, end)
+        return -log_mass, balance(before - log_mass, after - log_mass)
+
+    def _restore(self, tails: Tails) -> Tails:
+        start, end, log_mass = self._ends()
+        return balance(
+            jnp.logaddexp(start[0], tails[0] + log_mass), jnp.logaddexp(end[1], tails[1] + log_mass)
+        )
+
+    def _invert(self, tails: Tails) -> Array:
+        return jnp.clip(super()._invert(tails), *self._support())
+
+    def _support(self) -> tuple[Any, Any]:
+        lower, upper = self.base._support()
+        return jnp.where(lower > self.lower, lower, self.lower), jnp.minimum(upper, self.upper)
+
+
+@dataclass
+class Root(Formulas):
+    """The law of X where X ** power, or X ** -power if `inverse`, follows the base law."""
+
+    base: Formulas
+    power: Any = 1.0
+    inverse: bool = False
+
+    @property
+    def _exponent(self) -> Any:
+        return -self.power if self.inverse else self.power
+
+    def _evaluate(self, x: Array) -> tuple[Array, Tails]:
+        log_x = log(x)
+        log_z = self._exponent * log_x
+        reach = -0.97 * math.log(jnp.finfo(x.dtype).tiny)
+        underflows, overflows = log_z < -reach, log_z > reach
+        kept = jnp.where(underflows, -reach, jnp.where(overflows, 0, log_z))
+        log_density, (log_cdf, log_sf) = self.base._evaluate(jnp.exp(kept))
+        log_density += kept
+        # Where z underflows, the base cdf continues as the power law that it has become.
+        index = jnp.exp(jnp.where(underflows, log_density - log_cdf, 0))
+        drop = jnp.where(underflows, index * (log_z + reach), 0)
+        log_density = jnp.where(overflows, -jnp.inf, log_density + drop)
+        tails = jnp.where(overflows, 0, log_cdf + drop), jnp.where(overflows, -jnp.inf, log_sf)
+        return log_density + jnp.log(self.power) - log_x, flip(tails) if self.inverse else tails
+
+    def _invert(self, tails: Tails) -> Array:
+        return self.base._invert(flip(tails) if self.inverse else tails) ** (1 / self._exponent)
+
+    def _draw(self, key: Array, like: Array) -> Array:
+        return self.base._draw(key, like) ** (1 / self._exponent)
+
+    def _moment(self, order: Array) -> Array | None:
+        return self.base._moment(order / self._exponent)
+
+
+@dataclass
+class Stretch(Formulas):
+    """The base law with its times multiplied by `factor`."""
+
+    base: Formulas
+    factor: Array
+
+    def _evaluate(self, x: Array) -> tuple[Array, Tails]:
+        log_density, tails = self.base._evaluate(x / self.factor)
+        return log_density - log(self.factor), tails
+
+    def _support(self) -> tuple[Any, Any]:
+        lower, upper = self.base._support()
+        finite = jnp.isfinite(upper)
+        return lower * self.factor, jnp.where(finite, jnp.where(finite, upper, 0) * self.factor, upper)
+
+    def _has_shifted_support(self) -> bool:
+        return self.base._has_shifted_support()
+
+    def _invert(self, tails: Tails) -> Array:
+        return self.base._invert(tails) * self.factor
+
+    def _draw(self, key: Array, like: Array) -> Array:
+        return self.base._draw(key, like) * self.factor
+
+    def _moment(self, order: Array) -> Array | None:
+        moment = self.base._moment(order)
+        return None if moment is None else moment * self.factor**order
+
+
+def kumaraswamy(base: Formulas, a: Array, b: Array) -> Formulas:
+    """F = 1 - (1 - G ** a) ** b."""
+    return SurvivalPower(CdfPower(base, a), b)
+
+
+def odd_burr(base: Formulas, a: Array, b: Array) -> Formulas:
+    """S = (1 + (G / (1 - G)) ** a) ** -b."""
+    return SurvivalPower(OddsMap(base, power=a), b)

@@ -1,0 +1,280 @@
+"""The public face of a law."""
+
+import operator
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
+from typing import Any, Literal
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from lindjax._laws import functions, moments, shape
+from lindjax._laws.constructions import Rank, Stretch, Window
+from lindjax._laws.formulas import Defined, Formulas, reparameterised_draw
+from lindjax._laws.parameters import Frozen, as_parameter, each
+from lindjax._numerics.arrays import as_floats, batch_shape, is_traced
+
+
+@partial(jax.jit, static_argnames=("function", "scalar", "order"))
+def _compute(function: Callable[..., Array], scalar: bool, order: int | None, *inputs: Any) -> Array:
+    inputs = as_floats(inputs)
+    valid = reduce(
+        operator.and_, (x._is_valid() if isinstance(x, Frozen) else ~jnp.isnan(x) for x in inputs)
+    )
+    if order is not None:
+        function = partial(function, order=order)
+    if scalar:
+        result = each(function, inputs)
+    else:
+        result = function(inputs[0], jnp.broadcast_to(inputs[1], batch_shape(inputs)))
+    valid = jnp.broadcast_to(valid, batch_shape(inputs))
+    return jnp.where(valid.reshape(valid.shape + (1,) * (result.ndim - valid.ndim)), result, jnp.nan)
+
+
+@partial(jax.jit, static_argnames="sample_shape")
+def _sample(law: Any, key: Array, sample_shape: tuple[int, ...]) -> Array:
+    law = as_floats(law)
+    like = jnp.zeros(sample_shape + law.batch_shape, jax.tree.leaves(law)[0].dtype)
+    return jnp.where(law._is_valid(), reparameterised_draw(law, key, like), jnp.nan)
+
+
+def as_argument(x: Any) -> Any:
+    if isinstance(x, Frozen | jax.Array | np.ndarray | float):
+        return x
+    return as_parameter("the argument", x)
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")
+    return int(value)
+
+
+class Distribution(Frozen, Formulas):
+    """A lifetime law: an immutable pytree whose methods broadcast over parameters and arguments.
+
+    The methods are pure and keep the precision of their input. They give inf where a quantity is
+    infinite, and NaN where it is undefined or a traced parameter is invalid.
+    """
+
+    def _pointwise(self, function: Callable[..., Array], x: Any) -> Array:
+        return _compute(function, False, None, self, as_argument(x))
+
+    def _property(self, function: Callable[..., Array], *args: Any, order: Any = None) -> Array:
+        # Without arguments, a 1 tells the function its floating type.
+        return _compute(function, True, order, self, *map(as_argument, args or (1.0,)))
+
+    def _as_single(self, purpose: str) -> Formulas:
+        if self.batch_shape:
+            raise ValueError(f"{purpose} needs one law, but the parameters have shape {self.batch_shape}")
+        return jax.tree.map(lambda leaf: np.asarray(leaf, float), self)
+
+    def log_prob(self, x: Any) -> Array:
+        """The log-density; at 0, its limit from the right."""
+        return self._pointwise(functions.log_prob, x)
+
+    def prob(self, x: Any) -> Array:
+        """The density."""
+        return self._pointwise(functions.prob, x)
+
+    def log_cdf(self, x: Any) -> Array:
+        """log P(X <= x)."""
+        return self._pointwise(functions.log_cdf, x)
+
+    def cdf(self, x: Any) -> Array:
+        """P(X <= x)."""
+        return self._pointwise(functions.cdf, x)
+
+    def log_survival_function(self, x: Any) -> Array:
+        """log P(X > x)."""
+        return self._pointwise(functions.log_survival_function, x)
+
+    def survival_function(self, x: Any) -> Array:
+        """P(X > x)."""
+        return self._pointwise(functions.survival_function, x)
+
+    def hazard(self, x: Any) -> Array:
+        """The density over the survival function."""
+        return self._pointwise(functions.hazard, x)
+
+    def cumulative_hazard(self, x: Any) -> Array:
+        """-log P(X > x)."""
+        return self._pointwise(functions.cumulative_hazard, x)
+
+    def reversed_hazard(self, x: Any) -> Array:
+        """The density over the cdf."""
+        return self._pointwise(functions.reversed_hazard, x)
+
+    def quantile(self, p: Any) -> Array:
+        """The x with P(X <= x) = p."""
+        return self._pointwise(functions.quantile, p)
+
+    def inverse_survival_function(self, s: Any) -> Array:
+        """The x with P(X > x) = s."""
+        return self._pointwise(functions.inverse_survival_function, s)
+
+    def sample(self, key: Array, shape: int | Sequence[int] = ()) -> Array:
+        """Exact draws of shape `shape + batch_shape`. Gradients flow to the parameters."""
+        return _sample(self, key, tuple(np.atleast_1d(shape).astype(int).tolist()))
+
+    def moment(self, r: Any) -> Array:
+        """E X ** r, for any real r."""
+        return self._property(moments.moment, r)
+
+    def mean(self) -> Array:
+        """E X."""
+        return self.moment(1.0)
+
+    def central_moment(self, r: int) -> Array:
+        """E (X - mean) ** r, for a whole number r."""
+        return self._property(moments.central_moment, order=whole_number("r", r, 0))
+
+    def variance(self) -> Array:
+        """The second central moment."""
+        return self.central_moment(2)
+
+    def stddev(self) -> Array:
+        """The square root of the variance."""
+        return jnp.sqrt(self.variance())
+
+    def cumulant(self, r: int) -> Array:
+        """The cumulant of whole order r."""
+        return self._property(moments.cumulant, order=whole_number("r", r, 1))
+
+    def skewness(self) -> Array:
+        """The third standardised moment."""
+        return self._property(moments.standardised_moment, order=3)
+
+    def kurtosis(self) -> Array:
+        """The fourth standardised moment: 3 for a normal law, not 0."""
+        return self._property(moments.standardised_moment, order=4)
+
+    def conditional_moment(self, r: Any, t: Any) -> Array:
+        """E(X ** r | X > t)."""
+        return self._property(moments.conditional_moment, r, t)
+
+    def mean_residual_life(self, t: Any) -> Array:
+        """E(X - t | X > t)."""
+        return self._property(moments.mean_residual_life, t)
+
+    def mgf(self, t: Any) -> Array:
+        """E exp(t X)."""
+        return self._property(moments.mgf, t)
+
+    def characteristic_function(self, t: Any) -> Array:
+        """E exp(i t X)."""
+        return self._property(moments.characteristic_function, t)
+
+    def entropy(self) -> Array:
+        """-E log f(X)."""
+        return self._property(moments.entropy)
+
+    def mode(self) -> Array:
+        """Where the density is highest: an end of the support if it is infinite there."""
+        return self._property(shape.mode)
+
+    def median(self) -> Array:
+        """The quantile at 1/2."""
+        return self.quantile(0.5)
+
+    def galton_skewness(self) -> Array:
+        """Skewness from the quartiles."""
+        return self._property(functions.galton_skewness)
+
+    def moors_kurtosis(self) -> Array:
+        """Kurtosis from the octiles."""
+        return self._property(functions.moors_kurtosis)
+
+    def lorenz(self, p: Any) -> Array:
+        """The share of the mean that the lowest fraction p contributes."""
+        return self._property(functions.lorenz, p)
+
+    def bonferroni(self, p: Any) -> Array:
+        """The Lorenz curve over p."""
+        return self._property(functions.bonferroni, p)
+
+    def zenga(self, p: Any) -> Array:
+        """One minus the ratio of the means below and above the quantile at p, for 0 < p < 1."""
+        return self._property(functions.zenga, p)
+
+    def probability_greater(self, other: "Distribution") -> Array:
+        """P(X > Y) for an independent Y with the law `other`."""
+        return self._property(moments.probability_greater, other, 1.0)
+
+    def hazard_shape(self) -> shape.HazardShape:
+        """The hazard's shape between the 1e-30 quantile and survival 1e-30. Not traceable."""
+        with jax.enable_x64(True):
+            return shape.hazard_shape(self._as_single("hazard_shape"))
+
+    def extreme_value_limit(
+        self, n: int, which: Literal["min", "max"] = "max"
+    ) -> shape.ExtremeValueLimit:
+        """The limit law of the extreme of n draws, with its norming constants. Not traceable."""
+        if which not in ("min", "max"):
+            raise ValueError(f"which must be 'min' or 'max', got {which!r}")
+        with jax.enable_x64(True):
+            law = self._as_single("extreme_value_limit")
+            return shape.extreme_value_limit(law, whole_number("n", n, 2), which)
+
+    def is_smaller_than(self, other: "Distribution") -> dict[str, bool]:
+        """Check the "likelihood_ratio", "hazard" and "usual" orders on a grid. Not traceable."""
+        with jax.enable_x64(True):
+            return shape.stochastic_orders(*(d._as_single("is_smaller_than") for d in (self, other)))
+
+    def order_statistic(self, r: int, n: int) -> "Distribution":
+        """The law of the r-th smallest of n draws: r = 1 is a series system, r = n a parallel one."""
+        r = whole_number("r", r, 1)
+        return _OrderStatistic._unchecked(self, r, whole_number("n", n, r))
+
+    def truncate(self, lower: Any = 0.0, upper: Any = np.inf) -> "Distribution":
+        """The law of X given lower < X <= upper."""
+        law = _Truncated._unchecked(self, as_parameter("lower", lower), as_parameter("upper", upper))
+        if not is_traced(law.lower, law.upper) and not np.all(np.less(law.lower, law.upper)):
+            raise ValueError(f"truncate needs lower < upper, got {lower!r} and {upper!r}")
+        return law
+
+    def rescale(self, factor: Any) -> "Distribution":
+        """The law of factor * X."""
+        law = _Rescaled._unchecked(self, as_parameter("factor", factor))
+        if not is_traced(law.factor) and not np.all(np.greater(law.factor, 0)):
+            raise ValueError(f"factor must be positive, got {factor!r}")
+        return law
+
+
+class _OrderStatistic(Defined, Distribution):
+    _fields = ("base",)
+    _static = ("r", "n")
+    base: Distribution
+    r: int
+    n: int
+
+    def _definition(self) -> Formulas:
+        return Rank(self.base, self.r, self.n)
+
+
+class _Truncated(Defined, Distribution):
+    _fields = ("base", "lower", "upper")
+    base: Distribution
+    lower: Array
+    upper: Array
+
+    def _definition(self) -> Formulas:
+        return Window(self.base, self.lower, self.upper)
+
+    def _is_valid(self) -> Any:
+        lower, upper = self._support()
+        return super()._is_valid() & (lower < upper)
+
+
+class _Rescaled(Defined, Distribution):
+    _fields = ("base", "factor")
+    base: Distribution
+    factor: Array
+
+    def _definition(self) -> Formulas:
+        return Stretch(self.base, self.factor)
+
+    def _is_valid(self) -> Any:
+        return super()._is_valid() & (self.factor > 0)

@@ -1,0 +1,115 @@
+"""Where a parameter may lie. One declaration gives its check and its unconstrained coordinate."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, TypeAlias
+
+import numpy as np
+
+from lindjax._numerics.arrays import namespace
+
+Bound: TypeAlias = float | Callable[[Mapping[str, Any]], Any]
+Extent: TypeAlias = tuple[Any, Any]  # every possible support must reach below and above these
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The interval in which a parameter lies, as in `Annotated[Array, Domain(0, 1)]`.
+
+    A bound may be a function of the dictionary of those parameters whose own bounds are numbers.
+    `closed` includes the finite bounds, and `text` describes the domain in error messages.
+    `endpoint` marks a parameter that is an end of the support, which a fit keeps outside the data.
+    """
+
+    lower: Bound = -math.inf
+    upper: Bound = math.inf
+    closed: bool = False
+    text: str | None = None
+    endpoint: Literal["lower", "upper"] | None = None
+
+    def __str__(self) -> str:
+        if self.text:
+            return self.text
+        if callable(self.lower) or callable(self.upper):
+            return "within the bounds that the other parameters set"
+        above, below = ("at least", "at most") if self.closed else ("greater than", "less than")
+        limits = [f"{above} {self.lower:g}"] if self.lower > -math.inf else []
+        limits += [f"{below} {self.upper:g}"] if self.upper < math.inf else []
+        return " and ".join(["finite", *limits])
+
+
+Positive: TypeAlias = Annotated[Any, Domain(0.0, text="positive and finite")]
+NonNegative: TypeAlias = Annotated[Any, Domain(0.0, closed=True)]
+Real: TypeAlias = Annotated[Any, Domain()]
+
+
+def is_dependent(domain: Domain) -> bool:
+    return callable(domain.lower) or callable(domain.upper)
+
+
+def bounds(
+    domain: Domain, params: Mapping[str, Any], extent: Extent | None = None
+) -> tuple[Any, Any]:
+    """The two bounds, with None for an infinite one."""
+    if extent is not None and domain.endpoint:
+        return (None, extent[0]) if domain.endpoint == "lower" else (extent[1], None)
+    lower, upper = (
+        bound(params) if callable(bound) else (None if math.isinf(bound) else bound)
+        for bound in (domain.lower, domain.upper)
+    )
+    return lower, upper
+
+
+def contains(domain: Domain, value: Any, params: Mapping[str, Any]) -> Any:
+    xp = namespace(value, dict(params))
+    with np.errstate(all="ignore"):
+        lower, upper = bounds(domain, params)
+        inside = xp.isfinite(value)
+        # A computed bound is rounded, and a value that lies on it must still pass.
+        rounding = 4 * xp.finfo(xp.result_type(value, 1.0)).eps if is_dependent(domain) else 0
+        for bound, sign in ((lower, 1), (upper, -1)):
+            if bound is not None:
+                margin = sign * (value - bound)
+                inside = inside & (margin >= -rounding * abs(bound) if domain.closed else margin > 0)
+    return inside
+
+
+def constrain(
+    domains: Mapping[str, Domain], coordinates: Any, held: Any = None, extent: Extent | None = None
+) -> dict[str, Any]:
+    """Parameters from a sequence of coordinates. A held coordinate is the parameter itself."""
+    xp = namespace(coordinates, held, extent)
+    position = {name: j for j, name in enumerate(domains)}
+    params: dict[str, Any] = {}
+    for name in sorted(domains, key=lambda name: is_dependent(domains[name])):
+        given = coordinates[position[name]]
+        u = given if held is None else xp.where(held[position[name]], 0, given)
+        lower, upper = bounds(domains[name], params, extent)
+        if lower is not None and upper is not None:
+            value = lower + (upper - lower) / (1 + xp.exp(-u))
+        elif lower is not None:
+            value = lower + xp.exp(u)
+        else:
+            value = u if upper is None else upper - xp.exp(u)
+        params[name] = value if held is None else xp.where(held[position[name]], given, value)
+    return {name: params[name] for name in domains}
+
+
+def unconstrain(
+    domains: Mapping[str, Domain], params: Mapping[str, Any], extent: Extent | None = None
+) -> Any:
+    """The coordinates of the parameters, along a new last axis."""
+    xp = namespace(dict(params), extent)
+    coordinates = []
+    with np.errstate(all="ignore"):
+        for name, domain in domains.items():
+            value = params[name]
+            lower, upper = bounds(domain, params, extent)
+            if lower is not None and upper is not None:
+                coordinates.append(xp.log(value - lower) - xp.log(upper - value))
+            elif lower is not None:
+                coordinates.append(xp.log(value - lower))
+            else:
+                coordinates.append(value if upper is None else xp.log(upper - value))
+    return xp.stack(xp.broadcast_arrays(*coordinates), axis=-1)

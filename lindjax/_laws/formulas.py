@@ -1,0 +1,159 @@
+"""The mathematics of a law, free of input checks and of the ends of the support."""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from lindjax._numerics import draws
+from lindjax._numerics.logspace import Tails
+from lindjax._numerics.roots import invert_tails
+
+
+class Formulas:
+    """A law defines `_evaluate`, and overrides the rest where it knows something better.
+
+    Arguments lie inside the support. A closed form returns None where there is none.
+    """
+
+    def _evaluate(self, x: Array) -> tuple[Array, Tails]:
+        """The log-density and both log tails. Whatever a caller leaves unused is never run."""
+        raise NotImplementedError
+
+    def _log_prob(self, x: Array) -> Array:
+        return self._evaluate(x)[0]
+
+    def _tails(self, x: Array) -> Tails:
+        return self._evaluate(x)[1]
+
+    def _cdf(self, x: Array) -> Array:
+        """The cdf to absolute accuracy, which is all that least squares needs."""
+        return jnp.exp(self._tails(x)[0])
+
+    def _support(self) -> tuple[Any, Any]:
+        return 0.0, math.inf
+
+    def _has_shifted_support(self) -> bool:
+        """Whether the density may be singular somewhere other than at 0."""
+        return False
+
+    def _invert(self, tails: Tails) -> Array:
+        """The point that has these tails. Its derivatives are not used."""
+
+        def on_log_scale(t: Array) -> tuple[Array, Tails]:
+            log_density, reached = self._evaluate(jnp.exp(t))
+            return log_density + t, reached
+
+        limit = -math.log(jnp.finfo(tails[0].dtype).tiny) - 1
+        return jnp.exp(invert_tails(on_log_scale, tails, jnp.zeros_like(tails[0]), limit))
+
+    def _draw(self, key: Array, like: Array) -> Array:
+        """Draws with the shape and type of `like`. Their derivatives are not used."""
+        return self._invert(draws.uniform_tails(key, like))
+
+    def _moment(self, order: Array) -> Array | None:
+        return None
+
+    def _mgf(self, t: Array) -> Array | None:
+        """For real or imaginary t."""
+        return None
+
+    def _mode(self) -> Array | None:
+        return None
+
+    def _partial_mean(self, x: Array) -> Tails | None:
+        """The logarithms of the shares of the mean that lie below and above x."""
+        return None
+
+    def _information(self) -> Array | None:
+        return None
+
+
+class Defined(Formulas):
+    """A law that is another one in disguise: `_definition` says which."""
+
+    def _definition(self) -> Formulas:
+        raise NotImplementedError
+
+    def _evaluate(self, x: Array) -> tuple[Array, Tails]:
+        return self._definition()._evaluate(x)
+
+    def _log_prob(self, x: Array) -> Array:
+        return self._definition()._log_prob(x)
+
+    def _cdf(self, x: Array) -> Array:
+        return self._definition()._cdf(x)
+
+    def _support(self) -> tuple[Any, Any]:
+        return self._definition()._support()
+
+    def _has_shifted_support(self) -> bool:
+        return self._definition()._has_shifted_support()
+
+    def _invert(self, tails: Tails) -> Array:
+        return self._definition()._invert(tails)
+
+    def _draw(self, key: Array, like: Array) -> Array:
+        return self._definition()._draw(key, like)
+
+    def _moment(self, order: Array) -> Array | None:
+        return self._definition()._moment(order)
+
+    def _mgf(self, t: Array) -> Array | None:
+        return self._definition()._mgf(t)
+
+    def _mode(self) -> Array | None:
+        return self._definition()._mode()
+
+    def _partial_mean(self, x: Array) -> Tails | None:
+        return self._definition()._partial_mean(x)
+
+
+def interior_point(law: Formulas, like: Array) -> Array:
+    """A harmless argument for the branch of a `where` that is not taken."""
+    lower, upper = (jnp.asarray(end, like.dtype) for end in law._support())
+    return lax.stop_gradient(jnp.where(upper < jnp.inf, (lower + upper) / 2, 2 * lower + 1))
+
+
+def evaluate_anywhere(law: Formulas, x: Array) -> tuple[Array, Tails]:
+    """`_evaluate` on the whole line, with density 0 and finite gradients outside the support."""
+    lower, upper = law._support()
+    below, above = x <= lower, x >= upper
+    outside = below | above
+    log_density, (log_cdf, log_sf) = law._evaluate(jnp.where(outside, interior_point(law, x), x))
+    return jnp.where(outside, -jnp.inf, log_density), (
+        jnp.where(below, -jnp.inf, jnp.where(above, 0, log_cdf)),
+        jnp.where(below, 0, jnp.where(above, -jnp.inf, log_sf)),
+    )
+
+
+@jax.custom_jvp
+def _on_level(law: Any, logit: Array, x: Array) -> Array:
+    """x, known to satisfy logit F(x) = logit, with the derivatives which that equation implies."""
+    return x
+
+
+@_on_level.defjvp
+def _on_level_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
+    law = primals[0]
+    x = _on_level(*primals)
+    lower, upper = law._support()
+    inside = (x > lower) & (x < upper)
+    point = jnp.where(inside, x, interior_point(law, x))
+    (log_density, (log_cdf, log_sf)), (_, moved) = jax.jvp(
+        lambda varied: varied._evaluate(point), (law,), (tangents[0],)
+    )
+    spread = jnp.where(inside, jnp.exp(log_cdf + log_sf - log_density), 0)
+    return x, spread * (tangents[1] - (moved[0] - moved[1]))
+
+
+def locate(law: Formulas, tails: Tails) -> Array:
+    """The differentiable quantile of a law that is a pytree."""
+    return _on_level(law, tails[0] - tails[1], lax.stop_gradient(law)._invert(lax.stop_gradient(tails)))
+
+
+def reparameterised_draw(law: Formulas, key: Array, like: Array) -> Array:
+    """Draws that move with the parameters as quantiles do, whatever sampler made them."""
+    return _on_level(law, like, lax.stop_gradient(law)._draw(key, like))

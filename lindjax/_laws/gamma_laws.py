@@ -1,0 +1,213 @@
+"""Laws built on the gamma law: mixtures of it, and variables that it describes after a change."""
+
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from lindjax._laws.constructions import Distortion, flip
+from lindjax._laws.formulas import Formulas
+from lindjax._numerics import draws
+from lindjax._numerics.elementary import log, log1pmx, log_gamma
+from lindjax._numerics.incomplete_gamma import log_gamma_tails
+from lindjax._numerics.logspace import (
+    Tails,
+    balance,
+    log1mexp,
+    log_cumulative_hazard,
+    log_mix,
+    tails_from_log_cumulative_hazard,
+)
+from lindjax._numerics.roots import invert_tails
+
+
+def evaluate_log_gamma_law(shape: Array, log_z: Array) -> tuple[Array, Tails]:
+    """The log-density and tails of log Z, for Z ~ Ga(shape, 1)."""
+    z = jnp.exp(log_z)
+    return shape * log_z - z - log_gamma(shape), log_gamma_tails(shape, z, log_z)
+
+
+def invert_log_gamma_law(shape: Array, tails: Tails) -> Array:
+    return invert_tails(lambda t: evaluate_log_gamma_law(shape, t), tails, log(shape), 1e9)
+
+
+def gamma_moment(shape: Array, order: Array) -> Array:
+    """E Z ** order for Z ~ Ga(shape, 1)."""
+    exists = shape + order > 0
+    log_moment = log_gamma(jnp.where(exists, shape + order, 1)) - log_gamma(shape)
+    return jnp.where(exists, jnp.exp(log_moment), jnp.inf)
+
+
+class GammaMixture(Formulas):
+    """Gamma laws of one rate, mixed. A subclass lists them in `_components`."""
+
+    def _components(self) -> tuple[list[Any], list[Any], Array]:
+        """The weights, the shapes and the rate."""
+        raise NotImplementedError
+
+    def _mix_logs(self, logs: list[Array]) -> Array:
+        weights = self._components()[0]
+        if len(logs) == 1:
+            return logs[0]
+        if len(logs) == 2:
+            return log_mix(weights[0], logs[0], weights[1], logs[1])
+        stacked = jnp.stack(jnp.broadcast_arrays(*logs, *weights))
+        return jax.nn.logsumexp(stacked[: len(logs)], 0, stacked[len(logs) :])
+
+    def _component_tails(self, x: Array, extra_shape: float = 0) -> list[Tails]:
+        _, shapes, rate = self._components()
+        z, log_z = rate * x, log(rate) + log(x)
+        if len(shapes) <= 2:
+            return [log_gamma_tails(shape + extra_shape, z, log_z) for shape in shapes]
+        stacked = jnp.stack(jnp.broadcast_arrays(z, *shapes)[1:]) + extra_shape
+        return list(zip(*log_gamma_tails(stacked, z, log_z), strict=True))
+
+    def _log_prob(self, x: Array) -> Array:
+        _, shapes, rate = self._components()
+        log_z = log(rate) + log(x)
+        kernels = [(shape - 1) * log_z - log_gamma(shape) for shape in shapes]
+        return log(rate) - rate * x + self._mix_logs(kernels)
+
+    def _tails(self, x: Array) -> Tails:
+        parts = self._component_tails(x)
+        if len(parts) == 1:
+            return parts[0]
+        return balance(*(self._mix_logs([part[side] for part in parts]) for side in (0, 1)))
+
+    def _evaluate(self, x: Array) -> tuple[Array, Tails]:
+        return self._log_prob(x), self._tails(x)
+
+    def _cdf(self, x: Array) -> Array:
+        pairs = zip(self._components()[0], self._component_tails(x), strict=True)
+        return reduce(jnp.add, (weight * jnp.exp(tails[0]) for weight, tails in pairs))
+
+    def _draw(self, key: Array, like: Array) -> Array:
+        weights, shapes, rate = self._components()
+        choice_key, gamma_key = jax.random.split(key)
+        rest, shape = draws.uniform(choice_key, like), shapes[0] + jnp.zeros_like(like)
+        for weight, following in zip(weights, shapes[1:], strict=False):
+            rest = rest - weight
+            shape = jnp.where(rest > 0, following, shape)
+        return jnp.exp(draws.log_gamma_draws(gamma_key, shape) - log(rate))
+
+    def _moment(self, order: Array) -> Array:
+        weights, shapes, rate = self._components()
+        parts = (w * gamma_moment(s, order) for w, s in zip(weights, shapes, strict=True))
+        total = reduce(jnp.add, parts) / rate**order
+        return jnp.where(reduce(jnp.minimum, shapes) + order > 0, total, jnp.inf)
+
+    def _mgf(self, t: Array) -> Array:
+        weights, shapes, rate = self._components()
+        exists = t.real < rate
+        log_ratio = -jnp.log1p(-jnp.where(exists, t, 0) / rate)
+        parts = (w * jnp.exp(s * log_ratio) for w, s in zip(weights, shapes, strict=True))
+        return jnp.where(exists, reduce(jnp.add, parts), jnp.inf)
+
+    def _partial_mean(self, x: Array) -> Tails:
+        shapes = self._components()[1]
+        parts = list(zip(map(log, shapes), self._component_tails(x, extra_shape=1), strict=True))
+        total = self._mix_logs([size for size, _ in parts])
+        below, above = (self._mix_logs([size + t[side] for size, t in parts]) for side in (0, 1))
+        return balance(below - total, above - total)
+
+
+class TwoShapes(GammaMixture):
+    """A mixture of shapes 1 and 2, whose tails are elementary: the Lindley law and its kin."""
+
+    def _weights(self) -> tuple[Array, Array, Array]:
+        """The weights of shapes 1 and 2, and the rate."""
+        raise NotImplementedError
+
+    def _components(self) -> tuple[list[Any], list[Any], Array]:
+        first, second, rate = self._weights()
+        return [first, second], [jnp.ones_like(rate), 2 * jnp.ones_like(rate)], rate
+
+    def _log_prob(self, x: Array) -> Array:
+        first, second, rate = self._weights()
+        return log(rate) + log(first + second * rate * x) - rate * x
+
+    def _tails(self, x: Array) -> Tails:
+        first, second, rate = self._weights()
+        log_survival = log1pmx(second * rate * x) - first * rate * x
+        return log1mexp(log_survival), log_survival
+
+    def _cdf(self, x: Array) -> Array:
+        _, second, rate = self._weights()
+        return 1 - (1 + second * rate * x) * jnp.exp(-rate * x)
+
+    def _invert(self, tails: Tails) -> Array:
+        # Lambert's W cancels and overflows here; Newton's method on a convex equation does not.
+        first, second, rate = self._weights()
+        z = rough_two_shape_quantile(first, second, -tails[1])
+        for _ in range(4):
+            u = second * z
+            z -= (first * z - log1pmx(u) + tails[1]) / (first + second * u / (1 + u))
+        return z / rate
+
+    def _mode(self) -> Array:
+        first, second, rate = self._weights()
+        return jnp.where(second > first, 1 - first / jnp.maximum(second, 0.5), 0) / rate
+
+
+def rough_two_shape_quantile(first: Array, second: Array, cumulative_hazard: Array) -> Array:
+    """At rate 1, from the approximation u - log(1 + u) = u^2 / (2 + 4u/3)."""
+    quadratic = second * (second + 4 / 3 * first)
+    linear = 2 * first - 4 / 3 * second * cumulative_hazard
+    span = jnp.abs(linear) + jnp.sqrt(linear * linear + 8 * quadratic * cumulative_hazard)
+    return jnp.where(linear > 0, 4 * cumulative_hazard / span, span / (2 * quadratic))
+
+
+class GammaChange(Formulas):
+    """X such that an increasing function z(X) follows Ga(shape, 1)."""
+
+    def _shape(self) -> Array | None:
+        """None stands for exactly 1, where z is the cumulative hazard."""
+        raise NotImplementedError
+
+    def _log_z(self, x: Array) -> tuple[Array, Array]:
+        """log z, and the logarithm of the slope of log z."""
+        raise NotImplementedError
+
+    def _from_log_z(self, log_z: Array) -> Array | None:
+        return None
+
+    def _evaluate(self, x: Array) -> tuple[Array, Tails]:
+        shape, (log_z, log_slope) = self._shape(), self._log_z(x)
+        if shape is None:
+            return log_z - jnp.exp(log_z) + log_slope, tails_from_log_cumulative_hazard(log_z)
+        log_density, tails = evaluate_log_gamma_law(shape, log_z)
+        return log_density + log_slope, tails
+
+    def _invert(self, tails: Tails) -> Array:
+        shape = self._shape()
+        log_z = log_cumulative_hazard(*tails) if shape is None else invert_log_gamma_law(shape, tails)
+        x = self._from_log_z(log_z)
+        return super()._invert(tails) if x is None else x
+
+    def _draw(self, key: Array, like: Array) -> Array:
+        shape = self._shape()
+        x = None if shape is None else self._from_log_z(draws.log_gamma_draws(key, shape + like))
+        return super()._draw(key, like) if x is None else x
+
+
+@dataclass
+class GammaGenerated(Distortion):
+    """-log(1 - G(X)) follows Ga(shape, 1); or -log G(X) does, if `mirrored`."""
+
+    shape: Array
+    mirrored: bool = False
+
+    def _orient(self, tails: Tails) -> Tails:
+        return flip(tails) if self.mirrored else tails
+
+    def _distort(self, tails: Tails) -> tuple[Array, Tails]:
+        log_z = log_cumulative_hazard(*self._orient(tails))
+        log_slope = (self.shape - 1) * log_z - log_gamma(self.shape)
+        return log_slope, self._orient(evaluate_log_gamma_law(self.shape, log_z)[1])
+
+    def _restore(self, tails: Tails) -> Tails:
+        log_z = invert_log_gamma_law(self.shape, self._orient(tails))
+        return self._orient(tails_from_log_cumulative_hazard(log_z))

@@ -1,0 +1,183 @@
+"""Immutable pytrees whose annotated attributes are checked parameters."""
+
+import inspect
+import re
+import sys
+from collections.abc import Callable, Iterable
+from functools import reduce
+from operator import and_
+from typing import Any, ClassVar, Self, dataclass_transform, get_args, get_origin
+
+import jax
+import numpy as np
+
+from lindjax._laws import domains
+from lindjax._laws.domains import Domain
+from lindjax._numerics.arrays import batch_shape, is_traced
+
+
+class Frozen:
+    """A pytree with the attributes `_fields` as children and `_static` as fixed settings."""
+
+    _fields: ClassVar[tuple[str, ...]] = ()
+    _static: ClassVar[tuple[str, ...]] = ()
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        jax.tree_util.register_pytree_node(
+            cls,
+            lambda node: (
+                [getattr(node, name) for name in cls._fields],
+                tuple(getattr(node, name) for name in cls._static),
+            ),
+            lambda static, children: cls._unchecked(*children, *static),
+        )
+
+    @classmethod
+    def _unchecked(cls, *values: Any) -> Self:
+        node = object.__new__(cls)
+        node.__dict__.update(zip(cls._fields + cls._static, values, strict=True))
+        return node
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"{type(self).__name__} is immutable; build a new one to change {name}")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError(f"{type(self).__name__} is immutable")
+
+    def __repr__(self) -> str:
+        shown = (f"{name}={_show(getattr(self, name))}" for name in self._fields + self._static)
+        return f"{type(self).__name__.lstrip('_')}({', '.join(shown)})"
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        """The shape to which the parameters broadcast."""
+        return batch_shape(self)
+
+    def _is_valid(self) -> Any:
+        children = (getattr(self, name) for name in self._fields)
+        return reduce(and_, (c._is_valid() for c in children if isinstance(c, Frozen)), True)
+
+
+@dataclass_transform(frozen_default=True, eq_default=False)
+class Parametric(Frozen):
+    """Takes its parameters, in order, from annotations such as `theta: Positive`."""
+
+    _domains: ClassVar[dict[str, Domain]] = {}
+    key: ClassVar[str]
+    parameter_names: ClassVar[tuple[str, ...]] = ()
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        cls._domains = {**cls._domains, **_declared_domains(cls)}
+        cls._fields = cls.parameter_names = tuple(cls._domains)
+        if "key" not in vars(cls):
+            cls.key = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
+        kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
+        signature = inspect.Signature([inspect.Parameter(name, kind) for name in cls._fields])
+        cls.__signature__ = signature  # type: ignore[attr-defined]
+
+    def __init__(self, /, *args: Any, **kwargs: Any) -> None:
+        name = type(self).__name__
+        try:
+            given = self.__signature__.bind(*args, **kwargs).arguments  # type: ignore[attr-defined]
+        except TypeError as error:
+            takes = ", ".join(self._fields)
+            raise TypeError(f"{name} takes the parameters {takes}: {error}") from None
+        self.__dict__.update({key: as_parameter(key, value) for key, value in given.items()})
+        try:
+            batch_shape(self)
+        except ValueError:
+            shapes = {key: np.shape(value) for key, value in self.params.items()}
+            raise ValueError(f"the parameters of {name} do not broadcast: {shapes}") from None
+        self._check(self.params)
+
+    @classmethod
+    def _check(cls, params: dict[str, Any]) -> None:
+        """Raise for a concrete value outside its domain, as far as `params` can tell."""
+        concrete = {k: np.asarray(v) for k, v in params.items() if not is_traced(v)}
+        for name in sorted(concrete, key=lambda name: domains.is_dependent(cls._domains[name])):
+            domain = cls._domains[name]
+            if domains.is_dependent(domain) and len(concrete) < len(cls._domains):
+                continue
+            inside = np.asarray(domains.contains(domain, concrete[name], concrete))
+            if not inside.all():
+                index = np.unravel_index(np.argmin(inside), inside.shape)
+                value = np.broadcast_to(concrete[name], inside.shape)[index]
+                where = f" at index {', '.join(map(str, index))}" if index else ""
+                raise ValueError(f"{cls.__name__}: {name} must be {domain}, got {value:g}{where}")
+
+    @property
+    def params(self) -> dict[str, Any]:
+        """The parameters by name."""
+        return {name: getattr(self, name) for name in self._fields}
+
+    def _is_valid(self) -> Any:
+        params = self.params
+        return reduce(and_, (domains.contains(d, params[k], params) for k, d in self._domains.items()))
+
+    def to_unconstrained(self) -> Any:
+        """The parameters as free real coordinates, along a new last axis."""
+        return domains.unconstrain(self._domains, self.params)
+
+    @classmethod
+    def from_unconstrained(cls, coordinates: Any) -> Self:
+        """The law at any real coordinates, given along the last axis."""
+        array = coordinates if isinstance(coordinates, jax.Array) else np.asarray(coordinates, float)
+        if array.shape[-1:] != (len(cls._fields),):
+            raise ValueError(
+                f"{cls.__name__} needs a last axis of length {len(cls._fields)} "
+                f"({', '.join(cls._fields)}), got shape {array.shape}"
+            )
+        columns = [array[..., j] for j in range(len(cls._fields))]
+        return cls._unchecked(*domains.constrain(cls._domains, columns).values())
+
+
+def as_parameter(name: str, value: Any) -> Any:
+    """Python numbers stay as they are, so that they adopt the precision of the data."""
+    if isinstance(value, jax.Array) or type(value) is float:
+        return value
+    if isinstance(value, list | tuple) and is_traced(value):
+        return jax.numpy.asarray(value)
+    array = np.array(value)
+    if array.dtype.kind not in "iuf":
+        raise TypeError(f"{name} must be a real number or an array of them, got {value!r}")
+    if array.dtype.kind != "f":
+        array = array.astype(float)
+    array.flags.writeable = False
+    return float(array) if array.ndim == 0 and array.dtype == float else array
+
+
+def _declared_domains(cls: type) -> dict[str, Domain]:
+    scope = getattr(sys.modules.get(cls.__module__), "__dict__", {})
+    hints = inspect.get_annotations(cls, globals={**vars(domains), **scope}, eval_str=True)
+    declared = {}
+    for name, hint in hints.items():
+        if get_origin(hint) is ClassVar:
+            continue
+        found = [part for part in (hint, *get_args(hint)) if isinstance(part, Domain)]
+        if not found:
+            raise TypeError(
+                f"{cls.__name__}.{name} needs a domain: annotate it with Positive, NonNegative, "
+                "Real or Annotated[float, Domain(lower, upper)]"
+            )
+        if any(hasattr(parent, name) for parent in cls.__bases__):
+            raise TypeError(f"{cls.__name__}: '{name}' is a method's name; rename the parameter")
+        declared[name] = found[0]
+    return declared
+
+
+def _show(value: Any) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else repr(value)
+
+
+def each(function: Callable[..., Any], trees: Iterable[Any]) -> Any:
+    """Map a function of scalars over everything that `trees` broadcast to."""
+    leaves, structure = jax.tree.flatten(tuple(trees))
+    shape = batch_shape(leaves)
+    if not shape:
+        return function(*jax.tree.unflatten(structure, leaves))
+    flat = [jax.numpy.broadcast_to(x, shape).ravel() if x.ndim else x for x in leaves]
+    axes = [0 if leaf.ndim else None for leaf in leaves]
+    result = jax.vmap(lambda *values: function(*jax.tree.unflatten(structure, values)), axes)(*flat)
+    return jax.tree.map(lambda array: array.reshape(shape + array.shape[1:]), result)

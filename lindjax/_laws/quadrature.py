@@ -1,0 +1,120 @@
+"""Expectations under any law with scalar parameters, differentiable in those parameters.
+
+The rule is Gauss-Legendre on panels whose ends are quantiles, taken on the scale of log x. The
+quantiles put nodes wherever the mass is, and the logarithm turns a density that is infinite at 0,
+or a heavy tail, into an exponential decay.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from lindjax._laws.formulas import Formulas, evaluate_anywhere, interior_point
+from lindjax._numerics.logspace import tails_from_logit
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
+_PANELS = 96
+
+
+class Rule(NamedTuple):
+    """Nodes in panels (rows), in increasing order."""
+
+    x: Array
+    position: Array  # the variable of integration
+    log_density: Array  # with respect to that variable
+    width: Array
+
+    @property
+    def weights(self) -> Array:
+        return self.width * jnp.exp(self.log_density)
+
+
+def logit_grid(dtype: jnp.dtype, points: int, reach: float | None = None) -> Array:
+    """Logits that are dense in the bulk and reach the smallest probabilities of the type."""
+    end = math.asinh(reach or -0.85 * math.log(jnp.finfo(dtype).tiny))
+    return jnp.asarray(np.sinh(np.linspace(-end, end, points)), dtype)
+
+
+def quantiles_at(law: Formulas, logits: Array) -> Array:
+    return lax.stop_gradient(law._invert(tails_from_logit(logits)))
+
+
+def _panel_nodes(edges: Array) -> tuple[Array, Array]:
+    half = jnp.diff(edges)[:, None] / 2
+    nodes = edges[:-1, None] + half * jnp.asarray(_NODES + 1, edges.dtype)
+    return nodes, half * jnp.asarray(_WEIGHTS, edges.dtype)
+
+
+def build_rule(
+    law: Formulas, dtype: jnp.dtype, extra_edges: Array | None = None, reach_out: Array | None = None
+) -> Rule:
+    """`reach_out` follows the right tail much further, for integrands that grow exponentially."""
+    logits = logit_grid(dtype, _PANELS + 1)
+    if reach_out is not None:
+        logits = jnp.append(logits, logits[-1] * jnp.where(reach_out, 1.25, 1) ** jnp.arange(1, 41))
+    if law._has_shifted_support():
+        return _rule_on_probabilities(law, logits, extra_edges)
+    reach = -0.9 * math.log(jnp.finfo(dtype).tiny)
+    edges = quantiles_at(law, logits)
+    if extra_edges is not None:
+        edges = jnp.concatenate([edges, jnp.clip(extra_edges, edges[0], edges[-1])])
+    edges = lax.stop_gradient(jnp.sort(jnp.clip(jnp.log(edges), -reach, reach)))
+    # Finite ends of the support are edges that move with the parameters.
+    lower, upper = (jnp.asarray(end, dtype) for end in law._support())
+    first = jnp.where(lower > 0, jnp.log(jnp.where(lower > 0, lower, 1)), edges[0])
+    last = jnp.where(upper < jnp.inf, jnp.log(jnp.where(upper < jnp.inf, upper, 1)), edges[-1])
+    share = (edges - edges[0]) / (edges[-1] - edges[0])
+    position, width = _panel_nodes(edges + (first - edges[0]) * (1 - share) + (last - edges[-1]) * share)
+    x = jnp.exp(position)
+    return Rule(x, position, evaluate_anywhere(law, x)[0] + position, width)
+
+
+def _rule_on_probabilities(law: Formulas, logits: Array, extra_edges: Array | None) -> Rule:
+    """Near a singular end other than 0, x has too few digits to serve as the variable."""
+    if extra_edges is not None:
+        log_cdf, log_sf = lax.stop_gradient(evaluate_anywhere(law, extra_edges)[1])
+        logits = jnp.sort(jnp.append(logits, jnp.clip(log_cdf - log_sf, logits[0], logits[-1])))
+    position, width = _panel_nodes(logits)
+    log_cdf, log_sf = tails_from_logit(position)
+    x = quantiles_at(law, position)
+    lower, upper = law._support()
+    inside = (x > lower) & (x < upper)
+    log_density, tails = law._evaluate(jnp.where(inside, x, interior_point(law, x)))
+    logit = tails[0] - tails[1]
+    spread = lax.stop_gradient(jnp.where(inside, jnp.exp(tails[0] + tails[1] - log_density), 0))
+    # A Newton step of length zero, which gives x its first derivatives.
+    return Rule(x - spread * (logit - lax.stop_gradient(logit)), position, log_cdf + log_sf, width)
+
+
+def expect(rule: Rule, function: Callable[[Array], Array]) -> Array:
+    """E function(X), which may be an array. NaN if the nodes miss part of the mass."""
+    weights = rule.weights.ravel()
+    used = weights > 0
+    x = rule.x.ravel()
+    values = jax.vmap(function)(jnp.where(used, x, lax.stop_gradient(x[jnp.argmax(weights)])))
+    total = jnp.tensordot(weights.astype(values.dtype), values, 1)
+    return jnp.where(jnp.abs(weights.sum() - 1) < jnp.finfo(x.dtype).eps ** 0.45, total, jnp.nan)
+
+
+def expect_positive(rule: Rule, log_values: Array, open_ends: tuple[Array, Array]) -> Array:
+    """E exp(log_values), continuing the integrand past each open end; inf if it does not decay."""
+    log_terms = log_values + rule.log_density
+    total = jnp.sum(rule.width * jnp.exp(jnp.where(rule.log_density > -jnp.inf, log_terms, -jnp.inf)))
+    widths = rule.width.sum(1)
+    rows = jnp.argmax(widths > 0), len(widths) - 1 - jnp.argmax(widths[::-1] > 0)
+    for row, (inner, outer), is_open in zip(rows, ((-1, 0), (0, -1)), open_ends, strict=True):
+        near, far = log_terms[row, inner], log_terms[row, outer]
+        reaches = is_open & (far > -jnp.inf)
+        span = jnp.abs(rule.position[row, outer] - rule.position[row, inner])
+        rate = jnp.where(reaches, near - far, 1) / jnp.where(reaches, span, 1)
+        decays = rate > 100 * jnp.finfo(rate.dtype).eps ** 0.8
+        rate = jnp.where(decays, rate, 1)
+        at_edge = far - rate * widths[row] * float(1 - _NODES[-1]) / 2
+        remainder = jnp.exp(jnp.where(reaches, at_edge, -jnp.inf)) / rate
+        total += jnp.where(decays, remainder, jnp.inf)
+    return total

@@ -1,0 +1,158 @@
+"""The shape of a law: its mode, its hazard, its extremes, and its order relative to another."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from lindjax._laws.formulas import Formulas, evaluate_anywhere
+from lindjax._laws.quadrature import logit_grid, quantiles_at
+
+_BISECTIONS = 60
+_SHAPES = {
+    (): "constant",
+    (1,): "increasing",
+    (-1,): "decreasing",
+    (-1, 1): "bathtub",
+    (1, -1): "hump",
+}
+
+
+@dataclass(frozen=True)
+class HazardShape:
+    """`kind` is constant, increasing, decreasing, bathtub, hump or other."""
+
+    kind: str
+    turning_points: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class ExtremeValueLimit:
+    """The limit of (extreme - location) / scale.
+
+    Its cdf is exp(-exp(-t)) for "gumbel", exp(-t ** -shape) for "frechet" and
+    1 - exp(-t ** shape) for "weibull". For a minimum, "gumbel" means 1 - exp(-exp(t)).
+    """
+
+    kind: str
+    shape: float | None
+    location: float
+    scale: float
+
+
+def _slope(function: Callable[[Array], Array], x: Array) -> Array:
+    return jax.jvp(function, (x,), (jnp.ones_like(x),))[1]
+
+
+def _bisect(is_left: Callable[[Array], Array], low: Array, high: Array) -> Array:
+    def halve(_: Array, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
+        middle = (bracket[0] + bracket[1]) / 2
+        left = is_left(middle)
+        return jnp.where(left, middle, bracket[0]), jnp.where(left, bracket[1], middle)
+
+    return lax.fori_loop(0, _BISECTIONS, halve, (low, high))[0]
+
+
+def numerical_mode(law: Any, unit: Array) -> Array:
+    frozen = lax.stop_gradient(law)
+    lower, upper = (jnp.asarray(end, unit.dtype) for end in law._support())
+    grid = quantiles_at(frozen, logit_grid(unit.dtype, 401, reach=30))
+    usable = (grid > lower) & (grid < upper)
+    heights = jnp.where(usable, frozen._log_prob(grid), -jnp.inf)
+    slopes = _slope(frozen._log_prob, grid)
+    first, last = jnp.argmax(usable), len(grid) - 1 - jnp.argmax(usable[::-1])
+    top = jnp.argmax(heights)
+    # A density that is infinite at an end may be so only beyond the grid.
+    at_lower = (slopes[first] * (grid[first] - lower) < -1e-6) | (
+        (slopes[first] <= 0) & (heights[first] >= heights[top] - 100 * jnp.finfo(unit.dtype).eps)
+    )
+    at_upper = (slopes[last] > 0) & (heights[last] >= heights[top] - 1e-9)
+    low, high = grid[jnp.maximum(top - 1, first)], grid[jnp.minimum(top + 1, last)]
+    peak = _bisect(lambda x: _slope(frozen._log_prob, x) > 0, low, high)
+    score = partial(_slope, law._log_prob)
+    # Newton steps from the peak leave it there and supply its first two derivatives.
+    for _ in range(2):
+        value, curvature = jax.jvp(score, (peak,), (jnp.ones_like(peak),))
+        peak -= (value - lax.stop_gradient(value)) / jnp.where(curvature < 0, curvature, -1)
+    return jnp.where(at_lower, lower, jnp.where(at_upper, upper, peak))
+
+
+def mode(law: Formulas, unit: Array) -> Array:
+    closed = law._mode()
+    return numerical_mode(law, unit) if closed is None else closed
+
+
+def _hazard_trend(law: Formulas, x: Array) -> Array:
+    """The sign of the hazard's slope, or 0 where rounding hides it."""
+    log_density, (_, log_sf) = law._evaluate(x)
+    hazard = jnp.exp(log_density - log_sf)
+    slope = _slope(law._log_prob, x) + hazard
+    noise = 1e-11 * (hazard + 1 / jnp.abs(x))
+    return jnp.where(jnp.abs(slope) > noise, jnp.sign(slope), 0)
+
+
+@jax.jit
+def _scan_hazard(law: Formulas) -> tuple[Array, Array, Array]:
+    grid = quantiles_at(law, logit_grid(jnp.dtype(float), 801, reach=69))
+    lower, upper = law._support()
+    trend = jnp.where((grid > lower) & (grid < upper), _hazard_trend(law, grid), 0)
+    known = lax.cummax(jnp.where(trend != 0, jnp.arange(len(grid)), 0))[:-1]
+    turns = _bisect(lambda x: _hazard_trend(law, x) == trend[known], grid[known], grid[1:])
+    return trend, trend[known] * trend[1:] < 0, turns
+
+
+def hazard_shape(law: Formulas) -> HazardShape:
+    trend, changes, turns = map(np.asarray, _scan_hazard(law))
+    pattern = (*trend[trend != 0][:1], *trend[1:][changes])
+    return HazardShape(_SHAPES.get(pattern, "other"), tuple(turns[changes].tolist()))
+
+
+@partial(jax.jit, static_argnames="side")
+def _probe_tail(law: Formulas, size: Array, side: int) -> tuple[Array, Array]:
+    """The 1/size quantile of one tail, and x |d log tail / dx| there and at two remote points."""
+    sign = 2 * side - 1
+    start = quantiles_at(law, sign * jnp.log(size - 1))
+    x = jnp.stack([start, start * 1e20**sign, start * 1e24**sign])
+    return start, jnp.abs(x * _slope(lambda at: law._tails(at)[side], x))
+
+
+def extreme_value_limit(law: Formulas, size: int, which: Literal["min", "max"]) -> ExtremeValueLimit:
+    lower, upper = law._support()
+    if (lower != 0) if which == "min" else (upper != np.inf):
+        raise ValueError("extreme-value limits are implemented for tails that end at 0 or infinity")
+    start, indices = map(np.asarray, _probe_tail(law, jnp.asarray(float(size)), int(which == "max")))
+    quantile, (here, far, farther) = float(start), indices.tolist()
+    if abs(farther - far) < 1e-3 * far:
+        return ExtremeValueLimit("weibull" if which == "min" else "frechet", farther, 0.0, quantile)
+    has_limiting_hazard = which == "max" and abs(farther / 1e4 - far) < 1e-9 * far
+    scale = quantile * 1e24 / farther if has_limiting_hazard else quantile / here
+    return ExtremeValueLimit("gumbel", None, quantile, scale)
+
+
+@jax.jit
+def _compare_on_grid(smaller: Formulas, larger: Formulas) -> tuple[Any, Any]:
+    logits = logit_grid(jnp.dtype(float), 1001, reach=69)
+    grid = jnp.sort(jnp.append(quantiles_at(smaller, logits), quantiles_at(larger, logits)))
+    return evaluate_anywhere(smaller, grid), evaluate_anywhere(larger, grid)
+
+
+def stochastic_orders(smaller: Formulas, larger: Formulas) -> dict[str, bool]:
+    (log_f, tails_f), (log_g, tails_g) = jax.device_get(_compare_on_grid(smaller, larger))
+
+    def never_falls(numerator: np.ndarray, denominator: np.ndarray) -> bool:
+        ratio = numerator - denominator
+        size = np.nan_to_num(np.abs(numerator), posinf=0)[~np.isnan(ratio)]
+        ratio = ratio[~np.isnan(ratio)]
+        return bool(np.all(ratio >= np.maximum.accumulate(ratio) - 1e-10 * (1 + size)))
+
+    with np.errstate(invalid="ignore"):
+        return {
+            "likelihood_ratio": never_falls(log_g, log_f),
+            "hazard": never_falls(tails_g[1], tails_f[1]),
+            "usual": not np.any(tails_g[0] - tails_g[1] > tails_f[0] - tails_f[1] + 1e-9),
+        }

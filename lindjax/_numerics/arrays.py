@@ -1,0 +1,44 @@
+"""Small helpers for code that runs on both NumPy and JAX arrays."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+_CACHE_BLOCK = 2048
+
+
+def is_traced(*trees: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
+
+
+def namespace(*trees: Any) -> Any:
+    """jax.numpy if any value is a JAX array, and otherwise NumPy, which compiles nothing."""
+    return jnp if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees)) else np
+
+
+def as_floats(tree: Any) -> Any:
+    """Cast every leaf to the floating type that they promote to."""
+    dtype = jnp.result_type(*jax.tree.leaves(tree), float)
+    dtype = jnp.promote_types(dtype, jnp.float32)
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype), tree)
+
+
+def batch_shape(tree: Any) -> tuple[int, ...]:
+    return np.broadcast_shapes(*(np.shape(leaf) for leaf in jax.tree.leaves(tree)))
+
+
+def in_cache_blocks(elementwise: Callable[..., Any], *arrays: jax.Array) -> Any:
+    """Apply a function of many passes to large arrays piece by piece, where that pays."""
+    shape = batch_shape(arrays)
+    size = math.prod(shape)
+    if size <= 8 * _CACHE_BLOCK or jax.default_backend() != "cpu":
+        return elementwise(*arrays)
+    flat = (jnp.broadcast_to(array, shape).ravel() for array in arrays)
+    padded = [jnp.pad(array, (0, -size % _CACHE_BLOCK), constant_values=1) for array in flat]
+    blocks = [array.reshape(-1, _CACHE_BLOCK) for array in padded]
+    results = jax.lax.map(lambda block: elementwise(*block), blocks)
+    return jax.tree.map(lambda result: result.ravel()[:size].reshape(shape), results)

@@ -1,0 +1,142 @@
+"""Logarithms, expm1 and log-gamma in plain arithmetic, which XLA vectorises.
+
+On a CPU the stock versions call the C library once per element, and that call keeps the whole
+loop around it scalar. These agree with them to a few units in the last place.
+"""
+
+import math
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+_ATANH_SERIES = tuple(2 / (2 * k + 1) for k in range(1, 11))
+_EXPM1_SERIES = tuple(1 / math.factorial(k) for k in range(1, 14))
+_BERNOULLI = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6)
+_SHIFT = 10  # Stirling's series is exact to rounding from here on
+HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
+
+
+def horner(coefficients: Sequence[float], x: Array) -> Array:
+    """The polynomial with these coefficients, constant term first."""
+    total = coefficients[-1] * x
+    for coefficient in coefficients[-2:0:-1]:
+        total = (total + coefficient) * x
+    return total + coefficients[0]
+
+
+@jax.jit
+def _log_corrected(x: Array, correction: Array) -> Array:
+    """log(x + correction), for a correction below the rounding error of x."""
+    info = jnp.finfo(x.dtype)
+    integer = jnp.dtype(f"int{info.bits}")
+    # Subtracting the bits of sqrt(1/2) centres the mantissa on 1, where the series is shortest.
+    offset = lax.bitcast_convert_type(jnp.asarray(math.sqrt(0.5), x.dtype), integer)
+    bits = lax.bitcast_convert_type(x, integer)
+    exponent = (bits - offset) >> info.nmant
+    mantissa = lax.bitcast_convert_type(bits - (exponent << info.nmant), x.dtype)
+    excess = (mantissa - 1) + jnp.where(exponent == 0, correction, 0)
+    ratio = excess / (2 + excess)
+    square = ratio * ratio
+    near_one = excess - ratio * (excess - square * horner(_ATANH_SERIES, square))
+    value = exponent.astype(jnp.int32).astype(x.dtype) * math.log(2) + near_one
+    special = jnp.where(x == 0, -jnp.inf, jnp.where(x > 0, jnp.inf, jnp.nan))
+    return jnp.where((x > 0) & (x < jnp.inf), value, special)
+
+
+@jax.custom_jvp
+def log(x: Array) -> Array:
+    return _log_corrected(x, jnp.zeros_like(x))
+
+
+def _is_small(x: Array) -> Array:
+    return (x > math.sqrt(0.5) - 1) & (x < math.sqrt(2) - 1)
+
+
+def log_of_sum(x: Array, one_plus_x: Array) -> Array:
+    """log(1 + x), where the caller has both x and 1 + x to full relative accuracy."""
+    small = _is_small(x)
+    return _log_corrected(jnp.where(small, 1, one_plus_x), jnp.where(small, x, 0))
+
+
+@jax.custom_jvp
+def log1p(x: Array) -> Array:
+    return log_of_sum(x, 1 + x)
+
+
+@jax.custom_jvp
+def log1pmx(x: Array) -> Array:
+    """log(1 + x) - x, without cancellation near 0."""
+    ratio = x / (2 + x)
+    square = ratio * ratio
+    series = -ratio * (x - square * horner(_ATANH_SERIES, square))
+    return jnp.where(_is_small(x), series, jnp.where(x == jnp.inf, -x, log(1 + x) - x))
+
+
+@jax.custom_jvp
+def expm1(x: Array) -> Array:
+    return jnp.where(jnp.abs(x) < 0.35, x * horner(_EXPM1_SERIES, x), jnp.exp(x) - 1)
+
+
+log.defjvps(lambda tangent, _, x: tangent * (1 / x))
+log1p.defjvps(lambda tangent, _, x: tangent * (1 / (1 + x)))
+log1pmx.defjvps(lambda tangent, _, x: tangent * (-x * (1 / (1 + x))))
+expm1.defjvps(lambda tangent, _, x: tangent * jnp.exp(x))
+
+
+def stirling_remainder(a: Array) -> Array:
+    """log gamma(a) minus Stirling's approximation, for a of at least 10."""
+    terms = [b / (2 * k * (2 * k - 1)) for k, b in enumerate(_BERNOULLI, 1)]
+    inverse = 1 / a
+    return inverse * horner(terms, inverse * inverse)
+
+
+def _rising_product(a: Array) -> tuple[Array, Array, Array, Array]:
+    """Move a small a up by 10: the new argument, then a(a+1)...(a+9) and two derivatives."""
+    small = a < _SHIFT
+    base = jnp.where(small, a, 1)
+    product, slope, curvature = base, jnp.ones_like(a), jnp.zeros_like(a)
+    for k in range(1, _SHIFT):
+        factor = base + k
+        curvature = curvature * factor + 2 * slope
+        slope = slope * factor + product
+        product = product * factor
+    return (
+        jnp.where(small, a + _SHIFT, a),
+        jnp.where(small, product, 1),
+        jnp.where(small, slope, 0),
+        jnp.where(small, curvature, 0),
+    )
+
+
+@jax.jit
+def _log_gamma_derivatives(a: Array) -> tuple[Array, Array, Array]:
+    z, product, slope, curvature = _rising_product(a)
+    log_z, inverse = log(z), 1 / z
+    square, reciprocal = inverse * inverse, 1 / product
+    ratio = slope * reciprocal
+    value = (z - 0.5) * log_z - z + HALF_LOG_TWO_PI + stirling_remainder(z) - log(product)
+    series = square * horner([b / (2 * k) for k, b in enumerate(_BERNOULLI, 1)], square)
+    first = log_z - inverse / 2 - series - ratio
+    second = inverse + square / 2 + inverse * square * horner(_BERNOULLI, square)
+    return value, first, second + ratio * ratio - curvature * reciprocal
+
+
+@jax.custom_jvp
+def log_gamma(a: Array) -> Array:
+    """log gamma(a) for a > 0."""
+    return _log_gamma_derivatives(a)[0]
+
+
+@jax.custom_jvp
+def digamma(a: Array) -> Array:
+    return _log_gamma_derivatives(a)[1]
+
+
+def trigamma(a: Array) -> Array:
+    return _log_gamma_derivatives(a)[2]
+
+
+log_gamma.defjvps(lambda tangent, _, a: tangent * digamma(a))
+digamma.defjvps(lambda tangent, _, a: tangent * trigamma(a))

@@ -1,0 +1,65 @@
+"""Safeguarded Newton iteration for the quantiles of a law on the real line."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from lindjax._numerics.elementary import log
+from lindjax._numerics.logspace import Tails
+
+_MAX_STEPS = 120
+
+
+class _Search(NamedTuple):
+    point: Array
+    low: Array
+    high: Array
+    last_step: Array
+    done: Array
+    steps: Array
+
+
+def _squash(logit: Array) -> Array:
+    """A signed log(1 + |logit|): exponential tails become nearly straight lines."""
+    return jnp.sign(logit) * log(1 + jnp.abs(logit))
+
+
+def invert_tails(
+    evaluate: Callable[[Array], tuple[Array, Tails]], target: Tails, start: Array, limit: float
+) -> Array:
+    """The t in [-limit, limit] at which a law has the `target` tails.
+
+    `evaluate(t)` gives its log-density and tails. The result carries no derivatives: callers
+    attach the implicit ones.
+    """
+    goal = lax.stop_gradient(target[0] - target[1])
+    tolerance = jnp.finfo(goal.dtype).eps ** 0.66
+
+    def advance(search: _Search) -> _Search:
+        t = search.point
+        log_density, (log_cdf, log_survival) = lax.stop_gradient(evaluate(t))
+        logit = log_cdf - log_survival
+        miss = _squash(logit) - _squash(goal)
+        # A formula that overflows has been taken too far from the start.
+        above = jnp.where(jnp.isnan(miss), t > start, miss > 0)
+        low, high = jnp.where(above, search.low, t), jnp.where(above, t, search.high)
+        step = -miss * (1 + jnp.abs(logit)) * jnp.exp(log_cdf + log_survival - log_density)
+        settled = (jnp.abs(step) <= tolerance) & (jnp.abs(miss) < 0.01)
+        # Far out the slope is lost to cancellation, so only bisection can be trusted.
+        useful = (t + step > low) & (t + step < high) & (jnp.abs(logit) * tolerance < 1e-2)
+        useful &= jnp.abs(step) < 0.9 * search.last_step
+        reach = 2 + 2 * jnp.abs(t - start)
+        step = jnp.clip(jnp.where(settled | useful, step, (low + high) / 2 - t), -reach, reach)
+        point = jnp.where(search.done, t, t + step)
+        last_step = jnp.where(useful, jnp.abs(step), high - low)
+        done = search.done | settled | (point == t)
+        return _Search(point, low, high, last_step, done, search.steps + 1)
+
+    start = lax.stop_gradient(start) + jnp.zeros_like(goal)
+    bound = jnp.full_like(start, limit)
+    first = _Search(start, -bound, bound, bound, jnp.isnan(start + goal), jnp.asarray(0))
+    last = lax.while_loop(lambda s: ~jnp.all(s.done) & (s.steps < _MAX_STEPS), advance, first)
+    beyond = jnp.abs(last.point) > limit * (1 - tolerance)
+    return jnp.where(beyond, jnp.sign(last.point) * jnp.inf, last.point)
