@@ -15,7 +15,9 @@ def suggestion(name: object, choices: Iterable[str]) -> str:
 def check_choice(what: str, name: object, choices: Iterable[str]) -> None:
     valid = list(choices)
     if name not in valid:
-        raise ValueError(f"unknown {what} {name!r}.{suggestion(name, valid)} Choose from: {', '.join(valid)}")
+        raise ValueError(
+            f"unknown {what} {name!r}.{suggestion(name, valid)} Choose from: {', '.join(valid)}"
+        )
 
 
 def choose(what: str, name: str, choices: Mapping[str, T]) -> T:

@@ -26,8 +26,12 @@ def settings(family):
     params = dict(zip(family.parameter_names, rows.T, strict=True))
     for name, domain in family._domains.items():
         held = [other != name for other in params]
-        mapped = domains.constrain(family._domains, list({**params, name: np.log(params[name])}.values()), held)
-        params[name] = np.where(domains.contains(domain, params[name], params), params[name], mapped[name])
+        mapped = domains.constrain(
+            family._domains, list({**params, name: np.log(params[name])}.values()), held
+        )
+        params[name] = np.where(
+            domains.contains(domain, params[name], params), params[name], mapped[name]
+        )
     return np.stack(list(params.values()), axis=1)
 
 

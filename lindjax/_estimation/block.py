@@ -39,7 +39,8 @@ def geometry(length: int, device: Any) -> Geometry:
     """Small tiles stay in a processor's cache; an accelerator needs large ones to be busy."""
     on_cpu = device.platform == "cpu"
     if length <= LARGE_SAMPLE:
-        return Geometry(32, 16, 2**14) if on_cpu else Geometry(4096, 64, 2**18)
+        # 56 is a whole number of vectors, and wastes little on the multiples of 50 that studies use.
+        return Geometry(32, 56, 2**13) if on_cpu else Geometry(4096, 56, 2**18)
     lanes, width = (1, 1024) if on_cpu else (8, 2**15)
     return Geometry(lanes, width, max(2**8, 1 << (length // width).bit_length()))
 
@@ -48,26 +49,35 @@ def _evaluate(
     family: Model, lanes: int, pool: Array, count: Array, chunks: Array, parts: Parts
 ) -> Array:
     size = len(family.parameter_names)
-    entries = len(taylor.indices(size))
+    entries = taylor.entry_count(size)
 
     def expand(attempt: Attempts) -> Array:
         where = attempt.point, attempt.held > 0, (attempt.extent[0], attempt.extent[1])
         first = attempt.sample.astype(jnp.int32) * chunks
 
         def add_chunk(index: Array, total: Array) -> Array:
-            chunk = jax.tree.map(lambda column: column.at[first + index].get(mode="promise_in_bounds", wrap_negative_indices=False), parts)
+            chunk = jax.tree.map(
+                lambda column: column.at[first + index].get(
+                    mode="promise_in_bounds", wrap_negative_indices=False
+                ),
+                parts,
+            )
             return total + problem.summed_expansion(family, *where, chunk)
 
-        return problem.mark_invalid(family, *where, lax.fori_loop(0, chunks, add_chunk, jnp.zeros(entries)))
+        return problem.mark_invalid(
+            family, *where, lax.fori_loop(0, chunks, add_chunk, jnp.zeros(entries))
+        )
 
-    def one_group(rows: Array) -> Array:
-        return jax.vmap(expand)(driver.unpack(rows, size))
+    def one_group(columns: Array) -> list[Array]:
+        return [jax.vmap(expand, -1, -1)(driver.unpack(columns, size))]
 
-    return driver.map_rows(one_group, lanes, count, jnp.zeros((len(pool), entries)), pool)
+    return driver.map_columns(one_group, lanes, count, entries, pool)
 
 
 def _starts(family: Model, quantiles: Array, extent: Array) -> Array:
-    return jax.vmap(lambda x, ends: starts.starts_from(family, x, (ends[0], ends[1])))(quantiles, extent)
+    return jax.vmap(lambda x, ends: starts.starts_from(family, x, (ends[0], ends[1])))(
+        quantiles, extent
+    )
 
 
 @lru_cache(maxsize=16)
@@ -82,16 +92,61 @@ def _optimizer_program(family: Model, optimizer: Any) -> Any:
     return jax.jit(jax.vmap(run))
 
 
-class Block:
-    """Arrays have a row for each sample. Use it under x64."""
+def family_starts(
+    family: Model, quantiles: np.ndarray, extent: np.ndarray, device: Any
+) -> np.ndarray:
+    """Coordinates of shape (parameters, samples, starts)."""
+    arrays = np.ones((_START_LANES, starts.SKETCH_SIZE)), np.ones((_START_LANES, 2))
+    program = programs.compiled(_starts, (family,), device, *arrays)
+    found = []
+    for first in range(0, len(quantiles), _START_LANES):
+        count = min(_START_LANES, len(quantiles) - first)
+        for array, source in zip(arrays, (quantiles, extent), strict=True):
+            array[:count] = source[first : first + count]
+        found.append(np.asarray(program(*arrays))[:count])
+    return np.moveaxis(np.concatenate(found), -1, 0)
+
+
+class Landscape:
+    """Objectives over the coordinates of `family`, one for each row of `extent`. Use under x64."""
+
+    family: Model
+    device: Any
+    extent: np.ndarray
+    constant: np.ndarray  # to be added to each objective
+    explored: float = np.inf  # how many of the leading coordinates a wide search varies
+
+    def _evaluator(self) -> tuple[driver.Evaluator, int]:
+        """The compiled objective, and the size of the pool that it expects."""
+        raise NotImplementedError
+
+    def minimise(
+        self,
+        samples: np.ndarray,
+        points: np.ndarray,
+        anchors: np.ndarray,
+        held: np.ndarray,
+        steps: int = MAX_STEPS,
+    ) -> Attempts:
+        """Minimise from `points`, of shape (parameters, len(samples), starts)."""
+        held = held[:, None, None] if held.ndim == 1 else held
+        point, anchor, mask = np.broadcast_arrays(points, anchors, held)
+        owners = np.broadcast_to(samples[:, None], point.shape[1:])
+        attempts = driver.new_attempts(point, anchor, mask, owners, self.extent.T[:, owners])
+        attempts.state.steps_left[:] = steps
+        return driver.minimise(*self._evaluator(), attempts, self.device)
+
+
+class Block(Landscape):
+    """Samples of one padded length. Arrays have a row for each."""
 
     def __init__(
         self, family: Model, objective: Objective, quantiles: np.ndarray, extent: np.ndarray,
-        sizes: np.ndarray, observations: int, device: Any,
+        observations: int, device: Any,
     ) -> None:  # fmt: skip
         self.family, self.device = family, device
-        self.quantiles, self.extent, self.sizes = quantiles, extent, sizes
-        self.constant = np.broadcast_to(objective.constant, len(sizes))
+        self.quantiles, self.extent = quantiles, extent
+        self.constant = np.broadcast_to(objective.constant, len(extent))
         self._host_parts = objective.parts
         self._length = next(iter(objective.parts.values()))[0].shape[-1]
         self._geometry = geometry(observations, device)
@@ -99,7 +154,7 @@ class Block:
         self._parts = jax.tree.map(self._to_device, objective.parts)
 
     def __len__(self) -> int:
-        return len(self.sizes)
+        return len(self.extent)
 
     def _to_device(self, column: np.ndarray) -> Array:
         chunked = driver.aligned_empty((self._geometry.chunks, self._geometry.width))
@@ -108,38 +163,22 @@ class Block:
         rows[:, self._length :] = 0
         return jax.device_put(chunked, self.device)
 
-    def family_starts(self) -> np.ndarray:
-        """Coordinates of shape (samples, starts, parameters)."""
-        arrays = np.ones((_START_LANES, starts.SKETCH_SIZE)), np.ones((_START_LANES, 2))
-        program = programs.compiled(_starts, (self.family,), self.device, *arrays)
-        found = []
-        for first in range(0, len(self), _START_LANES):
-            count = min(_START_LANES, len(self) - first)
-            for array, source in zip(arrays, (self.quantiles, self.extent), strict=True):
-                array[:count] = source[first : first + count]
-            found.append(np.asarray(program(*arrays))[:count])
-        return np.concatenate(found)
-
-    def minimise(self, samples: np.ndarray, points: np.ndarray, anchors: np.ndarray, held: np.ndarray, steps: int = MAX_STEPS) -> Attempts:
-        """Minimise from `points`, of shape (len(samples), starts, parameters), and keep that shape."""
-        shape = points.shape
-        flat = [np.broadcast_to(x, shape).reshape(-1, shape[2]).astype(float) for x in (points, anchors, held)]
-        owners = samples.repeat(shape[1])
-        attempts = driver.new_attempts(*flat, owners, self.extent[owners], self.sizes[owners])
-        attempts.state.steps_left[:] = steps
+    def _evaluator(self) -> tuple[driver.Evaluator, int]:
         capacity = driver.pool_capacity(self.device)
-        example = np.empty((capacity, driver.pool_width(shape[2]))), self._chunks, self._chunks, self._parts
-        program = programs.compiled(_evaluate, (self.family, self._geometry.lanes), self.device, *example)
-        done = driver.minimise(
-            lambda pool, count: program(pool, count, self._chunks, self._parts), attempts, self.device, capacity
+        pool = np.empty((driver.pool_height(len(self.family.parameter_names)), capacity))
+        example = pool, self._chunks, self._chunks, self._parts
+        program = programs.compiled(
+            _evaluate, (self.family, self._geometry.lanes), self.device, *example
         )
-        return jax.tree.map(lambda leaf: leaf.reshape(shape[:2] + leaf.shape[1:]), done)
+        return lambda pool, count: program(pool, count, self._chunks, self._parts), capacity
 
     def run_optimizer(self, optimizer: Any, points: np.ndarray, held: np.ndarray) -> np.ndarray:
         """Move the starts of every sample with an optax optimiser."""
         program = _optimizer_program(self.family, optimizer)
-        parts = jax.tree.map(lambda c: np.broadcast_to(c, (len(self), self._length)), self._host_parts)
+        parts = jax.tree.map(
+            lambda c: np.broadcast_to(c, (len(self), self._length)), self._host_parts
+        )
         fillers = self.quantiles[:, starts.SKETCH_SIZE // 2]
-        mask = np.broadcast_to(held, points[:, 0].shape)
-        moved = [program(points[:, j], mask, self.extent, parts, fillers) for j in range(points.shape[1])]
-        return np.stack(moved, axis=1)
+        mask = np.broadcast_to(held, (len(self), len(held)))
+        moved = [program(start, mask, self.extent, parts, fillers) for start in points.T]
+        return np.stack(moved).T

@@ -17,75 +17,85 @@ from lindjax._estimation import newton, programs
 from lindjax._estimation.status import RUNNING
 from lindjax._numerics import taylor
 
-_STEP_LANES = 64
+_STEP_LANES = 128
 
 
 class Attempts(NamedTuple):
-    """Minimisations, one to a row. `sample` and `extent` say which data each belongs to."""
+    """Minimisations, along the last axes. `sample` and `extent` say which data each belongs to."""
 
     point: Any
     held: Any
     sample: Any
     extent: Any
-    size: Any
     state: newton.State
 
 
-Evaluator = Callable[[Any, np.ndarray], Array]  # (the packed pool, rows in use) -> expansions
+Evaluator = Callable[[Any, np.ndarray], Array]  # (the packed pool, columns in use) -> expansions
 
 
-def new_attempts(point: Any, anchor: Any, held: Any, sample: Any, extent: Any, size: Any) -> Attempts:
-    return Attempts(point, held, sample, extent, size, newton.initial_state(point, anchor, np))
+def new_attempts(point: Any, anchor: Any, held: Any, sample: Any, extent: Any) -> Attempts:
+    return Attempts(point, held, sample, extent, newton.initial_state(point, anchor, np))
 
 
 @cache
 def _layout(size: int) -> tuple[Any, list[tuple[slice, tuple[int, ...]]]]:
     vector = np.zeros(size)
-    example = new_attempts(vector, vector, vector, np.zeros(()), np.zeros(2), np.zeros(()))
+    example = new_attempts(vector, vector, vector, np.zeros(()), np.zeros(2))
     leaves, structure = jax.tree.flatten(example)
     ends = np.cumsum([leaf.size for leaf in leaves]).tolist()
-    return structure, [(slice(end - x.size, end), x.shape) for x, end in zip(leaves, ends, strict=True)]
+    return structure, [
+        (slice(end - x.size, end), x.shape) for x, end in zip(leaves, ends, strict=True)
+    ]
 
 
-def pool_width(size: int) -> int:
+def pool_height(size: int) -> int:
     return _layout(size)[1][-1][0].stop
 
 
-def pack(attempts: Attempts, xp: Any) -> Any:
-    """One array with a row for each attempt, which crosses to the device in one piece."""
-    rows = len(attempts.point)
-    return xp.concatenate([leaf.reshape(rows, -1) for leaf in jax.tree.leaves(attempts)], axis=1)
+def _rows(attempts: Attempts) -> list[Any]:
+    return [leaf.reshape(-1, attempts.sample.size) for leaf in jax.tree.leaves(attempts)]
 
 
 def unpack(packed: Any, size: int) -> Attempts:
+    """From one array with a column for each attempt, which crosses to the device in one piece."""
     structure, places = _layout(size)
-    leaves = [packed[..., columns].reshape(packed.shape[:-1] + shape) for columns, shape in places]
+    leaves = [packed[rows].reshape(shape + packed.shape[1:]) for rows, shape in places]
     return jax.tree.unflatten(structure, leaves)
 
 
-def map_rows(function: Callable[..., Array], lanes: int, count: Array, result: Array, *arrays: Array) -> Array:
-    """Apply `function` to groups of `lanes` rows, as many groups as cover the first `count`."""
+def map_columns(
+    function: Callable[..., list[Array]], lanes: int, count: Array, height: int, *arrays: Array
+) -> Array:
+    """Apply `function` to groups of `lanes` columns, as many groups as cover the first `count`."""
 
     def one_group(index: Array, result: Array) -> Array:
-        group = (lax.dynamic_slice_in_dim(array, index * lanes, lanes) for array in arrays)
-        return lax.dynamic_update_slice_in_dim(result, function(*group), index * lanes, 0)
+        first, row = index * lanes, 0
+        group = (
+            lax.dynamic_slice_in_dim(x, first, lanes, 1, allow_negative_indices=False)
+            for x in arrays
+        )
+        for piece in function(*group):
+            result = lax.dynamic_update_slice(
+                result, piece, (np.int32(row), first), allow_negative_indices=False
+            )
+            row += len(piece)
+        return result
 
-    return lax.fori_loop(0, (count + lanes - 1) // lanes, one_group, result)
+    empty = jax.numpy.zeros((height, arrays[0].shape[1]))
+    return lax.fori_loop(0, lax.div(count + (lanes - 1), np.int32(lanes)), one_group, empty)
 
 
 def _advance(size: int, lanes: int, pool: Array, entries: Array, count: Array) -> Array:
     solver = newton.newton()
 
-    def update(attempt: Attempts, entries: Array) -> Attempts:
-        value, gradient, hessian = taylor.unpack(entries, size)
-        extra = {"value": value, "hessian": hessian, "held": attempt.held > 0, "size": attempt.size}
-        step, state = solver.update(gradient, attempt.state, attempt.point, **extra)
-        return attempt._replace(point=attempt.point + step, state=state)
+    def one_group(columns: Array, entries: Array) -> list[Array]:
+        attempts = unpack(columns, size)
+        value, gradient, hessian, error = taylor.unpack(entries, size)
+        extra = {"value": value, "hessian": hessian, "error": error, "held": attempts.held > 0}
+        step, state = solver.update(gradient, attempts.state, attempts.point, **extra)
+        return _rows(attempts._replace(point=attempts.point + step, state=state))
 
-    def one_group(rows: Array, entries: Array) -> Array:
-        return pack(jax.vmap(update)(unpack(rows, size), entries), jax.numpy)
-
-    return map_rows(one_group, lanes, count, pool, pool, entries)
+    return map_columns(one_group, lanes, count, len(pool), pool, entries)
 
 
 def pool_capacity(device: Any) -> int:
@@ -94,32 +104,35 @@ def pool_capacity(device: Any) -> int:
 
 def solver_program(size: int, capacity: int, device: Any) -> Any:
     lanes = min(capacity, _STEP_LANES) if device.platform == "cpu" else capacity
-    shapes = (capacity, pool_width(size)), (capacity, len(taylor.indices(size)))
+    shapes = (pool_height(size), capacity), (taylor.entry_count(size), capacity)
     example = (*map(np.empty, shapes), np.int32(0))
     return programs.compiled(_advance, (size, lanes), device, *example)
 
 
-def minimise(evaluate: Evaluator, attempts: Attempts, device: Any, capacity: int) -> Attempts:
+def minimise(evaluate: Evaluator, capacity: int, attempts: Attempts, device: Any) -> Attempts:
     """Run every attempt to its end, which the solver's cap on steps guarantees."""
-    size = attempts.point.shape[1]
+    size, total = len(attempts.point), attempts.sample.size
     advance = solver_program(size, capacity, device)
-    table = pack(attempts, np)
-    pool = aligned_empty((capacity, table.shape[1]))
-    pool[:] = table[0]
+    table = np.concatenate(_rows(attempts))
+    pool = aligned_empty((len(table), capacity))
+    pool[:] = table[:, :1]
     members, started = np.zeros(0, int), 0
-    while started < len(table) or len(members):
-        arrivals = min(capacity - len(members), len(table) - started)
+    while started < total or len(members):
+        arrivals = min(capacity - len(members), total - started)
         if arrivals:
-            pool[len(members) : len(members) + arrivals] = table[started : started + arrivals]
+            pool[:, len(members) : len(members) + arrivals] = table[:, started : started + arrivals]
             members = np.append(members, np.arange(started, started + arrivals))
             started += arrivals
         count = np.int32(len(members))
-        rows = np.asarray(advance(pool, evaluate(pool, count), count))[:count]  # type: ignore[arg-type]
-        running = rows[:, -1] == RUNNING
-        table[members[~running]] = rows[~running]
+        moved = np.asarray(advance(pool, evaluate(pool, count), count))  # type: ignore[arg-type]
+        running = moved[-1, :count] == RUNNING
+        if running.all():
+            pool[:, :count] = moved[:, :count]
+            continue
+        table[:, members[~running]] = moved.take(np.flatnonzero(~running), axis=1)
         members = members[running]
-        np.compress(running, rows, axis=0, out=pool[: len(members)])
-    return unpack(table, size)
+        pool[:, : len(members)] = moved.take(np.flatnonzero(running), axis=1)
+    return unpack(table.reshape(len(table), *attempts.sample.shape), size)
 
 
 def aligned_empty(shape: tuple[int, ...]) -> np.ndarray:

@@ -18,7 +18,7 @@ from lindjax._laws.domains import Extent
 from lindjax._laws.family import Family
 from lindjax._laws.parameters import Frozen
 from lindjax._numerics import taylor
-from lindjax._numerics.arrays import as_floats, is_traced
+from lindjax._numerics.arrays import as_floats
 
 
 class Estimate(Frozen):
@@ -59,11 +59,7 @@ def estimate(
     family, sample = resolve(family), lifetimes.unchecked(data)
     if sample.lower.ndim != 1:
         raise ValueError(f"estimate takes one sample, got shape {sample.lower.shape}; use jax.vmap")
-    if method != "mle" and not is_traced(sample):
-        sample = Lifetimes._unchecked(
-            sample.lower, sample.upper, sample.weights, sample.entry, lifetimes.on_host(sample)._censoring
-        )
-    methods.check_method(method, sample)
+    sample = methods.for_method(method, sample)
     if len(sample) == 0:
         sample = lifetimes.unchecked(jnp.full(1, jnp.nan, jnp.result_type(sample.lower)))
     held, values = problem.hold(family, fixed)
@@ -91,7 +87,9 @@ def _estimate(
     parts, constant = methods.METHODS[method](data)
     extent = methods.extent_of(data)
     quantiles = starts.sketch(lax.stop_gradient(data))
-    inputs = _Inputs(methods.with_safe_padding(parts, quantiles[len(quantiles) // 2]), fixed, extent)
+    inputs = _Inputs(
+        methods.with_safe_padding(parts, quantiles[len(quantiles) // 2]), fixed, extent
+    )
 
     frozen = lax.stop_gradient(inputs)
     if start is None:
@@ -102,15 +100,16 @@ def _estimate(
     if optimizer is not None:
         objective = partial(_objective, family, held, inputs=frozen)
         points = jax.vmap(lambda u: problem.run_optimizer(optimizer, objective, u, mask))(points)
-    size = lax.stop_gradient(weights.sum())
-    points, states = jax.vmap(lambda u: _minimise(family, mask, frozen, size, u))(points)
+    points, states = jax.vmap(lambda u: _minimise(family, mask, frozen, u))(points)
 
-    best, status, found = pick_best(states.status, ranking_value(states), problem.has_endpoint(family))
-    informative = methods.has_failures(data)
+    best, status, found = pick_best(
+        states.status, ranking_value(states), problem.has_endpoint(family)
+    )
+    informative = methods.can_be_estimated(data)
     status = jnp.where(usable, jnp.where(informative, status, Status.FAILED), Status.INVALID)
     found &= usable & informative
     regular = found & (states.status[best] == Status.CONVERGED)
-    point = _stationary_point(family, held, points[best], regular.astype(size.dtype), inputs)
+    point = _stationary_point(family, held, points[best], regular.astype(fixed.dtype), inputs)
     # The gradient vanishes at an optimum and fades on an edge, so the value needs no regularity.
     value = _objective(family, held, jnp.where(regular, point, points[best]), inputs) + constant
     law = problem.law_at(family, jnp.where(mask, fixed, point), mask, extent)
@@ -119,7 +118,7 @@ def _estimate(
 
 
 def _minimise(
-    family: type[Family], held: np.ndarray, inputs: _Inputs, size: Array, start: Array
+    family: type[Family], held: np.ndarray, inputs: _Inputs, start: Array
 ) -> tuple[Array, State]:
     solver = newton()
 
@@ -127,14 +126,20 @@ def _minimise(
         point, state = carry
         entries = problem.summed_expansion(family, point, held, inputs.extent, inputs.parts)
         entries = problem.mark_invalid(family, point, held, inputs.extent, entries)
-        value, gradient, hessian = taylor.unpack(entries, len(point))
-        step, state = solver.update(gradient, state, point, value=value, hessian=hessian, held=held, size=size)
+        value, gradient, hessian, error = taylor.unpack(entries, len(point))
+        step, state = solver.update(
+            gradient, state, point, value=value, hessian=hessian, error=error, held=held
+        )
         return point + step, state
 
-    return lax.while_loop(lambda carry: carry[1].status == RUNNING, advance, (start, solver.init(start)))
+    return lax.while_loop(
+        lambda carry: carry[1].status == RUNNING, advance, (start, solver.init(start))
+    )
 
 
-def _objective(family: type[Family], held: tuple[bool, ...], point: Array, inputs: _Inputs) -> Array:
+def _objective(
+    family: type[Family], held: tuple[bool, ...], point: Array, inputs: _Inputs
+) -> Array:
     mask = np.array(held)
     law = problem.law_at(family, jnp.where(mask, inputs.fixed, point), mask, inputs.extent)
     return methods.total_of_terms(law, inputs.parts).sum()
@@ -150,7 +155,10 @@ def _stationary_point(
 
 @_stationary_point.defjvp
 def _stationary_point_jvp(
-    family: type[Family], held: tuple[bool, ...], primals: tuple[Any, ...], tangents: tuple[Any, ...]
+    family: type[Family],
+    held: tuple[bool, ...],
+    primals: tuple[Any, ...],
+    tangents: tuple[Any, ...],
 ) -> tuple[Array, Array]:
     _, regular, inputs = primals
     point = _stationary_point(family, held, *primals)
@@ -158,7 +166,9 @@ def _stationary_point_jvp(
     hessian = jax.jacfwd(gradient)(point, inputs) + jnp.diag(jnp.asarray(held, point.dtype))
     push = jax.jvp(partial(gradient, point), (inputs,), (tangents[2],))[1]
     response = -jnp.linalg.inv(hessian) @ push
-    return point, _scale_unless_zero(response, jnp.where(regular > 0, 1, jnp.nan).astype(point.dtype))
+    return point, _scale_unless_zero(
+        response, jnp.where(regular > 0, 1, jnp.nan).astype(point.dtype)
+    )
 
 
 def _scale_unless_zero(tangent: Array, factor: Array) -> Array:

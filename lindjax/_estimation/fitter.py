@@ -1,23 +1,18 @@
 """One family, method and set of options, applied to batches of samples on the host."""
 
-import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from lindjax._estimation import lifetimes, methods, problem, search, starts, uncertainty
-from lindjax._estimation.block import Block, geometry
+from lindjax._estimation import driver, lifetimes, methods, problem, search, starts, uncertainty
+from lindjax._estimation.block import Block, family_starts, geometry
 from lindjax._estimation.driver import Attempts
 from lindjax._estimation.lifetimes import Lifetimes
 from lindjax._estimation.status import Status
 from lindjax._laws.parameters import as_parameter
-
-T = TypeVar("T")
-R = TypeVar("R")
 
 _THOROUGH_SAMPLES = 64  # searched together: each has hundreds of attempts
 _accepts_zero = jax.jit(problem.accepts_zero, static_argnums=(0, 1))
@@ -27,9 +22,13 @@ class Results(NamedTuple):
     """Arrays with a row for each sample."""
 
     params: np.ndarray
-    stderr: np.ndarray
+    cov: np.ndarray
     objective: np.ndarray
     status: np.ndarray
+
+    @property
+    def stderr(self) -> np.ndarray:
+        return np.sqrt(np.diagonal(self.cov, axis1=1, axis2=2))
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,13 @@ class Fitter:
 
     @classmethod
     def checked(
-        cls, family: problem.Model, method: str, fixed: Any, start: Any, optimizer: Any, thorough: bool
+        cls,
+        family: problem.Model,
+        method: str,
+        fixed: Any,
+        start: Any,
+        optimizer: Any,
+        thorough: bool,
     ) -> "Fitter":
         methods.check_method(method)
         problem.hold(family, fixed)
@@ -55,24 +60,33 @@ class Fitter:
             raise ValueError("a fixed parameter must be a single number")
         family._check(values)
         if start is not None:
-            start = {k: np.asarray(v, float) for k, v in starts.start_params(family, start, values).items()}
+            start = {
+                k: np.asarray(v, float)
+                for k, v in starts.start_params(family, start, values).items()
+            }
             family._check(start)
-        if optimizer is not None and not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
-            raise TypeError(f"optimizer must be an optax optimiser, such as optax.lbfgs(), got {optimizer!r}")
-        return cls(family, method, {k: float(v) for k, v in values.items()}, start, optimizer, thorough)
+        if optimizer is not None and not (
+            hasattr(optimizer, "init") and hasattr(optimizer, "update")
+        ):
+            raise TypeError(
+                f"optimizer must be an optax optimiser, such as optax.lbfgs(), got {optimizer!r}"
+            )
+        return cls(
+            family, method, {k: float(v) for k, v in values.items()}, start, optimizer, thorough
+        )
 
     @property
     def held(self) -> np.ndarray:
         return problem.hold(self.family, self.fixed)[0]
 
     @property
-    def _held_values(self) -> np.ndarray:
+    def held_values(self) -> np.ndarray:
         return np.array(problem.hold(self.family, self.fixed)[1])
 
     def refuses_zeros(self, data: Lifetimes) -> np.ndarray:
         """The exact zeros, if this family or method cannot use them."""
         zeros = (data.upper == 0) & (lifetimes.weights_of(data) != 0)
-        if zeros.any() and _accepts_zero(self.family, self.method, self.held, self._held_values):
+        if zeros.any() and _accepts_zero(self.family, self.method, self.held, self.held_values):
             return np.zeros_like(zeros)
         return zeros
 
@@ -81,54 +95,73 @@ class Fitter:
         extent = np.ones((rows, 2))
         if problem.has_endpoint(self.family):
             extent = np.stack(methods.extent_of(batch), axis=-1)
-        sizes = np.broadcast_to(lifetimes.weights_of(batch).sum(axis=-1), rows)
         with np.errstate(all="ignore"):
             objective, quantiles = methods.METHODS[self.method](batch), starts.sketch(batch)
-        return Block(self.family, objective, quantiles, extent, sizes, len(batch), device or jax.local_devices()[0])
+        return Block(
+            self.family, objective, quantiles, extent, len(batch), device or jax.local_devices()[0]
+        )
 
     def points_at(self, block: Block, params: Mapping[str, Any]) -> np.ndarray:
         """One start for each sample, from parameter values."""
         point = starts.start_coordinates(self.family, params, tuple(block.extent.T))
         point = np.broadcast_to(point, (len(block), len(self.held)))
-        return np.where(self.held, self._held_values, point)[:, None]
+        return np.where(self.held, self.held_values, point).T[..., None]
 
     def starting_points(self, block: Block) -> np.ndarray:
-        points = block.family_starts() if self.start is None else self.points_at(block, self.start)
+        if self.start is None:
+            points = family_starts(self.family, block.quantiles, block.extent, block.device)
+        else:
+            points = self.points_at(block, self.start)
         if self.also_from is not None:
-            points = np.concatenate([points, self.points_at(block, self.also_from)], axis=1)
-        points = np.where(self.held, self._held_values, points)
-        return points if self.optimizer is None else block.run_optimizer(self.optimizer, points, self.held)
+            points = np.concatenate([points, self.points_at(block, self.also_from)], axis=-1)
+        points = np.where(self.held, self.held_values, points.T).T
+        return (
+            points
+            if self.optimizer is None
+            else block.run_optimizer(self.optimizer, points, self.held)
+        )
+
+    def compile_solver(self, device: Any) -> None:
+        """The slowest program to compile, which another thread can start on at once."""
+        with jax.enable_x64(True):
+            driver.solver_program(len(self.held), driver.pool_capacity(device), device)
 
     def run(self, batch: Lifetimes, device: Any = None) -> Results:
         """Fit a batch of any size on the calling thread."""
         rows = samples_per_block(len(batch), device)
-        pieces = (lifetimes.take(batch, slice(i, i + rows)) for i in range(0, len(batch.lower), rows))
+        pieces = (
+            lifetimes.take(batch, slice(i, i + rows)) for i in range(0, len(batch.lower), rows)
+        )
         with jax.enable_x64(True):
             return concatenate([self._run_block(piece, device) for piece in pieces])
 
     def _run_block(self, batch: Lifetimes, device: Any) -> Results:
         shape = len(batch.lower), len(self.held)
         results = Results(
-            np.full(shape, np.nan), np.full(shape, np.nan), np.full(shape[0], np.nan),
+            np.full(shape, np.nan), np.full((*shape, shape[1]), np.nan), np.full(shape[0], np.nan),
             np.full(shape[0], Status.INVALID, np.int8),
         )  # fmt: skip
-        usable = lifetimes.is_usable(batch)
-        if not batch.upper.all():
-            usable = usable & ~self.refuses_zeros(batch).any(axis=-1)
-        results.status[usable] = Status.FAILED
-        rows = np.flatnonzero(usable & methods.has_failures(batch))
+        rows = np.arange(shape[0])
+        if not lifetimes.is_plainly_valid(batch):
+            usable = lifetimes.is_usable(batch) & ~self.refuses_zeros(batch).any(axis=-1)
+            results.status[usable] = Status.FAILED
+            rows = np.flatnonzero(usable & methods.can_be_estimated(batch))
         if len(rows) == 0:
             return results
 
         block = self.load(batch if len(rows) == shape[0] else lifetimes.take(batch, rows), device)
-        start = self.start and {k: np.broadcast_to(v, shape[0])[rows] for k, v in self.start.items()}
+        start = self.start and {
+            k: np.broadcast_to(v, shape[0])[rows] for k, v in self.start.items()
+        }
         points, hard = replace(self, start=start).starting_points(block), np.arange(len(rows))
         if not self.thorough:
             self._record(results, rows, block, block.minimise(hard, points, points, self.held))
             hard = hard[results.status[rows] == Status.FAILED]
         for first in range(0, len(hard), _THOROUGH_SAMPLES):
             some = hard[first : first + _THOROUGH_SAMPLES]
-            self._record(results, rows, block, search.search_widely(block, some, points[some], self.held))
+            self._record(
+                results, rows, block, search.search_widely(block, some, points[:, some], self.held)
+            )
         return results
 
     def _record(self, results: Results, rows: np.ndarray, block: Block, attempts: Attempts) -> None:
@@ -136,11 +169,15 @@ class Fitter:
         samples = best.sample.astype(int)
         rows = rows[samples]
         results.status[rows] = status
-        results.params[rows] = np.where(found[:, None], search.values_at(self.family, best), np.nan)
-        results.objective[rows] = np.where(found, best.state.best.value + block.constant[samples], np.nan)
+        results.params[rows] = np.where(
+            found[:, None], search.values_at(self.family, best).T, np.nan
+        )
+        results.objective[rows] = np.where(
+            found, best.state.best.value + block.constant[samples], np.nan
+        )
         if self.method == "mle":
-            variances = np.diagonal(uncertainty.covariance(self.family, best), axis1=1, axis2=2)
-            results.stderr[rows] = np.where(found[:, None], np.sqrt(np.abs(variances)), np.nan)
+            cov = uncertainty.covariance(self.family, best).T
+            results.cov[rows] = np.where(found[:, None, None], cov, np.nan)
 
 
 def concatenate(pieces: Sequence[Results]) -> Results:
@@ -149,21 +186,3 @@ def concatenate(pieces: Sequence[Results]) -> Results:
 
 def samples_per_block(length: int, device: Any = None) -> int:
     return geometry(length, device or jax.local_devices()[0]).samples_for(length)
-
-
-def worker_count() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(cores, jax.local_device_count())
-
-
-def map_over_devices(function: Callable[[T, Any], R], items: Sequence[T]) -> Iterator[R]:
-    """`function(item, device)` in order, on threads: XLA gains little from a second core by itself."""
-    devices = jax.local_devices()
-    if len(items) == 1 or worker_count() == 1:
-        yield from (function(item, devices[0]) for item in items)
-        return
-    pool = ThreadPoolExecutor(worker_count())
-    try:
-        yield from pool.map(function, items, (devices[i % len(devices)] for i in range(len(items))))
-    finally:
-        pool.shutdown(cancel_futures=True)

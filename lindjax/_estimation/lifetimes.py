@@ -41,7 +41,9 @@ class Lifetimes(Frozen):
     entry: Any
     _censoring: int
 
-    def __init__(self, time: Any, event: Any = None, weights: Any = None, entry: Any = None) -> None:
+    def __init__(
+        self, time: Any, event: Any = None, weights: Any = None, entry: Any = None
+    ) -> None:
         time = as_values("time", time)
         if event is None:
             self._fill(time, time, weights, entry, EXACT)
@@ -85,7 +87,9 @@ def as_values(name: str, values: Any) -> Any:
             values = np.ma.filled(values.astype(float), np.nan)
         array = np.asarray(values)
         if array.dtype.kind in "mMc":
-            raise TypeError(f"{name} must be plain numbers, not {array.dtype}; convert to one unit first")
+            raise TypeError(
+                f"{name} must be plain numbers, not {array.dtype}; convert to one unit first"
+            )
         if array.dtype.kind != "f":
             array = _to_floats(name, array)
     if array.ndim == 0:
@@ -115,6 +119,8 @@ def _matching(name: str, values: Any, like: Any) -> Any:
 def unchecked(data: Any) -> Lifetimes:
     if isinstance(data, Lifetimes):
         return data
+    if isinstance(getattr(data, "data", None), Lifetimes):  # what `read` returns
+        return data.data
     time = as_values("time", data)
     return Lifetimes._unchecked(time, time, None, None, EXACT)
 
@@ -132,13 +138,17 @@ def on_host(data: Lifetimes) -> Lifetimes:
         other = used & ~right & (lower != upper)
         if not other.any():
             censoring = RIGHT_CENSORED if right.any() else EXACT
-    return Lifetimes._unchecked(lower, lower if censoring == EXACT else upper, weights, entry, censoring)
+    return Lifetimes._unchecked(
+        lower, lower if censoring == EXACT else upper, weights, entry, censoring
+    )
 
 
 def checked(data: Any) -> Lifetimes:
     """One valid sample on the host, from anything that a user may pass as data."""
     if isinstance(data, str):
-        raise TypeError(f"data must be numbers; for {data!r} use lindjax.datasets.load or lindjax.read")
+        raise TypeError(
+            f"data must be numbers; for {data!r} use lindjax.datasets.load or lindjax.read"
+        )
     sample = unchecked(data)
     if sample.lower.ndim != 1:
         raise ValueError(
@@ -157,7 +167,10 @@ def weights_of(data: Lifetimes) -> Any:
 
 def _faults(data: Lifetimes) -> Iterator[tuple[Any, str]]:
     xp, lower, upper = namespace(data), data.lower, data.upper
-    yield ~((lower >= 0) & (lower < xp.inf)), "a lifetime must be finite and not negative, got {lower}"
+    yield (
+        ~((lower >= 0) & (lower < xp.inf)),
+        "a lifetime must be finite and not negative, got {lower}",
+    )
     if data._censoring == RIGHT_CENSORED:
         yield xp.isnan(upper), "event must be 1 (failed) or 0 (censored)"
     if data._censoring == ANY_CENSORING:
@@ -168,7 +181,10 @@ def _faults(data: Lifetimes) -> Iterator[tuple[Any, str]]:
     if data.entry is not None:
         yield ~(data.entry >= 0), "an entry time must not be negative or NaN, got {entry}"
         open_start = (lower == 0) & (upper > data.entry) & (upper < xp.inf)
-        yield (data.entry > lower) & ~open_start, "entry at {entry} comes after the lifetime {lower}"
+        yield (
+            (data.entry > lower) & ~open_start,
+            "entry at {entry} comes after the lifetime {lower}",
+        )
 
 
 def is_usable(data: Lifetimes) -> Any:
@@ -180,10 +196,18 @@ def is_usable(data: Lifetimes) -> Any:
     return usable
 
 
+def is_plainly_valid(data: Lifetimes) -> bool:
+    """Two quick passes that clear the usual batch: exact, unweighted, positive values."""
+    plain = data._censoring == EXACT and data.weights is None and data.entry is None
+    return bool(plain and data.lower.min() > 0 and data.lower.max() < np.inf)
+
+
 def check(data: Lifetimes) -> None:
     used = weights_of(data) != 0
     if not used.any():
-        raise ValueError("there are no values to fit" + (": every weight is 0" if len(data) else ""))
+        raise ValueError(
+            "there are no values to fit" + (": every weight is 0" if len(data) else "")
+        )
     for fault, message in _faults(data):
         if (fault & used).any():
             position = int(np.argmax(fault & used))

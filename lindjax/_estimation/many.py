@@ -7,16 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lindjax._estimation import lifetimes, methods
-from lindjax._estimation.fitter import (
-    Fitter,
-    Results,
-    concatenate,
-    map_over_devices,
-    samples_per_block,
-    worker_count,
-)
+from lindjax._estimation.fitter import Fitter, Results, concatenate, samples_per_block
 from lindjax._estimation.lifetimes import Lifetimes
 from lindjax._estimation.status import STATUS_NAMES
+from lindjax._estimation.threads import map_over_devices, worker_count
 from lindjax._families.registry import resolve
 from lindjax._laws.family import Family
 from lindjax._progress import progress_bar
@@ -48,7 +42,9 @@ class ManyFits:
         import pandas as pd
 
         errors = {f"{name}_stderr": values for name, values in self.stderr.items()}
-        return pd.DataFrame({"status": self.status, **self.params, **errors, "objective": self.objective})
+        return pd.DataFrame(
+            {"status": self.status, **self.params, **errors, "objective": self.objective}
+        )
 
     def __repr__(self) -> str:
         tally = zip(*np.unique(self.status, return_counts=True), strict=True)
@@ -89,7 +85,9 @@ def fit_many(
     )
 
 
-def fit_batches(fitter: Fitter, groups: list[tuple[np.ndarray, Lifetimes]], progress: bool | None) -> Results:
+def fit_batches(
+    fitter: Fitter, groups: list[tuple[np.ndarray, Lifetimes]], progress: bool | None
+) -> Results:
     total = sum(len(rows) for rows, _ in groups)
     pieces = []
     for rows, batch in groups:
@@ -97,15 +95,20 @@ def fit_batches(fitter: Fitter, groups: list[tuple[np.ndarray, Lifetimes]], prog
         if len(rows) >= _SMALLEST_SHARE * worker_count():
             blocks += -blocks % worker_count()
         size = -(-len(rows) // blocks)
-        pieces += [(rows[i : i + size], lifetimes.take(batch, slice(i, i + size))) for i in range(0, len(rows), size)]
+        pieces += [
+            (rows[i : i + size], lifetimes.take(batch, slice(i, i + size)))
+            for i in range(0, len(rows), size)
+        ]
 
     def run(piece: tuple[np.ndarray, Lifetimes], device: Any) -> Results:
-        start = fitter.start and {k: np.broadcast_to(v, total)[piece[0]] for k, v in fitter.start.items()}
+        start = fitter.start and {
+            k: np.broadcast_to(v, total)[piece[0]] for k, v in fitter.start.items()
+        }
         return replace(fitter, start=start).run(piece[1], device)
 
     finished = []
     with progress_bar(total, progress) as advance:
-        for results in map_over_devices(run, pieces):
+        for results in map_over_devices(run, pieces, [fitter.compile_solver]):
             finished.append(results)
             advance(len(results.status))
     order = np.argsort(np.concatenate([rows for rows, _ in pieces]), kind="stable")
@@ -117,7 +120,9 @@ def _batches(samples: Any) -> list[tuple[np.ndarray, Lifetimes]]:
     if not isinstance(samples, list | tuple):
         batch = lifetimes.on_host(lifetimes.unchecked(samples))
         if batch.lower.ndim != 2 or 0 in batch.lower.shape:
-            raise ValueError(f"samples must be a 2-D array with a sample in each row, got shape {batch.lower.shape}")
+            raise ValueError(
+                f"samples must be a 2-D array with a sample in each row, got shape {batch.lower.shape}"
+            )
         return [(np.arange(len(batch.lower)), batch)]
     if not samples:
         raise ValueError("there are no samples to fit")

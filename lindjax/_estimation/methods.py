@@ -12,9 +12,9 @@ import numpy as np
 from jax import Array
 
 from lindjax._choices import choose
-from lindjax._estimation.lifetimes import ANY_CENSORING, EXACT, Lifetimes, weights_of
+from lindjax._estimation.lifetimes import ANY_CENSORING, EXACT, Lifetimes, on_host, weights_of
 from lindjax._laws.formulas import evaluate_anywhere
-from lindjax._numerics.arrays import namespace
+from lindjax._numerics.arrays import is_traced, namespace
 from lindjax._numerics.logspace import Tails, log_between
 
 Parts = dict[str, tuple[Any, ...]]  # a term's name -> its weights, then its arguments
@@ -49,7 +49,11 @@ def _squares(law: Any, x: Array, target: Array) -> Array:
 
 def _tail_weights(law: Any, x: Array, on_lower: Array, on_upper: Array, on_cdf: Array) -> Array:
     log_cdf, log_sf = _tails(law, x)
-    return -(jnp.where(on_lower == 0, 0, on_lower * log_cdf) + on_upper * log_sf + on_cdf * jnp.exp(log_cdf))
+    return -(
+        jnp.where(on_lower == 0, 0, on_lower * log_cdf)
+        + on_upper * log_sf
+        + on_cdf * jnp.exp(log_cdf)
+    )
 
 
 TERMS: dict[str, Callable[..., Array]] = {
@@ -75,7 +79,10 @@ def total_of_terms(law: Any, parts: Parts) -> Any:
 def with_safe_padding(parts: Parts, filler: Array) -> Parts:
     """Reverse-mode autodiff lets NaN through a `where`, so unused entries need harmless values."""
     return {
-        name: (weight, *(jnp.where(weight == 0, filler * (1 + j), column) for j, column in enumerate(rest)))
+        name: (
+            weight,
+            *(jnp.where(weight == 0, filler * (1 + j), column) for j, column in enumerate(rest)),
+        )
         for name, (weight, *rest) in parts.items()
     }
 
@@ -83,7 +90,7 @@ def with_safe_padding(parts: Parts, filler: Array) -> Parts:
 def _off_zero(x: Any) -> Any:
     """An exact 0 is evaluated as its limit from the right."""
     xp = namespace(x)
-    if xp is np and x.all():
+    if xp is np and x.min() > 0:
         return x
     return xp.where(x == 0, float(xp.finfo(x.dtype).tiny) ** 0.42, x)
 
@@ -191,8 +198,23 @@ METHODS: dict[str, Callable[[Lifetimes], Objective]] = {
 
 def check_method(method: str, data: Lifetimes | None = None) -> None:
     choose("method", method, METHODS)
-    if data is not None and method != "mle" and (data._censoring != EXACT or data.entry is not None):
-        raise ValueError(f"the method {method!r} cannot use censored data or delayed entry; use 'mle'")
+    if (
+        data is not None
+        and method != "mle"
+        and (data._censoring != EXACT or data.entry is not None)
+    ):
+        raise ValueError(
+            f"the method {method!r} cannot use censored data or delayed entry; use 'mle'"
+        )
+
+
+def for_method(method: str, data: Lifetimes) -> Lifetimes:
+    """The data, once the method has accepted them. Concrete events that are all 1 count as none."""
+    if method != "mle" and not is_traced(data):
+        censoring = on_host(data)._censoring
+        data = Lifetimes._unchecked(data.lower, data.upper, data.weights, data.entry, censoring)
+    check_method(method, data)
+    return data
 
 
 def extent_of(data: Lifetimes) -> tuple[Any, Any]:
@@ -202,6 +224,7 @@ def extent_of(data: Lifetimes) -> tuple[Any, Any]:
     return xp.minimum(xp.where(used, data.upper, xp.inf).min(axis=-1), high), high
 
 
-def has_failures(data: Lifetimes) -> Any:
-    """Without a failure, every family fits perfectly by moving its mass beyond the data."""
-    return True if data._censoring == EXACT else ((data.upper < np.inf) & (weights_of(data) != 0)).any(axis=-1)
+def can_be_estimated(data: Lifetimes) -> Any:
+    """False where every family fits ever better by moving its mass to infinity or to 0."""
+    used = weights_of(data) != 0
+    return (used & (data.upper < np.inf)).any(axis=-1) & (used & (data.lower > 0)).any(axis=-1)

@@ -7,16 +7,19 @@ one correction before it is given up, which lets the iteration follow a curved v
 In unconstrained coordinates every edge lies at infinity, so the steps tell the outcomes apart.
 They shrink at an optimum. They stay long while the gains die away on an edge, and they stay long
 while the gains persist when the objective is unbounded.
+
+A point's own axis comes first. Any further axes hold independent minimisations.
 """
 
+from functools import reduce
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from lindjax._estimation.status import RUNNING, Status
-from lindjax._numerics.eigen import eigh, matvec
+from lindjax._estimation.status import RUNNING, SPENT, Status
+from lindjax._numerics.eigen import eigh, identity, largest, matvec, total, vecmat
 
 MAX_STEPS = 400
 EDGE_GAIN = 1e-7  # gains below this no longer justify following an edge
@@ -31,6 +34,7 @@ class Model(NamedTuple):
 
     point: Any
     value: Any
+    error: Any
     slopes: Any
     curvatures: Any
     axes: Any
@@ -58,8 +62,8 @@ class State(NamedTuple):
 
 def initial_state(point: Any, anchor: Any, xp: Any = jnp) -> State:
     """Works on a batch of points, in NumPy too."""
-    zero, zeros = xp.zeros_like(point[..., 0]), xp.zeros_like(point)
-    model = Model(point, zero + xp.inf, zeros, zeros, zeros[..., None] + zeros[..., None, :])
+    zero, zeros = xp.zeros_like(point[0]), xp.zeros_like(point)
+    model = Model(point, zero + xp.inf, zero, zeros, zeros, zeros[:, None] + zeros)
     return State(
         model, anchor, zeros, point, zero, zero, zero, zero + 1, zero, zero, zero, zero, zero,
         zero + MAX_STEPS, zero + RUNNING,
@@ -69,23 +73,7 @@ def initial_state(point: Any, anchor: Any, xp: Any = jnp) -> State:
 def flat_level(model: Model, xp: Any = jnp) -> Any:
     """A slope or curvature below this is rounding error."""
     eps = float(xp.finfo(model.point.dtype).eps)
-    return 1e-11 + min(32 * eps, 4e-7) * (xp.abs(model.curvatures).max(axis=-1) + xp.abs(model.value))
-
-
-def _noise(model: Model) -> Array:
-    """The rounding error of the value, which grows as the law narrows."""
-    eps = jnp.finfo(model.point.dtype).eps
-    return 8 * eps * (1 + jnp.abs(model.value)) + jnp.minimum(8 * eps * model.curvatures.max(), 1e-4)
-
-
-def doubt(state: State, xp: Any = jnp) -> Any:
-    """A bound on the error of the value far along an edge, where large terms cancel.
-
-    Left alone, a minimiser would go on to collect those errors as gains.
-    """
-    model = state.best
-    far = xp.abs(model.point - state.anchor).max(axis=-1) > FAR
-    return far * 64 * float(xp.finfo(model.point.dtype).eps) * xp.abs(model.curvatures).max(axis=-1)
+    return 1e-11 + model.error + min(32 * eps, 4e-7) * largest(xp.abs(model.curvatures))
 
 
 def _is_flat(model: Model) -> Array:
@@ -101,10 +89,14 @@ def _propose(model: Model, radius: Array) -> tuple[Array, Array, Array]:
     """A step, its length and the gain that the model expects."""
     lengths = jnp.minimum(_newton_lengths(model), radius)
     # At a saddle the slope says nothing, but the curvature still shows a way down.
-    escape = -model.curvatures * radius**2 > 1e3 * jnp.sum(lengths * jnp.abs(model.slopes))
+    escape = -model.curvatures * radius**2 > 1e3 * total(lengths * jnp.abs(model.slopes))
     lengths = jnp.where(escape & ~_is_flat(model), radius, lengths)
-    gain = jnp.sum(lengths * (jnp.abs(model.slopes) - model.curvatures * lengths / 2))
-    return matvec(model.axes, jnp.where(model.slopes > 0, -lengths, lengths)), lengths.max(), gain
+    gain = total(lengths * (jnp.abs(model.slopes) - model.curvatures * lengths / 2))
+    return (
+        matvec(model.axes, jnp.where(model.slopes > 0, -lengths, lengths)),
+        largest(lengths),
+        gain,
+    )
 
 
 def _choose(condition: Array, if_true: Any, if_false: Any) -> Any:
@@ -115,18 +107,18 @@ def _record_progress(state: State, model: Model) -> State:
     """The state after moving to `model`."""
     first = state.best.value == jnp.inf
     gain, moved = state.best.value - model.value, model.point - state.best.point
-    long = jnp.abs(moved).max() > _LONG_STEP
-    negligible = gain < EDGE_GAIN + 4 * _noise(model)
-    fading = long & negligible & (gain <= state.last_gain + _noise(model))
-    distance = jnp.abs(model.point - state.mark).max()
+    long = largest(jnp.abs(moved)) > _LONG_STEP
+    negligible = gain < EDGE_GAIN + model.error
+    fading = long & negligible & (gain <= state.last_gain + model.error)
+    distance = largest(jnp.abs(model.point - state.mark))
     new_leg = distance > _LEG
     slope = (state.mark_value - model.value) / distance
     steady = (slope > 0.05) & (jnp.abs(slope - state.leg_slope) < 0.3 * slope)
 
-    reach = jnp.maximum(4, jnp.abs(model.point - state.anchor).max() / 2)
+    reach = jnp.maximum(4, largest(jnp.abs(model.point - state.anchor)) / 2)
     grown = jnp.minimum(jnp.maximum(state.radius, 2 * state.length), reach)
     radius = jnp.where(gain > 0.5 * state.promise, grown, state.radius)
-    radius = jnp.where(gain + _noise(model) < 0.1 * state.promise, state.length / 2, radius)
+    radius = jnp.where(gain + model.error < 0.1 * state.promise, state.length / 2, radius)
     return state._replace(
         best=model,
         heading=jnp.where(long, moved, state.heading),
@@ -140,60 +132,76 @@ def _record_progress(state: State, model: Model) -> State:
     )
 
 
-def _diagnose(state: State, stuck: Array, size: Array) -> tuple[Array, Array]:
+def _diagnose(state: State, stuck: Array) -> tuple[Array, Array]:
     """The status, and whether the path ended against a wall close to home."""
     model = state.best
     eps = float(jnp.finfo(model.point.dtype).eps)
     lengths, flat, offset = _newton_lengths(model), _is_flat(model), model.point - state.anchor
-    longest, decrement = lengths.max(), jnp.sum(lengths * jnp.abs(model.slopes))
-    convex = jnp.all(flat | (model.curvatures > 0))
-    tolerance = EDGE_GAIN + 4 * _noise(model)
-    settled = (longest < eps**0.38) | ((decrement < 1e-3 * _noise(model)) & (longest < eps**0.2))
+    longest, decrement = largest(lengths), total(lengths * jnp.abs(model.slopes))
+    convex = ~largest(~flat & (model.curvatures <= 0))
+    tolerance = EDGE_GAIN + model.error
+    settled = (longest < eps**0.38) | ((decrement < 1e-3 * model.error) & (longest < eps**0.2))
     settled = convex & (decrement < tolerance) & (settled | (stuck & (longest < _LONG_STEP / 2)))
-    on_plateau = jnp.any((flat | (model.curvatures < _PLATEAU)) & (jnp.abs(matvec(model.axes.T, offset)) > FAR))
+    on_plateau = largest(
+        (flat | (model.curvatures < _PLATEAU)) & (jnp.abs(vecmat(offset, model.axes)) > FAR)
+    )
 
-    travelled = jnp.abs(offset).max()
-    collapsed = (model.curvatures.max() * eps > 1e-3 * size) & (travelled > 2 * FAR)
-    faded = ((state.quiet_steps >= 3) | (decrement < doubt(state))) & (longest > _LONG_STEP / 2)
-    halted, exhausted = stuck | collapsed, state.steps_left <= 0
-    drifting = (travelled > FAR) & (state.last_gain < 1e-4)
-    status = jnp.select(
-        [
-            model.value == jnp.inf,
-            settled & ~on_plateau,
-            settled,
-            (halted | exhausted) & (state.steady > 0) & (travelled > 2 * FAR),
-            faded | halted | (exhausted & drifting),
-            exhausted,
-        ],
-        [Status.FAILED, Status.CONVERGED, Status.BOUNDARY, Status.UNBOUNDED, Status.BOUNDARY, Status.FAILED],
-        RUNNING,
-    )  # fmt: skip
-    return status.astype(model.value.dtype), stuck & ~settled & (travelled <= 2 * FAR)
+    travelled = largest(jnp.abs(offset))
+    swamped = (decrement < 10 * model.error) & (travelled > FAR)
+    faded = ((state.quiet_steps >= 3) | swamped) & (longest > _LONG_STEP / 2)
+    exhausted = state.steps_left <= 0
+    ended, distant = faded | stuck | (exhausted & (travelled > FAR)), travelled > 2 * FAR
+    # Only a density that has grown into a spike uses up all the digits while still gaining.
+    spent = (model.error > 0.03 + 1e3 * eps * jnp.abs(model.value)) | (
+        largest(model.curvatures) * eps > 1
+    )
+    outcomes = {
+        Status.FAILED: model.value == jnp.inf,
+        Status.CONVERGED: settled & ~on_plateau & ~(spent & distant),
+        Status.UNBOUNDED: ended & distant & spent & (state.steady > 0),
+        SPENT: (ended | settled) & distant & spent,
+        Status.BOUNDARY: settled | ended,
+    }
+    otherwise = jnp.where(exhausted, Status.FAILED, RUNNING)
+    status = reduce(
+        lambda rest, code: jnp.where(outcomes[code], code, rest), reversed(outcomes), otherwise
+    )
+    return status.astype(model.value.dtype), stuck & ~settled & ~distant
 
 
 def _update(
-    gradient: Array, state: State, point: Array, *, value: Array, hessian: Array, held: Array, size: Array
+    gradient: Array,
+    state: State,
+    point: Array,
+    *,
+    value: Array,
+    hessian: Array,
+    error: Array,
+    held: Array,
 ) -> tuple[Array, State]:
-    """`held` marks coordinates that must not move, and `size` is the number of observations."""
+    """`error` bounds the rounding error of `value`, and `held` marks coordinates that stay put."""
     gradient = jnp.where(held, 0, gradient)
-    hessian = jnp.where(held | held[:, None], jnp.eye(len(point), dtype=point.dtype), hessian)
+    hessian = jnp.where(held | held[:, None], identity(point), hessian)
     # The bound keeps squares of the entries finite.
-    bounded = jnp.abs(value) + jnp.abs(gradient).sum() + jnp.abs(hessian).sum()
+    bounded = jnp.abs(value) + error + total(jnp.abs(gradient)) + total(total(jnp.abs(hessian)))
     finite = bounded < jnp.finfo(point.dtype).max ** 0.45
     curvatures, axes = eigh(jnp.where(finite, hessian, 0))
-    model = Model(point, value, matvec(axes.T, gradient), curvatures, axes)
+    model = Model(point, value, error, vecmat(gradient, axes), curvatures, axes)
 
-    accepted = finite & ((state.best.value == jnp.inf) | (value < state.best.value + _noise(state.best)))
+    accepted = finite & (value + error <= state.best.value + 3 * state.best.error)
     fix, _, recovery = _propose(model, state.length / 4)
-    correcting = finite & ~accepted & (state.corrected == 0) & (value - 2 * recovery < state.best.value)
-    hopeless = (state.promise < 1e-3 * EDGE_GAIN) | (state.length < jnp.finfo(point.dtype).eps ** 0.7)
+    correcting = (
+        finite & ~accepted & (state.corrected == 0) & (value - 2 * recovery < state.best.value)
+    )
+    hopeless = (state.promise < 1e-3 * EDGE_GAIN) | (
+        state.length < jnp.finfo(point.dtype).eps ** 0.7
+    )
     stuck = ~accepted & hopeless
     rejected = state._replace(radius=jnp.where(correcting, state.radius, state.length / 4))
     state = _choose(accepted, _record_progress(state, model), rejected)
 
     step, length, promise = _propose(state.best, state.radius)
-    status, blocked = _diagnose(state, stuck | (state.radius < 1e-12), size)
+    status, blocked = _diagnose(state, stuck | (state.radius < 1e-12))
     state = state._replace(
         heading=jnp.where(blocked, -matvec(state.best.axes, state.best.slopes), state.heading),
         length=jnp.where(correcting, state.length, length),
@@ -215,6 +223,6 @@ def newton() -> Any:
     return optax.GradientTransformationExtraArgs(lambda point: initial_state(point, point), _update)
 
 
-def ranking_value(state: State, xp: Any = jnp) -> Any:
-    """The value by which attempts are compared: an edge gets no benefit of the doubt."""
-    return state.best.value + xp.where(state.status == Status.CONVERGED, 0, doubt(state, xp))
+def ranking_value(state: State) -> Any:
+    """The value by which attempts are compared: none gets the benefit of its rounding error."""
+    return state.best.value + state.best.error

@@ -44,14 +44,21 @@ def summed_expansion(family: Model, point: Array, held: Any, extent: Extent, par
         return total_of_terms(law_at(family, coordinates, held, extent), parts)
 
     expand = jax.vmap(lambda row: taylor.expand(term, list(point), list(held), extent, row))
-    return jnp.stack([entry.sum() for entry in expand(parts)])
+    entries = jnp.stack(expand(parts))
+    # One product sums all the entries, where XLA would compile three kernels for each sum.
+    return jnp.matmul(entries, jnp.ones_like(entries[0]), precision="highest")
 
 
-def mark_invalid(family: Model, point: Array, held: Any, extent: Extent, entries: Array) -> Array:
-    """Holding one parameter can push another, whose bound depends on it, out of its domain."""
-    if not any(map(domains.is_dependent, family._domains.values())):
-        return entries
-    return jnp.where(law_at(family, point, held, extent)._is_valid(), entries, jnp.nan)
+def mark_invalid(
+    family: Model, point: Array, held: Any, extent: Extent | None, entries: Array
+) -> Array:
+    """NaN where a parameter has left its domain, or is so large that its reciprocal underflows."""
+    law = law_at(family, point, held, extent)
+    largest = jnp.abs(jnp.stack(list(law.params.values()))).max()
+    valid = largest < jnp.finfo(point.dtype).max ** 0.7
+    if any(map(domains.is_dependent, family._domains.values())):
+        valid &= law._is_valid()
+    return jnp.where(valid, entries, jnp.nan)
 
 
 def accepts_zero(family: Model, method: str, held: Any, values: Array) -> Array:
@@ -60,7 +67,9 @@ def accepts_zero(family: Model, method: str, held: Any, values: Array) -> Array:
         return jnp.asarray(has_endpoint(family))
 
     def is_regular(level: Array) -> Array:
-        point = jnp.where(held, values, level * (1 + jnp.arange(len(values), dtype=values.dtype) / 7))
+        point = jnp.where(
+            held, values, level * (1 + jnp.arange(len(values), dtype=values.dtype) / 7)
+        )
         return jnp.isfinite(functions.log_prob(law_at(family, point, held, None), 0 * level))
 
     return jax.vmap(is_regular)(jnp.asarray([0.37, -0.61], values.dtype)).all()
@@ -78,7 +87,9 @@ def run_optimizer(optimizer: Any, objective: Any, start: Array, held: Any) -> Ar
     def advance(carry: tuple[Any, ...]) -> tuple[Any, ...]:
         count, point, state, best, lowest, _ = carry
         value, gradient = jax.value_and_grad(value_fn)(point)
-        updates, state = optimizer.update(gradient, state, point, value=value, grad=gradient, value_fn=value_fn)
+        updates, state = optimizer.update(
+            gradient, state, point, value=value, grad=gradient, value_fn=value_fn
+        )
         best, lowest = jnp.where(value < lowest, point, best), jnp.fmin(value, lowest)
         steep = jnp.abs(gradient).max() > jnp.finfo(point.dtype).eps ** 0.4 * (1 + jnp.abs(value))
         return count + 1, optax.apply_updates(point, updates), state, best, lowest, steep

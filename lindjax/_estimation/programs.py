@@ -33,7 +33,9 @@ def keep_in(folder: Path) -> None:
     _folder = folder
 
 
-def compiled(function: Callable[..., Any], settings: tuple[Any, ...], device: Any, *example: Any) -> Any:
+def compiled(
+    function: Callable[..., Any], settings: tuple[Any, ...], device: Any, *example: Any
+) -> Any:
     """`function(*settings, *arguments)`, compiled for arguments like `example`. Call under x64."""
     leaves, structure = jax.tree.flatten(example)
     shapes = tuple((leaf.shape, leaf.dtype.name) for leaf in leaves)
@@ -52,7 +54,9 @@ def compiled(function: Callable[..., Any], settings: tuple[Any, ...], device: An
 
 def _build(function: Callable[..., Any], device: Any, example: tuple[Any, ...]) -> Any:
     placement = jax.sharding.SingleDeviceSharding(device)
-    abstract = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=placement), example)
+    abstract = jax.tree.map(
+        lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=placement), example
+    )
     lowered = jax.jit(function, out_shardings=placement).lower(*abstract)
     return lowered.compile(_CPU_OPTIONS if device.platform == "cpu" else None)
 

@@ -75,7 +75,9 @@ def _screened_starts(family: Model, quantiles: Array, extent: Extent) -> Array:
     scale = jnp.where(jnp.abs(log_median) < 0.7, 0.7, log_median)
     # Unequal offsets keep a mixture's parts from starting as one.
     points = (roles * scale + 0.1 * np.cos(np.arange(size))).astype(quantiles.dtype)
-    fits = jax.vmap(lambda u: law_at(family, u, None, extent)._log_prob(quantiles[2::4]).sum())(points)
+    fits = jax.vmap(lambda u: law_at(family, u, None, extent)._log_prob(quantiles[2::4]).sum())(
+        points
+    )
     scores = jnp.where(jnp.isfinite(fits), fits, -jnp.inf)
     return points[jax.lax.top_k(scores, 1 if size < 3 else size)[1]]
 
@@ -84,7 +86,9 @@ def start_params(family: Model, start: Any, fixed: Mapping[str, Any] | None) -> 
     """A user's start, given as a law or a dictionary, completed by the fixed values."""
     given = start.params if isinstance(start, Parametric) else start
     if not isinstance(given, Mapping):
-        raise TypeError(f"start must be a {family.__name__} or a dictionary of parameters, got {start!r}")
+        raise TypeError(
+            f"start must be a {family.__name__} or a dictionary of parameters, got {start!r}"
+        )
     for name in given:
         check_choice(f"parameter of {family.key}", name, family.parameter_names)
     params = {**given, **(fixed or {})}

@@ -8,51 +8,46 @@ from lindjax._estimation import newton
 from lindjax._estimation.driver import Attempts
 from lindjax._estimation.search import values_at
 from lindjax._estimation.status import Status
+from lindjax._numerics.eigen import identity
 
 _INVOLVED = 0.01  # a parameter belongs to a direction if it has this much of it
 
 
 def jacobian(family: Any, attempts: Attempts) -> np.ndarray:
     """d parameters / d coordinates. A complex step is exact to rounding and compiles nothing."""
-    step, size = 1e-30, attempts.point.shape[-1]
-    moved = (attempts._replace(point=attempts.point + 1j * step * unit) for unit in np.eye(size))
-    slopes = np.stack([values_at(family, each).imag / step for each in moved], axis=-1)
-    return np.where(attempts.held[..., None, :] > 0, 0, slopes)
+    step, point = 1e-30, attempts.point
+    moved = (attempts._replace(point=point + 1j * step * unit) for unit in identity(point))
+    slopes = np.stack([values_at(family, each).imag / step for each in moved], axis=1)
+    return np.where(attempts.held > 0, 0, slopes)
 
 
-def _weak_axes(attempts: Attempts) -> np.ndarray:
+def weak_axes(attempts: Attempts) -> np.ndarray:
     model = attempts.state.best
     level = newton.flat_level(model, np)
     on_edge = attempts.state.status != Status.CONVERGED
-    return model.curvatures < np.where(on_edge, np.maximum(100 * level, 1e-4), level)[..., None]
+    return model.curvatures < np.where(on_edge, np.maximum(100 * level, 1e-4), level)
 
 
 def undetermined(attempts: Attempts) -> np.ndarray:
     """The coordinates that run away, or that the information matrix cannot separate."""
     state = attempts.state
-    in_weak_axis = (np.abs(state.best.axes) * _weak_axes(attempts)[..., None, :]).max(axis=-1) > _INVOLVED
-    heading = np.abs(state.heading)
-    on_edge = (state.status != Status.CONVERGED)[..., None]
+    in_weak_axis = (np.abs(state.best.axes) * weak_axes(attempts) > _INVOLVED).any(axis=1)
     # Against a wall no axis is weak, and the blocked step tells which parameter is at fault.
-    against_wall = on_edge & ~in_weak_axis.any(axis=-1, keepdims=True)
-    leading = heading > 0.2 * heading.max(axis=-1, keepdims=True)
+    against_wall = (state.status != Status.CONVERGED) & ~in_weak_axis.any(axis=0)
+    leading = np.abs(state.heading) > 0.2 * np.abs(state.heading).max(axis=0)
     return np.where(against_wall, leading, in_weak_axis) & (attempts.held == 0)
 
 
-def coordinate_covariance(attempts: Attempts) -> np.ndarray:
-    """The inverse Hessian, over the directions that it determines."""
+def covariance_root(family: Any, attempts: Attempts) -> np.ndarray:
+    """R such that R R' inverts the observed information, over the directions that it determines."""
     model = attempts.state.best
     with np.errstate(all="ignore"):
-        inverse = np.where(_weak_axes(attempts), 0, 1 / model.curvatures)
-    free = model.axes * (attempts.held == 0)[..., None]
-    return np.einsum("...ik,...jk->...ij", free * inverse[..., None, :], free)
+        spreads = np.where(weak_axes(attempts), 0, 1 / np.sqrt(model.curvatures))
+        return (jacobian(family, attempts)[:, :, None] * (model.axes * spreads)).sum(axis=1)
 
 
 def covariance(family: Any, attempts: Attempts) -> np.ndarray:
     """The inverse observed information, with NaN for every undetermined parameter."""
-    slopes = jacobian(family, attempts)
+    root = np.where(undetermined(attempts)[:, None], np.nan, covariance_root(family, attempts))
     with np.errstate(all="ignore"):
-        scaled = np.einsum("...ik,...kj->...ij", slopes, coordinate_covariance(attempts))
-        result = np.einsum("...ik,...jk->...ij", scaled, slopes)
-    unknown = undetermined(attempts)
-    return np.where(unknown[..., None] | unknown[..., None, :], np.nan, result)
+        return (root[:, None] * root).sum(axis=2)

@@ -1,20 +1,20 @@
 """The bivariate generalized Lindley law of Zakerzadeh and Dolati (2009), and sums of its margins."""
 
 from collections.abc import Sequence
-from functools import partial, reduce
+from functools import reduce
 from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from lindjax._families import guesses
 from lindjax._families.gamma import Gamma
 from lindjax._families.generalized_lindley import GeneralizedLindley
 from lindjax._laws.distribution import Distribution, as_argument
 from lindjax._laws.domains import NonNegative, Positive
-from lindjax._laws.formulas import Formulas, reparameterised_draw
+from lindjax._laws.formulas import reparameterised_draw
 from lindjax._laws.gamma_laws import GammaMixture
 from lindjax._laws.parameters import Parametric
 from lindjax._numerics.arrays import as_floats, is_traced
@@ -29,7 +29,7 @@ _BETA_DEPTH = 300  # enough for shapes up to about 1e5
 class BivariateGeneralizedLindley(Parametric):
     """Two independent Ga(alpha + K, theta) that share one K ~ Bernoulli(gamma / (theta + gamma)).
 
-    A pair lies along the last axis of `x`. Fit it with `lindjax.fit_bivariate`.
+    A pair lies along the last axis of `x`. `lindjax.fit` takes an array of pairs.
     """
 
     alpha: Positive
@@ -53,7 +53,8 @@ class BivariateGeneralizedLindley(Parametric):
         if x.shape[-1:] != (2,):
             raise ValueError(f"pairs need a last axis of length 2, got shape {x.shape}")
         first, second = (
-            getattr(part, method)(x[..., 0]) + getattr(part, method)(x[..., 1]) for part in self._parts()
+            getattr(part, method)(x[..., 0]) + getattr(part, method)(x[..., 1])
+            for part in self._parts()
         )
         weight = jnp.asarray(self._weight(), first.dtype)
         return jnp.where(self._is_valid(), log_mix(1 - weight, first, weight, second), jnp.nan)
@@ -102,7 +103,9 @@ class BivariateGeneralizedLindley(Parametric):
     def sum(self) -> Distribution:
         """The law of X1 + X2."""
         weight = self._weight()
-        return _GammaSum._unchecked([1 - weight, weight], [2 * self.alpha, 2 * self.alpha + 2], self.theta)
+        return _GammaSum._unchecked(
+            [1 - weight, weight], [2 * self.alpha, 2 * self.alpha + 2], self.theta
+        )
 
     def share(self) -> Distribution:
         """The law of X1 / (X1 + X2)."""

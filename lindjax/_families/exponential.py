@@ -1,15 +1,14 @@
-from typing import Any
-from typing import Self
+from typing import Any, Self
+
+import jax.numpy as jnp
 from jax import Array
+
 from lindjax._laws.domains import Positive
 from lindjax._laws.family import Family
-from lindjax._numerics import draws
 from lindjax._laws.gamma_laws import GammaMixture
-from lindjax._numerics.elementary import log
-from lindjax._numerics.elementary import expm1
-from lindjax._numerics.logspace import Tails
-from lindjax._numerics.logspace import log1mexp
-import jax.numpy as jnp
+from lindjax._numerics import draws
+from lindjax._numerics.elementary import expm1, log
+from lindjax._numerics.logspace import Tails, log1mexp
 
 
 class Exponential(GammaMixture, Family):

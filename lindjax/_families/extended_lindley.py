@@ -1,18 +1,15 @@
-from typing import Annotated
-from typing import Any
-from typing import Self
 from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+import jax.numpy as jnp
 from jax import Array
-from lindjax._laws.domains import Domain
-from lindjax._laws.domains import Positive
+
+from lindjax._families import guesses
+from lindjax._laws.domains import Domain, Positive
 from lindjax._laws.family import Family
 from lindjax._numerics.arrays import namespace
-from lindjax._families import guesses
-from lindjax._numerics.elementary import log
-from lindjax._numerics.elementary import log1p
-from lindjax._numerics.logspace import Tails
-from lindjax._numerics.logspace import log1mexp
-import jax.numpy as jnp
+from lindjax._numerics.elementary import log, log1p
+from lindjax._numerics.logspace import Tails, log1mexp
 
 
 def _largest_alpha(params: Mapping[str, Any]) -> Any:

@@ -1,11 +1,12 @@
-from typing import Any
-from typing import Self
+from typing import Any, Self
+
+import jax.numpy as jnp
 from jax import Array
+
+from lindjax._families import guesses
 from lindjax._laws.domains import Positive
 from lindjax._laws.family import Family
-from lindjax._families import guesses
 from lindjax._laws.gamma_laws import GammaMixture
-import jax.numpy as jnp
 
 
 class Gamma(GammaMixture, Family):

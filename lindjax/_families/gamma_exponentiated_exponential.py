@@ -1,14 +1,15 @@
 from typing import Self
+
 from jax import Array
+
+from lindjax._families import guesses
+from lindjax._families.exponential import Exponential
+from lindjax._laws.constructions import CdfPower
 from lindjax._laws.domains import Positive
 from lindjax._laws.family import Family
-from lindjax._laws.formulas import Defined
-from lindjax._laws.formulas import Formulas
-from lindjax._families import guesses
-from lindjax._laws.constructions import CdfPower
+from lindjax._laws.formulas import Defined, Formulas
 from lindjax._laws.gamma_laws import GammaGenerated
 from lindjax._numerics.logspace import log1mexp
-from lindjax._families.exponential import Exponential
 
 
 class GammaExponentiatedExponential(Defined, Family):
@@ -19,7 +20,9 @@ class GammaExponentiatedExponential(Defined, Family):
     delta: Positive
 
     def _definition(self) -> Formulas:
-        return GammaGenerated(CdfPower(Exponential(self.lam), self.alpha), self.delta, mirrored=True)
+        return GammaGenerated(
+            CdfPower(Exponential(self.lam), self.alpha), self.delta, mirrored=True
+        )
 
     @classmethod
     def start(cls, x: Array) -> list[Self]:

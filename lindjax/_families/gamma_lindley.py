@@ -1,20 +1,17 @@
+import math
 from typing import Self
+
+import jax
+import jax.numpy as jnp
 from jax import Array
+
+from lindjax._families import guesses
 from lindjax._laws.domains import Positive
 from lindjax._laws.family import Family
-from lindjax._numerics import draws
-from lindjax._families import guesses
 from lindjax._laws.gamma_laws import gamma_moment
-from lindjax._numerics.elementary import log
-from lindjax._numerics.elementary import log1p
-from lindjax._numerics.elementary import log1pmx
-from lindjax._numerics.elementary import expm1
-from lindjax._numerics.elementary import log_gamma
-from lindjax._numerics.logspace import Tails
-from lindjax._numerics.logspace import log1mexp
-import jax.numpy as jnp
-import jax
-import math
+from lindjax._numerics import draws
+from lindjax._numerics.elementary import expm1, log, log1p, log1pmx, log_gamma
+from lindjax._numerics.logspace import Tails, log1mexp
 
 
 class GammaLindley(Family):
@@ -50,7 +47,9 @@ class GammaLindley(Family):
     def _draw(self, key: Array, like: Array) -> Array:
         # u is Beta(alpha, 1), or that times Beta(alpha + 1, 1), which makes Beta(alpha, 2).
         first, second = (draws.uniform(part, like) for part in jax.random.split(key))
-        log_u = log(first) / self.alpha + log(jnp.minimum(second * (1 + self.beta), 1)) / (self.alpha + 1)
+        log_u = log(first) / self.alpha + log(jnp.minimum(second * (1 + self.beta), 1)) / (
+            self.alpha + 1
+        )
         return self.beta / expm1(-log_u)
 
     def _moment(self, order: Array) -> Array:

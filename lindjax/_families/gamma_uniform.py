@@ -1,14 +1,13 @@
-from typing import Annotated
-from typing import Any
-from typing import Self
+from typing import Annotated, Any, Self
+
+import jax.numpy as jnp
 from jax import Array
-from lindjax._laws.domains import Domain
-from lindjax._laws.domains import Positive
-from lindjax._laws.family import Family
+
 from lindjax._families import guesses
+from lindjax._laws.domains import Domain, Positive
+from lindjax._laws.family import Family
 from lindjax._laws.gamma_laws import GammaChange
 from lindjax._numerics.elementary import log
-import jax.numpy as jnp
 
 
 class GammaUniform(GammaChange, Family):

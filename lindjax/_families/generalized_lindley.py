@@ -1,18 +1,15 @@
-from typing import Any
-from typing import Self
-from jax import Array
-from lindjax._laws.domains import Positive
-from lindjax._laws.domains import NonNegative
-from lindjax._laws.family import Family
-from lindjax._families import guesses
-from lindjax._numerics.incomplete_gamma import log_gamma_tails
-from lindjax._laws.gamma_laws import GammaMixture
-from lindjax._numerics.elementary import log
-from lindjax._numerics.elementary import log_gamma
-from lindjax._numerics.logspace import Tails
-from lindjax._numerics.logspace import log_mix
-from lindjax._numerics.logspace import tails_from_one
+from typing import Any, Self
+
 import jax.numpy as jnp
+from jax import Array
+
+from lindjax._families import guesses
+from lindjax._laws.domains import NonNegative, Positive
+from lindjax._laws.family import Family
+from lindjax._laws.gamma_laws import GammaMixture
+from lindjax._numerics.elementary import log, log_gamma
+from lindjax._numerics.incomplete_gamma import log_gamma_tails
+from lindjax._numerics.logspace import Tails, log_mix, tails_from_one
 
 
 class GeneralizedLindley(GammaMixture, Family):
@@ -34,7 +31,12 @@ class GeneralizedLindley(GammaMixture, Family):
         alpha, theta = self.alpha, self.theta
         constant = (alpha + 1) * log(theta) - log_gamma(alpha + 1)
         total = theta + self.gamma
-        return constant + (alpha - 1) * log(x) - theta * x + log(alpha / total + self.gamma / total * x)
+        return (
+            constant
+            + (alpha - 1) * log(x)
+            - theta * x
+            + log(alpha / total + self.gamma / total * x)
+        )
 
     def _log_gap(self, z: Array, log_z: Array) -> Array:
         """log(P(alpha, z) - P(alpha + 1, z)): with it, one incomplete gamma serves both parts."""
@@ -66,6 +68,10 @@ class GeneralizedLindley(GammaMixture, Family):
     def start(cls, x: Array) -> list[Self]:
         shape, rate = guesses.gamma_parameters(x)
         return [
-            cls(jnp.maximum(1.05 * shape - weight, 0.6 * shape), 1.08 * rate, rate * weight / (1 - weight))
+            cls(
+                jnp.maximum(1.05 * shape - weight, 0.6 * shape),
+                1.08 * rate,
+                rate * weight / (1 - weight),
+            )
             for weight in (0.7,)
         ]

@@ -1,14 +1,15 @@
+import math
 from typing import Self
+
 from jax import Array
+
+from lindjax._families import guesses
+from lindjax._families.lindley import Lindley
+from lindjax._laws.constructions import kumaraswamy
 from lindjax._laws.domains import Positive
 from lindjax._laws.family import Family
-from lindjax._laws.formulas import Defined
-from lindjax._laws.formulas import Formulas
-from lindjax._families import guesses
-from lindjax._laws.constructions import kumaraswamy
+from lindjax._laws.formulas import Defined, Formulas
 from lindjax._numerics.logspace import log1mexp
-from lindjax._families.lindley import Lindley
-import math
 
 
 class KumaraswamyLindley(Defined, Family):

@@ -1,15 +1,15 @@
+import math
 from typing import Self
+
+import jax.numpy as jnp
 from jax import Array
+
+from lindjax._families import guesses
+from lindjax._families.lindley import Lindley
 from lindjax._laws.domains import Positive
 from lindjax._laws.family import Family
-from lindjax._families import guesses
-from lindjax._numerics.elementary import log
-from lindjax._numerics.elementary import log1p
-from lindjax._numerics.logspace import Tails
-from lindjax._numerics.logspace import log1mexp
-from lindjax._families.lindley import Lindley
-import jax.numpy as jnp
-import math
+from lindjax._numerics.elementary import log, log1p
+from lindjax._numerics.logspace import Tails, log1mexp
 
 
 class LindleyExponential(Family):
@@ -21,7 +21,7 @@ class LindleyExponential(Family):
     def _evaluate(self, x: Array) -> tuple[Array, Tails]:
         # -log u is Lindley(theta), whose cdf is linear by the time that -log u underflows.
         t, theta = self.alpha * x, self.theta
-        remote = t > -0.4 * math.log(jnp.finfo(x.dtype).tiny)
+        remote = t - log(theta) > -0.4 * math.log(jnp.finfo(x.dtype).tiny)
         z = -log1mexp(-jnp.where(remote, 1, t))
         log_density, (log_sf, log_cdf) = Lindley(theta)._evaluate(z)
         linear = 2 * log(theta) - log1p(theta) - t

@@ -1,13 +1,14 @@
+import math
 from typing import Self
+
+import jax.numpy as jnp
 from jax import Array
+
+from lindjax._families import guesses
 from lindjax._laws.domains import Positive
 from lindjax._laws.family import Family
-from lindjax._families import guesses
 from lindjax._numerics.elementary import log
-from lindjax._numerics.logspace import Tails
-from lindjax._numerics.logspace import tails_from_logit
-import jax.numpy as jnp
-import math
+from lindjax._numerics.logspace import Tails, tails_from_logit
 
 
 class LogLogistic(Family):

@@ -1,18 +1,16 @@
-from typing import Self
-from jax import Array
-from jax import lax
-from lindjax._laws.domains import Positive
-from lindjax._laws.domains import Real
-from lindjax._laws.family import Family
-from lindjax._families import guesses
-from lindjax._numerics.incomplete_gamma import log_gamma_tails
-from jax.scipy.special import ndtri
-from lindjax._numerics.elementary import log
-from lindjax._numerics.elementary import HALF_LOG_TWO_PI
-from lindjax._numerics.logspace import Tails
-from lindjax._numerics.logspace import tails_from_one
-import jax.numpy as jnp
 import math
+from typing import Self
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.special import ndtri
+
+from lindjax._families import guesses
+from lindjax._laws.domains import Positive, Real
+from lindjax._laws.family import Family
+from lindjax._numerics.elementary import HALF_LOG_TWO_PI, log
+from lindjax._numerics.incomplete_gamma import log_gamma_tails
+from lindjax._numerics.logspace import Tails, tails_from_one
 
 
 class Lognormal(Family):

@@ -1,14 +1,15 @@
 from typing import Self
+
+import jax.numpy as jnp
 from jax import Array
+
+from lindjax._families import guesses
+from lindjax._families.lindley import Lindley
+from lindjax._laws.constructions import OddsMap
 from lindjax._laws.domains import Positive
 from lindjax._laws.family import Family
-from lindjax._laws.formulas import Defined
-from lindjax._laws.formulas import Formulas
-from lindjax._families import guesses
-from lindjax._laws.constructions import OddsMap
+from lindjax._laws.formulas import Defined, Formulas
 from lindjax._numerics.logspace import tails_from_logit
-from lindjax._families.lindley import Lindley
-import jax.numpy as jnp
 
 
 class MarshallOlkinLindley(Defined, Family):

@@ -1,11 +1,12 @@
-from typing import Any
-from typing import Self
+from typing import Any, Self
+
+import jax.numpy as jnp
 from jax import Array
+
+from lindjax._families import guesses
 from lindjax._laws.domains import Positive
 from lindjax._laws.family import Family
-from lindjax._families import guesses
 from lindjax._laws.gamma_laws import GammaMixture
-import jax.numpy as jnp
 
 
 class NewGeneralizedLindley(GammaMixture, Family):
@@ -32,6 +33,9 @@ class NewGeneralizedLindley(GammaMixture, Family):
             for side in (1, -1):
                 gap = side * jnp.sqrt(mean * (factor - 1) / theta)
                 low, high = jnp.minimum(theta * x[0] + 0.3, mean / 2), theta * x[-1] * 1.2 + 1
-                alpha, beta = jnp.clip(mean + gap, low, high), jnp.clip(mean - theta * gap, low, high)
+                alpha, beta = (
+                    jnp.clip(mean + gap, low, high),
+                    jnp.clip(mean - theta * gap, low, high),
+                )
                 laws.append(cls(alpha, beta, theta))
         return laws

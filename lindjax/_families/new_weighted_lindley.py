@@ -1,17 +1,14 @@
 from typing import Self
-from jax import Array
-from lindjax._laws.domains import Positive
-from lindjax._laws.family import Family
-from lindjax._families import guesses
-from lindjax._numerics.elementary import log
-from lindjax._numerics.elementary import log1p
-from lindjax._numerics.elementary import log1pmx
-from lindjax._numerics.elementary import expm1
-from lindjax._numerics.logspace import Tails
-from lindjax._numerics.logspace import tails_from_one
+
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
+from lindjax._families import guesses
+from lindjax._laws.domains import Positive
+from lindjax._laws.family import Family
+from lindjax._numerics.elementary import expm1, log, log1p, log1pmx
+from lindjax._numerics.logspace import Tails, tails_from_one
 
 _ROOTS, _SPANS = np.polynomial.legendre.leggauss(8)
 _NODES, _WEIGHTS = (_ROOTS + 1) / 2, _SPANS / 2

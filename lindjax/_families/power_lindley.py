@@ -1,12 +1,13 @@
 from typing import Self
+
 from jax import Array
+
+from lindjax._families import guesses
+from lindjax._families.lindley import Lindley
+from lindjax._laws.constructions import Root
 from lindjax._laws.domains import Positive
 from lindjax._laws.family import Family
-from lindjax._laws.formulas import Defined
-from lindjax._laws.formulas import Formulas
-from lindjax._families import guesses
-from lindjax._laws.constructions import Root
-from lindjax._families.lindley import Lindley
+from lindjax._laws.formulas import Defined, Formulas
 
 
 class PowerLindley(Defined, Family):

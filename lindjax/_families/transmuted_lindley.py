@@ -1,15 +1,13 @@
-from typing import Annotated
-from typing import Any
-from typing import Self
+from typing import Annotated, Any, Self
+
 from jax import Array
-from lindjax._laws.domains import Domain
-from lindjax._laws.domains import Positive
-from lindjax._laws.family import Family
-from lindjax._laws.formulas import Defined
-from lindjax._laws.formulas import Formulas
+
 from lindjax._families import guesses
-from lindjax._laws.constructions import Transmutation
 from lindjax._families.lindley import Lindley
+from lindjax._laws.constructions import Transmutation
+from lindjax._laws.domains import Domain, Positive
+from lindjax._laws.family import Family
+from lindjax._laws.formulas import Defined, Formulas
 
 
 class TransmutedLindley(Defined, Family):

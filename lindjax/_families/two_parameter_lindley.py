@@ -1,9 +1,10 @@
 from typing import Self
+
 from jax import Array
-from lindjax._laws.domains import Positive
-from lindjax._laws.domains import NonNegative
-from lindjax._laws.family import Family
+
 from lindjax._families import guesses
+from lindjax._laws.domains import NonNegative, Positive
+from lindjax._laws.family import Family
 from lindjax._laws.gamma_laws import TwoShapes
 
 

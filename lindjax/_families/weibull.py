@@ -1,12 +1,13 @@
 from typing import Self
+
+import jax.numpy as jnp
 from jax import Array
+
+from lindjax._families import guesses
 from lindjax._laws.domains import Positive
 from lindjax._laws.family import Family
-from lindjax._families import guesses
-from lindjax._laws.gamma_laws import GammaChange
-from lindjax._laws.gamma_laws import gamma_moment
+from lindjax._laws.gamma_laws import GammaChange, gamma_moment
 from lindjax._numerics.elementary import log
-import jax.numpy as jnp
 
 
 class Weibull(GammaChange, Family):

@@ -1,11 +1,12 @@
 from typing import Self
+
 from jax import Array
-from lindjax._laws.domains import Positive
-from lindjax._laws.family import Family
-from lindjax._laws.formulas import Defined
-from lindjax._laws.formulas import Formulas
+
 from lindjax._families import guesses
 from lindjax._families.generalized_lindley import GeneralizedLindley
+from lindjax._laws.domains import Positive
+from lindjax._laws.family import Family
+from lindjax._laws.formulas import Defined, Formulas
 
 
 class WeightedLindley(Defined, Family):

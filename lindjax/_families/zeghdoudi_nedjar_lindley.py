@@ -1,16 +1,13 @@
-from typing import Annotated
-from typing import Any
-from typing import Self
+from typing import Annotated, Any, Self
+
+import jax.numpy as jnp
 from jax import Array
-from lindjax._laws.domains import Domain
-from lindjax._laws.domains import Positive
-from lindjax._laws.family import Family
-from lindjax._laws.formulas import Defined
-from lindjax._laws.formulas import Formulas
+
 from lindjax._families import guesses
 from lindjax._families.two_parameter_lindley import TwoParameterLindley
-import jax.numpy as jnp
-
+from lindjax._laws.domains import Domain, Positive
+from lindjax._laws.family import Family
+from lindjax._laws.formulas import Defined, Formulas
 
 _BETA = Domain(
     lambda p: p["theta"] / (1 + p["theta"]), closed=True, text="at least theta / (1 + theta)"

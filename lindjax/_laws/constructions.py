@@ -215,7 +215,9 @@ class Stretch(Formulas):
     def _support(self) -> tuple[Any, Any]:
         lower, upper = self.base._support()
         finite = jnp.isfinite(upper)
-        return lower * self.factor, jnp.where(finite, jnp.where(finite, upper, 0) * self.factor, upper)
+        return lower * self.factor, jnp.where(
+            finite, jnp.where(finite, upper, 0) * self.factor, upper
+        )
 
     def _has_shifted_support(self) -> bool:
         return self.base._has_shifted_support()

@@ -18,7 +18,9 @@ from lindjax._numerics.arrays import as_floats, batch_shape, is_traced
 
 
 @partial(jax.jit, static_argnames=("function", "scalar", "order"))
-def _compute(function: Callable[..., Array], scalar: bool, order: int | None, *inputs: Any) -> Array:
+def _compute(
+    function: Callable[..., Array], scalar: bool, order: int | None, *inputs: Any
+) -> Array:
     inputs = as_floats(inputs)
     valid = reduce(
         operator.and_, (x._is_valid() if isinstance(x, Frozen) else ~jnp.isnan(x) for x in inputs)
@@ -30,7 +32,9 @@ def _compute(function: Callable[..., Array], scalar: bool, order: int | None, *i
     else:
         result = function(inputs[0], jnp.broadcast_to(inputs[1], batch_shape(inputs)))
     valid = jnp.broadcast_to(valid, batch_shape(inputs))
-    return jnp.where(valid.reshape(valid.shape + (1,) * (result.ndim - valid.ndim)), result, jnp.nan)
+    return jnp.where(
+        valid.reshape(valid.shape + (1,) * (result.ndim - valid.ndim)), result, jnp.nan
+    )
 
 
 @partial(jax.jit, static_argnames="sample_shape")
@@ -66,9 +70,17 @@ class Distribution(Frozen, Formulas):
         # Without arguments, a 1 tells the function its floating type.
         return _compute(function, True, order, self, *map(as_argument, args or (1.0,)))
 
+    def _is_bounded(self) -> bool:
+        """Whether the support surely has an upper end, which must be known before tracing."""
+        if isinstance(base := getattr(self, "base", None), Distribution):
+            return base._is_bounded()
+        return self._has_shifted_support()
+
     def _as_single(self, purpose: str) -> Formulas:
         if self.batch_shape:
-            raise ValueError(f"{purpose} needs one law, but the parameters have shape {self.batch_shape}")
+            raise ValueError(
+                f"{purpose} needs one law, but the parameters have shape {self.batch_shape}"
+            )
         return jax.tree.map(lambda leaf: np.asarray(leaf, float), self)
 
     def log_prob(self, x: Any) -> Array:
@@ -221,7 +233,9 @@ class Distribution(Frozen, Formulas):
     def is_smaller_than(self, other: "Distribution") -> dict[str, bool]:
         """Check the "likelihood_ratio", "hazard" and "usual" orders on a grid. Not traceable."""
         with jax.enable_x64(True):
-            return shape.stochastic_orders(*(d._as_single("is_smaller_than") for d in (self, other)))
+            return shape.stochastic_orders(
+                *(d._as_single("is_smaller_than") for d in (self, other))
+            )
 
     def order_statistic(self, r: int, n: int) -> "Distribution":
         """The law of the r-th smallest of n draws: r = 1 is a series system, r = n a parallel one."""
@@ -230,7 +244,9 @@ class Distribution(Frozen, Formulas):
 
     def truncate(self, lower: Any = 0.0, upper: Any = np.inf) -> "Distribution":
         """The law of X given lower < X <= upper."""
-        law = _Truncated._unchecked(self, as_parameter("lower", lower), as_parameter("upper", upper))
+        law = _Truncated._unchecked(
+            self, as_parameter("lower", lower), as_parameter("upper", upper)
+        )
         if not is_traced(law.lower, law.upper) and not np.all(np.less(law.lower, law.upper)):
             raise ValueError(f"truncate needs lower < upper, got {lower!r} and {upper!r}")
         return law
@@ -262,6 +278,11 @@ class _Truncated(Defined, Distribution):
 
     def _definition(self) -> Formulas:
         return Window(self.base, self.lower, self.upper)
+
+    def _is_bounded(self) -> bool:
+        return (
+            is_traced(self.upper) or bool(np.isfinite(self.upper).all()) or self.base._is_bounded()
+        )
 
     def _is_valid(self) -> Any:
         lower, upper = self._support()

@@ -71,7 +71,9 @@ def contains(domain: Domain, value: Any, params: Mapping[str, Any]) -> Any:
         for bound, sign in ((lower, 1), (upper, -1)):
             if bound is not None:
                 margin = sign * (value - bound)
-                inside = inside & (margin >= -rounding * abs(bound) if domain.closed else margin > 0)
+                inside = inside & (
+                    margin >= -rounding * abs(bound) if domain.closed else margin > 0
+                )
     return inside
 
 

@@ -65,7 +65,9 @@ class Family(Parametric, Distribution):
         """Run a written formula on a view of the law in which the formulas can call each other."""
         return self._written[name](_Unguarded(self), *args)
 
-    def _first_written(self, choices: dict[str, Callable[[Array], Array]], x: Array) -> Array | None:
+    def _first_written(
+        self, choices: dict[str, Callable[[Array], Array]], x: Array
+    ) -> Array | None:
         for name, to_log in choices.items():
             if name in self._written:
                 return to_log(self._call(name, x) + jnp.zeros_like(x))
@@ -88,12 +90,16 @@ class Family(Parametric, Distribution):
     def _written_slope(self, x: Array) -> Array:
         """The log-density, by differentiating the tail that was written."""
         is_upper = any(name in self._written for name in _UPPER_TAIL)
-        tail, slope = jax.jvp(lambda at: self._written_tails(at)[is_upper], (x,), (jnp.ones_like(x),))
+        tail, slope = jax.jvp(
+            lambda at: self._written_tails(at)[is_upper], (x,), (jnp.ones_like(x),)
+        )
         return jnp.where(tail == -jnp.inf, tail, tail + log(-slope if is_upper else slope))
 
     def _evaluate(self, x: Array) -> tuple[Array, Tails]:
         log_density = self._first_written(_DENSITY, x)
-        return self._written_slope(x) if log_density is None else log_density, self._written_tails(x)
+        return self._written_slope(x) if log_density is None else log_density, self._written_tails(
+            x
+        )
 
     def _invert(self, tails: Tails) -> Array:
         found = super()._invert(tails)

@@ -151,7 +151,9 @@ def _on_level_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[
 
 def locate(law: Formulas, tails: Tails) -> Array:
     """The differentiable quantile of a law that is a pytree."""
-    return _on_level(law, tails[0] - tails[1], lax.stop_gradient(law)._invert(lax.stop_gradient(tails)))
+    return _on_level(
+        law, tails[0] - tails[1], lax.stop_gradient(law)._invert(lax.stop_gradient(tails))
+    )
 
 
 def reparameterised_draw(law: Formulas, key: Array, like: Array) -> Array:

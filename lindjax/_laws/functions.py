@@ -76,7 +76,9 @@ def _invert(law: Formulas, p: Array, side: int) -> Array:
     own, other = log(safe), log1p(-safe)
     x = locate(law, (other, own) if side else (own, other))
     ends = law._support()
-    return jnp.where(inside, x, jnp.where(p == 0, ends[side], jnp.where(p == 1, ends[1 - side], jnp.nan)))
+    return jnp.where(
+        inside, x, jnp.where(p == 0, ends[side], jnp.where(p == 1, ends[1 - side], jnp.nan))
+    )
 
 
 def quantile(law: Formulas, p: Array) -> Array:

@@ -183,7 +183,9 @@ class GammaChange(Formulas):
 
     def _invert(self, tails: Tails) -> Array:
         shape = self._shape()
-        log_z = log_cumulative_hazard(*tails) if shape is None else invert_log_gamma_law(shape, tails)
+        log_z = (
+            log_cumulative_hazard(*tails) if shape is None else invert_log_gamma_law(shape, tails)
+        )
         x = self._from_log_z(log_z)
         return super()._invert(tails) if x is None else x
 

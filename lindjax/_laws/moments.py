@@ -134,7 +134,9 @@ def numerical_information(law: Any, unit: Array) -> Array:
 
     def squared_score(x: Array) -> Array:
         at = _inside(law, x)
-        score = jax.jacfwd(lambda p: jax.tree.unflatten(structure, p)._log_prob(at))(jnp.stack(leaves))
+        score = jax.jacfwd(lambda p: jax.tree.unflatten(structure, p)._log_prob(at))(
+            jnp.stack(leaves)
+        )
         return jnp.outer(score, score)
 
     return expect(build_rule(law, unit.dtype), squared_score)

@@ -40,7 +40,9 @@ class Frozen:
         return node
 
     def __setattr__(self, name: str, value: Any) -> None:
-        raise AttributeError(f"{type(self).__name__} is immutable; build a new one to change {name}")
+        raise AttributeError(
+            f"{type(self).__name__} is immutable; build a new one to change {name}"
+        )
 
     def __delattr__(self, name: str) -> None:
         raise AttributeError(f"{type(self).__name__} is immutable")
@@ -114,7 +116,9 @@ class Parametric(Frozen):
 
     def _is_valid(self) -> Any:
         params = self.params
-        return reduce(and_, (domains.contains(d, params[k], params) for k, d in self._domains.items()))
+        return reduce(
+            and_, (domains.contains(d, params[k], params) for k, d in self._domains.items())
+        )
 
     def to_unconstrained(self) -> Any:
         """The parameters as free real coordinates, along a new last axis."""
@@ -123,7 +127,9 @@ class Parametric(Frozen):
     @classmethod
     def from_unconstrained(cls, coordinates: Any) -> Self:
         """The law at any real coordinates, given along the last axis."""
-        array = coordinates if isinstance(coordinates, jax.Array) else np.asarray(coordinates, float)
+        array = (
+            coordinates if isinstance(coordinates, jax.Array) else np.asarray(coordinates, float)
+        )
         if array.shape[-1:] != (len(cls._fields),):
             raise ValueError(
                 f"{cls.__name__} needs a last axis of length {len(cls._fields)} "

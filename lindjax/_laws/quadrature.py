@@ -51,7 +51,10 @@ def _panel_nodes(edges: Array) -> tuple[Array, Array]:
 
 
 def build_rule(
-    law: Formulas, dtype: jnp.dtype, extra_edges: Array | None = None, reach_out: Array | None = None
+    law: Formulas,
+    dtype: jnp.dtype,
+    extra_edges: Array | None = None,
+    reach_out: Array | None = None,
 ) -> Rule:
     """`reach_out` follows the right tail much further, for integrands that grow exponentially."""
     logits = logit_grid(dtype, _PANELS + 1)
@@ -69,7 +72,9 @@ def build_rule(
     first = jnp.where(lower > 0, jnp.log(jnp.where(lower > 0, lower, 1)), edges[0])
     last = jnp.where(upper < jnp.inf, jnp.log(jnp.where(upper < jnp.inf, upper, 1)), edges[-1])
     share = (edges - edges[0]) / (edges[-1] - edges[0])
-    position, width = _panel_nodes(edges + (first - edges[0]) * (1 - share) + (last - edges[-1]) * share)
+    position, width = _panel_nodes(
+        edges + (first - edges[0]) * (1 - share) + (last - edges[-1]) * share
+    )
     x = jnp.exp(position)
     return Rule(x, position, evaluate_anywhere(law, x)[0] + position, width)
 
@@ -104,7 +109,9 @@ def expect(rule: Rule, function: Callable[[Array], Array]) -> Array:
 def expect_positive(rule: Rule, log_values: Array, open_ends: tuple[Array, Array]) -> Array:
     """E exp(log_values), continuing the integrand past each open end; inf if it does not decay."""
     log_terms = log_values + rule.log_density
-    total = jnp.sum(rule.width * jnp.exp(jnp.where(rule.log_density > -jnp.inf, log_terms, -jnp.inf)))
+    total = jnp.sum(
+        rule.width * jnp.exp(jnp.where(rule.log_density > -jnp.inf, log_terms, -jnp.inf))
+    )
     widths = rule.width.sum(1)
     rows = jnp.argmax(widths > 0), len(widths) - 1 - jnp.argmax(widths[::-1] > 0)
     for row, (inner, outer), is_open in zip(rows, ((-1, 0), (0, -1)), open_ends, strict=True):
@@ -118,3 +125,16 @@ def expect_positive(rule: Rule, log_values: Array, open_ends: tuple[Array, Array
         remainder = jnp.exp(jnp.where(reaches, at_edge, -jnp.inf)) / rate
         total += jnp.where(decays, remainder, jnp.inf)
     return total
+
+
+@jax.jit
+def _weighted_nodes(law: Formulas) -> tuple[Array, Array]:
+    rule = build_rule(law, jnp.dtype(float))
+    return rule.x, rule.weights
+
+
+def nodes_and_weights(law: Formulas) -> tuple[np.ndarray, np.ndarray]:
+    """The part of the rule that carries mass, on the host in float64."""
+    with jax.enable_x64(True):
+        x, weights = map(np.asarray, _weighted_nodes(jax.tree.map(np.float64, law)))
+    return x[weights > 1e-14], weights[weights > 1e-14]

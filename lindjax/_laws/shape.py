@@ -121,11 +121,15 @@ def _probe_tail(law: Formulas, size: Array, side: int) -> tuple[Array, Array]:
     return start, jnp.abs(x * _slope(lambda at: law._tails(at)[side], x))
 
 
-def extreme_value_limit(law: Formulas, size: int, which: Literal["min", "max"]) -> ExtremeValueLimit:
+def extreme_value_limit(
+    law: Formulas, size: int, which: Literal["min", "max"]
+) -> ExtremeValueLimit:
     lower, upper = law._support()
     if (lower != 0) if which == "min" else (upper != np.inf):
         raise ValueError("extreme-value limits are implemented for tails that end at 0 or infinity")
-    start, indices = map(np.asarray, _probe_tail(law, jnp.asarray(float(size)), int(which == "max")))
+    start, indices = map(
+        np.asarray, _probe_tail(law, jnp.asarray(float(size)), int(which == "max"))
+    )
     quantile, (here, far, farther) = float(start), indices.tolist()
     if abs(farther - far) < 1e-3 * far:
         return ExtremeValueLimit("weibull" if which == "min" else "frechet", farther, 0.0, quantile)

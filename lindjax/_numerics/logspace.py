@@ -75,7 +75,9 @@ def log_cumulative_hazard(log_cdf: Array, log_survival: Array) -> Array:
 def tails_from_log_cumulative_hazard(log_hazard: Array) -> Tails:
     remote = log_hazard < _negligible(log_hazard)
     log_survival = -jnp.exp(log_hazard)
-    return jnp.where(remote, log_hazard, log1mexp(jnp.where(remote, -1, log_survival))), log_survival
+    return jnp.where(
+        remote, log_hazard, log1mexp(jnp.where(remote, -1, log_survival))
+    ), log_survival
 
 
 def log_mix(weight: Array, log_p: Array, other_weight: Array, log_q: Array) -> Array:

@@ -3,7 +3,10 @@
 `jax.hessian` pushes k * k dense tangents through every operation, although most operations of a
 log-density involve one parameter or none. Here JAX differentiates each operation on its own, and
 the chain rule keeps only the entries that are not structurally zero, for one triangle. The result
-is straight-line elementwise code, which XLA fuses into a single vectorised loop.
+is straight-line elementwise code, which XLA fuses into vectorised loops.
+
+The same pass bounds the rounding error of the value, by running error analysis. Far along an edge
+of a parameter space large terms cancel, and a minimiser must know when its gains are only noise.
 """
 
 from collections.abc import Callable, Sequence
@@ -33,6 +36,7 @@ _LINEAR = {"add", "add_any", "sub", "neg", "select_n", "convert_element_type", "
 class _Expansion:
     value: Any
     derivatives: dict[Index, Array] = field(default_factory=dict)
+    error: Any = 0.0  # in units of the machine epsilon
 
 
 class _NotScalarError(Exception):
@@ -40,16 +44,22 @@ class _NotScalarError(Exception):
 
 
 def indices(size: int) -> list[Index]:
-    """The order in which `expand` lists the value and the derivatives."""
+    """The order in which `expand` lists the value and the derivatives. The error comes last."""
     return [i for order in range(3) for i in combinations_with_replacement(range(size), order)]
 
 
-def unpack(entries: Array, size: int) -> tuple[Array, Array, Array]:
-    """Value, gradient and symmetric Hessian from the stacked result of `expand`."""
+def entry_count(size: int) -> int:
+    return len(indices(size)) + 1
+
+
+def unpack(entries: Array, size: int) -> tuple[Array, Array, Array, Array]:
+    """Value, gradient, symmetric Hessian and error from the stacked result of `expand`."""
     position = {index: k for k, index in enumerate(indices(size))}
     rows = [[position[min(i, j), max(i, j)] for j in range(size)] for i in range(size)]
-    hessian = jnp.stack([entries[k] for row in rows for k in row]).reshape(size, size)
-    return entries[0], entries[1 : size + 1], hessian
+    hessian = jnp.stack([entries[k] for row in rows for k in row]).reshape(
+        size, size, *entries.shape[1:]
+    )
+    return entries[0], entries[1 : size + 1], hessian, entries[-1]
 
 
 def expand(function: Callable[..., Array], point: Sequence[Array], *data: Any) -> list[Array]:
@@ -62,7 +72,8 @@ def expand(function: Callable[..., Array], point: Sequence[Array], *data: Any) -
     except _NotScalarError:
         (result,) = _apply(lambda *p: [function(list(p), *data)], inputs[: len(point)])
     zero = jnp.zeros_like(result.value)
-    return [result.value, *(result.derivatives.get(i, zero) for i in indices(len(point))[1:])]
+    derivatives = (result.derivatives.get(index, zero) for index in indices(len(point))[1:])
+    return [result.value, *derivatives, zero + result.error * jnp.finfo(zero.dtype).eps]
 
 
 def _interpret(traced: Any, inputs: list[_Expansion]) -> list[_Expansion]:
@@ -131,7 +142,9 @@ def _apply_linear(
         index: operation(*choice, *(x.derivatives.get(index, zero) for x in operands))[0]
         for index in sorted({index for x in operands for index in x.derivatives})
     }
-    return _Expansion(operation(*(x.value for x in inputs))[0], derivatives)
+    value, errors = operation(*(x.value for x in inputs))[0], [zero + x.error for x in operands]
+    error = operation(*choice, *errors)[0] if selects else reduce(lax.add, errors)
+    return _Expansion(value, derivatives, error)
 
 
 def _multiply(left: _Expansion, right: _Expansion) -> _Expansion:
@@ -207,7 +220,9 @@ def _chain(value: Array, inputs: list[_Expansion], partials: dict[Any, Any]) -> 
                 if mixed or i <= j:
                     copies = 2 if mixed and i == j else 1
                     terms.setdefault((min(i, j), max(i, j)), []).extend([scaled * along_j] * copies)
-    return _Expansion(value, {index: reduce(lax.add, parts) for index, parts in terms.items()})
+    derivatives = {index: reduce(lax.add, parts) for index, parts in terms.items()}
+    inherited = (jnp.abs(partials[i,]) * x.error for i, x in enumerate(inputs) if x.derivatives)
+    return _Expansion(value, derivatives, sum(inherited, jnp.abs(value)))
 
 
 def _gradient(x: _Expansion) -> dict[int, Array]:

@@ -1,0 +1,3 @@
+from lindjax._cli import main
+
+main()

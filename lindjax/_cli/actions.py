@@ -1,0 +1,207 @@
+"""What the commands do. Results go to stdout, and notes to stderr."""
+
+import inspect
+import itertools
+import math
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from operator import methodcaller
+from pathlib import Path
+from typing import Any
+
+import click
+
+import lindjax as lj
+from lindjax._cli import pages
+from lindjax._cli.inputs import load_data, load_family, naming_lines, note
+from lindjax._estimation import sampling
+from lindjax._inference import bootstrap as resampling
+from lindjax._inference.result import Result
+from lindjax._tables import Table, Tabular, printable, to_json
+
+_GOF_REPLICATIONS = 999
+
+
+def _show(result: Tabular, form: str, table: Table | None = None) -> None:
+    if form == "table":
+        click.echo(result._text(table))
+        return
+    for line in (*result._heading(), *result._footing()):
+        note(line)
+    click.echo((table or result._table()).render(form))
+
+
+def _record(fit: Result) -> dict[str, Any]:
+    names = (
+        "method",
+        "n",
+        "status",
+        "params",
+        "stderr",
+        "fixed",
+        "log_likelihood",
+        "objective",
+        "aic",
+        "aicc",
+        "bic",
+        "hqic",
+    )
+    return {
+        "family": fit.family.key,
+        **{name: getattr(fit, name) for name in names},
+        "optima": [vars(each) for each in fit.optima],
+    }
+
+
+def fit(
+    file: str, family: str, method: str, fixed: dict[str, float], start: dict[str, float], interval: str,
+    level: float, gof: bool, seed: int, form: str, plot: Path | None, report: Path | None, **flags: Any,
+) -> int:  # fmt: skip
+    chosen, formula = load_family(family), flags["covariates"]
+    if formula:
+        if method != "mle" or start or interval != "wald" or gof or plot or report:
+            raise ValueError(
+                "--covariates goes with none of --method, --start, --interval, --gof, --plot and --report"
+            )
+        if not re.search(r"[+*:(~`]", formula):
+            flags["covariates"] = formula = " + ".join(
+                f"`{name.strip()}`" for name in formula.split(",")
+            )
+    reading = load_data(file, flags)
+    result: Any
+    with naming_lines(file, reading):
+        if formula:
+            result = lj.regress(chosen, reading.data, reading.covariates, formula, fixed=fixed)
+        else:
+            result = lj.fit(chosen, reading.data, method, fixed, start or None)
+    found = not math.isnan(result.objective)
+    ends = (
+        result.confint(level, interval, seed=seed)
+        if found and interval != "wald"
+        else result._wald(result.stderr, level)
+    )
+    goodness = (
+        result.gof(_GOF_REPLICATIONS * resampling.can_simulate(result.data), seed)
+        if gof and found
+        else None
+    )
+
+    if form == "json":
+        extra = {"coef": result.coef} if formula else {"gof": goodness} if goodness else {}
+        intervals = {"interval": interval, "level": level, "confint": ends}
+        click.echo(to_json({**_record(result), **intervals, "notes": result.notes, **extra}))
+    else:
+        _show(result, form, result._table(ends, level))
+        if goodness:
+            click.echo()
+            _show(goodness, form)
+    if found:
+        pages.write_fits([result], None, file, reading, plot, report)
+    return 0 if found else 1
+
+
+def compare(
+    file: str,
+    families: list[str],
+    criterion: str,
+    form: str,
+    plot: Path | None,
+    report: Path | None,
+    **flags: Any,
+) -> int:
+    chosen = [
+        each
+        for name in families
+        for each in (lj.FAMILIES.values() if name == "all" else [load_family(name)])
+    ]
+    reading = load_data(file, flags)
+    comparison = lj.compare(reading.data, chosen or None, criterion=criterion)
+    if form == "json":
+        rows = zip(comparison._table().rows, comparison.fits.values(), strict=True)
+        click.echo(
+            to_json([{**row, **_record(fit), "notes": fit._outcome.notes} for row, fit in rows])
+        )
+    else:
+        _show(comparison, form)
+    pages.write_fits(comparison._ranked(), comparison, file, reading, plot, report)
+    return 0 if comparison._ranked() else 1
+
+
+@contextmanager
+def _dask_client(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ImportError(
+            "--scheduler needs the 'dask' extra; run: pip install 'dask[distributed]'"
+        ) from None
+    with Client(address, timeout=10) as client:
+        yield client
+
+
+def simulate(
+    family: str, param: dict[str, list[float]], sizes: list[int], fit_family: str | None, start: str,
+    quantile: list[float], survival: list[float], scheduler: str | None, form: str, plot: Path | None, **options: Any,
+) -> int:  # fmt: skip
+    chosen = load_family(family)
+    laws = [
+        chosen(**dict(zip(param, values, strict=True)))
+        for values in itertools.product(*param.values())
+    ]
+    estimands = {f"q({p:g})": methodcaller("quantile", p) for p in quantile}
+    estimands |= {f"S({t:g})": methodcaller("survival_function", t) for t in survival}
+    with _dask_client(scheduler) as client:
+        study = lj.simulate(
+            laws, sizes, executor=client, family=load_family(fit_family) if fit_family else None,
+            start="truth" if start == "truth" else None, estimands=estimands, **options,
+        )  # fmt: skip
+    if form in ("markdown", "latex"):
+        click.echo(getattr(study, f"to_{form}")())
+    else:
+        _show(study, form)
+    if plot:
+        pages.write_study(study, plot)
+    return 0
+
+
+def sample(family: str, param: dict[str, float], size: int, seed: int, form: str) -> int:
+    values = sampling.draw(
+        load_family(family)(**param), sampling.stream("sample", seed), range(1), size
+    )[0].tolist()
+    if form in ("table", "csv"):
+        click.echo("\n".join(["time", *map(repr, values)]))
+    else:
+        click.echo(
+            to_json(values)
+            if form == "json"
+            else Table([{"time": x} for x in values], {"time": ".6g"}).render(form)
+        )
+    return 0
+
+
+def check(family: str, param: dict[str, float], form: str) -> int:
+    result = lj.check_family(load_family(family), [param] if param else None)
+    if form == "json":
+        click.echo(to_json({"family": result.key, "ok": result.ok, "problems": result.problems}))
+    else:
+        _show(result, form)
+    return 0 if result.ok else 1
+
+
+def families(form: str) -> int:
+    rows = [
+        {
+            "family": key,
+            "parameters": ", ".join(cls.parameter_names),
+            "definition": printable(
+                " ".join(inspect.cleandoc(cls.__doc__ or "").split("\n\n")[0].split())
+            ),
+        }
+        for key, cls in lj.FAMILIES.items()
+    ]
+    click.echo(Table(rows).render(form))
+    return 0

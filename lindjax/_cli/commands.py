@@ -1,0 +1,258 @@
+"""The commands and their help. Their work is in `actions`, which imports JAX."""
+
+from typing import Any
+
+import click
+
+from lindjax._choices import suggestion
+from lindjax._cli import options
+from lindjax._tables import Table
+from lindjax._version import __version__
+
+
+class _Commands(click.Group):
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        if args[0] not in self.commands and not args[0].startswith("-"):
+            ctx.fail(f"No such command {args[0]!r}.{suggestion(args[0], self.commands)}")
+        return super().resolve_command(ctx, args)
+
+
+def _actions() -> Any:
+    from lindjax._cli import actions, cache
+
+    cache.enable()
+    return actions
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, message="lindjax %(version)s")
+def lindjax() -> None:
+    """Fit, compare and simulate Lindley lifetime distributions.
+
+    \b
+    Examples:
+      lindjax compare lifetimes.csv --report report.html
+      lindjax fit repair_times --family gamma_lindley
+    """
+
+
+@lindjax.command()
+@options.family
+@click.option(
+    "--method", default="mle", show_default=True, help="mle, lse, wlse, mps, cvm, ad or rad."
+)
+@options.named_values("--fixed", "Hold a parameter at a value.")
+@options.named_values("--start", "Also search from these values.")
+@click.option(
+    "--interval",
+    type=click.Choice(["wald", "profile", "bootstrap"]),
+    default="wald",
+    show_default=True,
+    help="The kind of interval.",
+)
+@click.option(
+    "--level",
+    type=click.FloatRange(0, 1, min_open=True, max_open=True),
+    default=0.95,
+    show_default=True,
+    help="Confidence level.",
+)
+@click.option(
+    "--gof", is_flag=True, help="Add goodness-of-fit statistics, with bootstrap p-values."
+)
+@click.option(
+    "--covariates",
+    metavar="FORMULA",
+    help="Regress on columns: 'age,group' or 'log(age) + C(group)'.",
+)
+@options.seed
+@options.output_format
+@options.plot
+@options.report
+@options.data_file
+def fit(**given: Any) -> int:
+    """Fit one family to FILE: a path, a bundled data set, or - for stdin.
+
+    \b
+    Examples:
+      lindjax fit repair_times --family gamma_lindley
+      lindjax fit trial.csv --family weibull --column days --event status --interval profile
+      lindjax fit trial.csv --family lindley --column days --covariates age,group
+    """
+    return _actions().fit(**given)
+
+
+@lindjax.command()
+@click.option(
+    "--families",
+    multiple=True,
+    metavar="KEY,...",
+    callback=options.listed,
+    help="Families to rank, or 'all'. The default is nine common ones.",
+)
+@click.option(
+    "--criterion",
+    type=click.Choice(["aic", "aicc", "bic", "hqic"]),
+    default="aic",
+    show_default=True,
+    help="What to rank by.",
+)
+@options.output_format
+@options.plot
+@options.report
+@options.data_file
+def compare(**given: Any) -> int:
+    """Rank families on FILE: a path, a bundled data set, or - for stdin.
+
+    \b
+    Examples:
+      lindjax compare lifetimes.xlsx --report report.html
+      lindjax compare glass_fibres --families weibull,odd_burr_lindley --format latex
+    """
+    return _actions().compare(**given)
+
+
+@lindjax.command()
+@options.family
+@options.named_values("--param", "True values; every combination is a setting.", many=True)
+@click.option(
+    "-n",
+    "sizes",
+    multiple=True,
+    required=True,
+    metavar="N,...",
+    callback=options.numbers(int),
+    help="Sample sizes.",
+)
+@click.option(
+    "--replications", type=int, default=1000, show_default=True, help="Samples in each cell."
+)
+@click.option(
+    "--methods",
+    multiple=True,
+    default=["mle"],
+    metavar="NAME,...",
+    callback=options.listed,
+    help="Estimators; mle by default.",
+)
+@click.option("--fit-family", metavar="KEY", help="Fit this family instead of the true one.")
+@options.named_values("--fixed", "Hold a fitted parameter at a value.")
+@click.option(
+    "--start",
+    type=click.Choice(["data", "truth"]),
+    default="data",
+    show_default=True,
+    help="Where fits start.",
+)
+@click.option("--thorough", is_flag=True, help="Search every sample as widely as 'fit' does.")
+@click.option(
+    "--quantile",
+    multiple=True,
+    metavar="P,...",
+    callback=options.numbers(float),
+    help="Also estimate these quantiles.",
+)
+@click.option(
+    "--survival",
+    multiple=True,
+    metavar="T,...",
+    callback=options.numbers(float),
+    help="Also estimate S(t) at these times.",
+)
+@click.option("--censor-rate", type=float, help="Censor this share of units at random.")
+@click.option("--censor-time", type=float, help="End every test at this time.")
+@click.option(
+    "--censor-after", type=float, help="End every test after this number or share of failures."
+)
+@click.option(
+    "--bootstrap",
+    type=int,
+    default=0,
+    help="Refits that give methods other than mle their coverage.",
+)
+@click.option(
+    "--checkpoint", metavar="FOLDER", help="Keep finished blocks here, and resume from them."
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
+@options.seed
+@options.output_format
+@options.plot
+def simulate(**given: Any) -> int:
+    """Run a Monte Carlo study of estimators.
+
+    \b
+    Example:
+      lindjax simulate --family gamma_lindley --param alpha=0.5,1,2 --param beta=0.5,1.5 \\
+          -n 50,100,200 --replications 10000 --methods mle,lse,wlse
+    """
+    return _actions().simulate(**given)
+
+
+@lindjax.command()
+@options.family
+@options.named_values("--param", "The value of a parameter.")
+@click.option(
+    "-n", "size", type=click.IntRange(1, 10**7), default=100, show_default=True, help="How many."
+)
+@options.seed
+@options.output_format
+def sample(**given: Any) -> int:
+    """Draw random lifetimes.
+
+    \b
+    Example:
+      lindjax sample --family lindley --param theta=0.5 -n 200 | lindjax compare -
+    """
+    return _actions().sample(**given)
+
+
+@lindjax.command()
+@click.argument("family")
+@options.named_values("--param", "Check at these values instead of at 12 trial settings.")
+@options.output_format
+def check(**given: Any) -> int:
+    """Check that the formulas of FAMILY describe one proper law.
+
+    \b
+    Example:
+      lindjax check my_law.py:MyLaw
+    """
+    return _actions().check(**given)
+
+
+@lindjax.command()
+@options.output_format
+def families(form: str) -> int:
+    """List the built-in families.
+
+    \b
+    Example:
+      lindjax families --format markdown
+    """
+    return _actions().families(form)
+
+
+@lindjax.command()
+@click.argument("name", required=False)
+@options.output_format
+def datasets(name: str | None, form: str) -> None:
+    """List the bundled data sets, or print the one called NAME.
+
+    \b
+    Example:
+      lindjax datasets repair_times --format csv
+    """
+    from lindjax import datasets as bundled
+
+    rows: list[dict[str, Any]]
+    if name:
+        rows = [{"time": value} for value in bundled.load(name).tolist()]
+    else:
+        rows = [
+            {"name": key, "n": len(bundled.load(key)), "description": bundled.describe(key)}
+            for key in bundled.names()
+        ]
+    click.echo(Table(rows, {"time": ".12g"}).render(form))

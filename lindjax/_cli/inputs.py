@@ -1,0 +1,81 @@
+"""From the words on a command line to data and families."""
+
+import functools
+import hashlib
+import os
+import sys
+import types
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import click
+
+from lindjax import datasets
+from lindjax._choices import choose, suggestion
+from lindjax._estimation.lifetimes import DataError
+from lindjax._families.registry import resolve
+from lindjax._laws.family import Family
+from lindjax._reading.reader import Reading, read
+from lindjax._tables import printable
+
+
+def note(text: str) -> None:
+    click.echo(printable(text), err=True)
+
+
+def load_data(file: str, flags: dict[str, Any]) -> Reading:
+    if file == "-" or (os.path.exists(file) and not os.path.isdir(file)):
+        reading = read(file, **flags)
+    elif file in datasets.names():
+        with files(datasets).joinpath(f"{file}.csv").open("rb") as stream:
+            reading = read(stream, **flags)
+        reading.notes[0] = reading.notes[0].replace("the input", f"the bundled {file}", 1)
+    else:
+        raise ValueError(
+            f"there is no file or data set {file!r}.{suggestion(file, datasets.names())} 'lindjax datasets' lists the bundled ones"
+        )
+    for line in reading.notes:
+        note(line)
+    return reading
+
+
+@contextmanager
+def naming_lines(file: str, reading: Reading) -> Iterator[None]:
+    try:
+        yield
+    except DataError as error:
+        raise ValueError(f"{file}: line {reading.lines[error.position]}: {error.cause}") from None
+
+
+@functools.cache
+def _run_file(path: Path) -> types.ModuleType:
+    import cloudpickle
+
+    source = path.read_bytes()
+    module = types.ModuleType(f"lindjax_user_{hashlib.sha256(source).hexdigest()[:12]}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    try:
+        exec(compile(source, path, "exec"), vars(module))
+    except Exception as error:  # the file is the user's, and may raise anything
+        raise ValueError(f"{path} failed to run: {type(error).__name__}: {error}") from None
+    cloudpickle.register_pickle_by_value(module)  # a Dask worker need not have the file
+    return module
+
+
+def load_family(name: str) -> type[Family]:
+    path, _, attribute = name.rpartition(":")
+    if name.endswith(".py"):
+        raise ValueError(f"name the class too, as in {name}:MyLaw")
+    if not path.endswith(".py"):
+        return resolve(name.lower().replace("-", "_"))
+    members = vars(_run_file(Path(path)))
+    found = {
+        key: x
+        for key, x in members.items()
+        if isinstance(x, type) and issubclass(x, Family) and x is not Family
+    }
+    return resolve(choose(f"family in {path}", attribute, found))

@@ -1,0 +1,133 @@
+"""Options that several commands share, and the reading of their values."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from lindjax._tables import FORMATS
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+_PICTURES = (".png", ".pdf", ".svg")
+
+
+def _together(*decorators: Decorator) -> Decorator:
+    def apply(function: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+def listed(_: Any, __: Any, values: Sequence[str]) -> list[str]:
+    """Repeated flags and comma-separated values, as one list."""
+    return [item.strip() for value in values for item in value.split(",") if item.strip()]
+
+
+def numbers(kind: type) -> Callable[..., list[Any]]:
+    def convert(context: Any, option: Any, values: Sequence[str]) -> list[Any]:
+        try:
+            return [kind(item) for item in listed(context, option, values)]
+        except ValueError:
+            raise click.BadParameter(
+                f"expected {'whole ' * (kind is int)}numbers, got {','.join(values)!r}."
+            ) from None
+
+    return convert
+
+
+def assignments(context: Any, option: Any, values: Sequence[str]) -> dict[str, list[float]]:
+    found: dict[str, list[float]] = {}
+    for value in values:
+        name, _, right = value.partition("=")
+        if not right.strip(", ") or "=" in right or name.strip() in found:
+            raise click.BadParameter(
+                f"write NAME=VALUE, and repeat the flag once for each name; got {value!r}."
+            )
+        found[name.strip()] = numbers(float)(context, option, [right])
+    return found
+
+
+def single_assignments(context: Any, option: Any, values: Sequence[str]) -> dict[str, float]:
+    found = assignments(context, option, values)
+    if any(len(each) > 1 for each in found.values()):
+        raise click.BadParameter("give one value for each name, with a decimal point.")
+    return {name: each[0] for name, each in found.items()}
+
+
+def _destination(suffixes: Sequence[str]) -> Callable[..., Path | None]:
+    """Checked before the work begins, and never the name of a data file."""
+
+    def check(_: Any, __: Any, path: Path | None) -> Path | None:
+        if path and path.suffix.lower() not in suffixes:
+            raise click.BadParameter(f"the name must end in {' or '.join(suffixes)}.")
+        if path and not path.parent.is_dir():
+            raise click.BadParameter(f"the folder {path.parent} does not exist.")
+        return path
+
+    return check
+
+
+def named_values(flag: str, text: str, many: bool = False) -> Decorator:
+    callback = assignments if many else single_assignments
+    return click.option(
+        flag, multiple=True, metavar="NAME=VALUE" + ",..." * many, callback=callback, help=text
+    )
+
+
+def _column(flag: str, text: str) -> Decorator:
+    return click.option(flag, metavar="NAME", help=text)
+
+
+output_format = click.option(
+    "--format",
+    "form",
+    type=click.Choice(FORMATS),
+    default="table",
+    show_default=True,
+    help="Output format.",
+)
+family = click.option(
+    "--family",
+    required=True,
+    metavar="KEY",
+    help="A key from 'lindjax families', or file.py:Class.",
+)
+seed = click.option(
+    "--seed", type=click.IntRange(0, 2**63 - 1), default=0, show_default=True, help="Random seed."
+)
+plot = click.option(
+    "--plot",
+    type=click.Path(dir_okay=False, path_type=Path),
+    callback=_destination(_PICTURES),
+    help="Write pictures as PNG, PDF or SVG.",
+)
+report = click.option(
+    "--report",
+    type=click.Path(dir_okay=False, path_type=Path),
+    callback=_destination((".html", ".htm")),
+    help="Write a self-contained HTML page.",
+)
+data_file = _together(
+    click.argument("file"),
+    _column("--column", "The column of lifetimes, by name or number."),
+    _column("--event", "The column with 1 for a failure and 0 for a censored time."),
+    click.option(
+        "--failed", metavar="CODE,...", help="The codes in the event column that mean a failure."
+    ),
+    _column("--censored", "A column with 1 for a censored time."),
+    click.option("--no-event", is_flag=True, help="Ignore any event column."),
+    _column("--lower", "The column of lower ends of intervals."),
+    _column("--upper", "The column of upper ends; empty means still running."),
+    _column("--entry", "The column of ages at entry into the study."),
+    _column("--weight", "The column of frequencies."),
+    click.option("--all-values", is_flag=True, help="Take every number in the file as a lifetime."),
+    click.option(
+        "--decimal", metavar="point|comma", help="The decimal mark, where the file leaves doubt."
+    ),
+    click.option("--encoding", metavar="NAME", help="The text encoding, such as cp1250."),
+    click.option("--sheet", metavar="NAME", help="The worksheet of an xlsx file."),
+)

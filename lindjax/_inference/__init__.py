@@ -1,0 +1,1 @@
+"""What a person asks of a fit: explanations, intervals, tests, comparisons and regression."""

@@ -1,0 +1,155 @@
+"""Resampling and refitting, through the batch fitter."""
+
+import warnings
+from collections.abc import Callable
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from lindjax._choices import check_choice
+from lindjax._estimation import lifetimes, sampling
+from lindjax._estimation.fitter import samples_per_block
+from lindjax._estimation.lifetimes import ANY_CENSORING, EXACT, RIGHT_CENSORED, Lifetimes
+from lindjax._estimation.threads import map_over_devices
+from lindjax._inference.empirical import kaplan_meier
+from lindjax._inference.wald import normal_quantile
+from lindjax._laws.distribution import Distribution, whole_number
+from lindjax._progress import progress_bar
+
+_MOST_UNITS = 10**7
+_MOST_FAILED = 0.2
+
+
+def can_simulate(data: Lifetimes) -> bool:
+    """Whether the way in which the data were observed can be imitated."""
+    weights = lifetimes.weights_of(data)
+    countable = bool(np.all(weights == np.round(weights))) and weights.sum() <= _MOST_UNITS
+    return countable and data._censoring != ANY_CENSORING and data.entry is None
+
+
+def units(data: Lifetimes) -> Lifetimes:
+    """The data with every frequency weight written out as repeated rows."""
+    rows = lifetimes.take(data, np.arange(len(data)).repeat(lifetimes.weights_of(data).astype(int)))
+    return Lifetimes._unchecked(rows.lower, rows.upper, None, None, rows._censoring)
+
+
+def _generators(seed: Any, numbers: range) -> list[np.random.Generator]:
+    return [
+        np.random.default_rng([*sampling.stream("resample", seed), number]) for number in numbers
+    ]
+
+
+def _simulated(
+    law: Distribution, data: Lifetimes, seed: Any, numbers: range, device: Any
+) -> Lifetimes:
+    x = sampling.draw(law, sampling.stream("bootstrap", seed), numbers, len(data), device)
+    if data._censoring == EXACT:
+        return lifetimes.unchecked(x)
+    # A censored unit keeps its time; a failed one gets a later time from the censoring law.
+    censored = data.upper == np.inf
+    swapped = Lifetimes._unchecked(
+        data.lower, np.where(censored, data.lower, np.inf), None, None, RIGHT_CENSORED
+    )
+    time, survival, _ = kaplan_meier(swapped)
+    before = np.r_[1, survival][np.searchsorted(time, data.lower)]
+    levels = before * np.stack(
+        [generator.random(len(data)) for generator in _generators(seed, numbers)]
+    )
+    limits = np.where(
+        censored, data.lower, np.r_[time, np.inf][np.searchsorted(-survival, -levels, "right")]
+    )
+    return Lifetimes._unchecked(
+        np.minimum(x, limits), np.where(x > limits, np.inf, x), None, None, RIGHT_CENSORED
+    )
+
+
+def _resampled(data: Lifetimes, seed: Any, numbers: range) -> Lifetimes:
+    weights = lifetimes.weights_of(data)
+    size = max(round(weights.sum()), 1)
+    counts = np.stack(
+        [g.multinomial(size, weights / weights.sum()) for g in _generators(seed, numbers)]
+    )
+    rows = lifetimes.take(data, np.broadcast_to(np.arange(len(data)), counts.shape))
+    return Lifetimes._unchecked(
+        rows.lower, rows.upper, counts.astype(float), rows.entry, rows._censoring
+    )
+
+
+def replicate(
+    statistic: Callable[[Lifetimes, Any], np.ndarray],
+    law: Distribution,
+    data: Lifetimes,
+    replications: int,
+    seed: Any,
+    resample: str = "auto",
+) -> np.ndarray:
+    """`statistic(batch, device)` over bootstrap samples, a row for each."""
+    check_choice("way to resample", resample, ("auto", "parametric", "cases"))
+    whole_number("the number of replications", replications, 2)
+    if resample == "parametric" and not can_simulate(data):
+        raise ValueError(
+            "a parametric bootstrap needs exact or right-censored data with whole weights and no delayed entry"
+        )
+    parametric = resample != "cases" and can_simulate(data)
+    data = units(data) if parametric else data
+
+    def run(numbers: range, device: Any) -> np.ndarray:
+        batch = (
+            _simulated(law, data, seed, numbers, device)
+            if parametric
+            else _resampled(data, seed, numbers)
+        )
+        return statistic(batch, device)
+
+    size, pieces = min(samples_per_block(len(data)), 1024), []
+    blocks = [
+        range(first, min(first + size, replications)) for first in range(0, replications, size)
+    ]
+    with progress_bar(replications, None) as advance:
+        for piece in map_over_devices(run, blocks):
+            pieces.append(piece)
+            advance(len(piece))
+    return np.concatenate(pieces)
+
+
+def successful(rows: np.ndarray) -> np.ndarray:
+    """The rows without NaN. Leaving any out is worth a warning, and many an error."""
+    kept = rows[~np.isnan(rows.reshape(len(rows), -1)).any(axis=1)]
+    message = f"{len(rows) - len(kept)} of {len(rows)} bootstrap samples gave no estimate"
+    if len(kept) < (1 - _MOST_FAILED) * len(rows):
+        raise ValueError(f"{message}, so the bootstrap cannot be trusted here")
+    if len(kept) < len(rows):
+        warnings.warn(f"{message} and were left out", stacklevel=4)
+    return kept
+
+
+def interval(estimate: Any, draws: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
+    """Efron's bias-corrected percentile interval, along the first axis."""
+    normal, z = NormalDist(), normal_quantile(level)
+
+    def ends(centre: float, column: np.ndarray) -> np.ndarray:
+        below = ((column < centre).sum() + (column == centre).sum() / 2 + 0.5) / (len(column) + 1)
+        # An estimate on an edge has no bias that ranks could measure, so the shift is bounded.
+        shift = 2 * np.clip(normal.inv_cdf(below), -0.5, 0.5)
+        return np.quantile(
+            column, [normal.cdf(shift - z), normal.cdf(shift + z)], method="inverted_cdf"
+        )
+
+    columns = zip(np.ravel(estimate), draws.reshape(len(draws), -1).T, strict=True)
+    low, high = np.array([ends(*pair) for pair in columns]).T
+    return low.reshape(np.shape(estimate)), high.reshape(np.shape(estimate))
+
+
+def covariance(draws: np.ndarray, regular: np.ndarray) -> np.ndarray:
+    """If some refits ran to an edge, their arbitrary sizes are first pulled in to the others' range."""
+    if not regular.all():
+        if regular.sum() < 2:
+            return np.full((draws.shape[1],) * 2, np.nan)
+        low, middle, high = np.quantile(draws[regular], [0.16, 0.5, 0.84], axis=0)
+        draws = np.clip(draws, middle - 4 * (middle - low), middle + 4 * (high - middle))
+    return np.atleast_2d(np.cov((draws - draws[0]).T))
+
+
+def p_value(observed: Any, draws: np.ndarray) -> Any:
+    return (1 + (draws >= observed).sum(axis=0)) / (1 + len(draws))

@@ -1,0 +1,211 @@
+"""The family contract as a report, for a family that someone has just written."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from lindjax._families.registry import resolve
+from lindjax._inference.solve import show
+from lindjax._laws.family import Family
+from lindjax._laws.formulas import interior_point
+from lindjax._laws.quadrature import build_rule
+from lindjax._tables import Table, Tabular
+
+_DRAWS = 20_000
+_LEVELS = np.array([1e-6, 1e-3, *np.linspace(0.02, 0.98, 25), 1 - 1e-3, 1 - 1e-6])
+
+
+@dataclass(frozen=True, repr=False)
+class FamilyReport(Tabular):
+    """`problems` maps each failed check to what went wrong, and where."""
+
+    key: str
+    problems: dict[str, str]
+
+    @property
+    def ok(self) -> bool:
+        return not self.problems
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def _heading(self) -> list[str]:
+        return [
+            f"{self.key} " + ("passes every check." if self.ok else "FAILS:"),
+            *self.problems.values(),
+        ]
+
+    def _table(self) -> Table:
+        results = {name: "FAILED" if name in self.problems else "passed" for name in _CHECKS}
+        if "runs" in self.problems:
+            results = {"runs": "FAILED"}
+        return Table([{"check": name, "result": result} for name, result in results.items()])
+
+
+@jax.jit
+def _measure(law: Family) -> dict[str, Array]:
+    """Everything that the checks look at, from the bare formulas."""
+    lower, upper = law._support()
+    sweep = jnp.geomspace(1e-8, 1e8, 321)
+    sweep = jnp.where((sweep > lower) & (sweep < upper), sweep, interior_point(law, sweep))
+    x = law.quantile(_LEVELS)
+    inside = (x - lower > 1e-7 * jnp.abs(lower)) & (x < upper * (1 - 1e-7))
+    x = jnp.where(inside, x, x[len(x) // 2])
+    (log_density, (log_cdf, log_sf)), (_, (_, slope)) = jax.jvp(
+        law._evaluate, (x,), (jnp.ones_like(x),)
+    )
+
+    def logs(values: Array) -> Array:
+        density, tails = law._unchecked(*values)._evaluate(x)
+        return jnp.stack([density, *tails])
+
+    values = jnp.stack(list(law.params.values()))
+    far_density, far_tails = law._evaluate(sweep)
+    return {
+        "sweep": sweep,
+        "sweep_density": far_density,
+        "sweep_cdf": jnp.exp(far_tails[0]),
+        "x": x,
+        "missed": jnp.where(inside, jnp.exp(log_cdf) - _LEVELS, 0),
+        "density": jnp.exp(log_density),
+        "slope": -slope * jnp.exp(log_sf),
+        "mass": jnp.nansum(build_rule(law, jnp.dtype(float)).weights),
+        "gradients": jax.jacrev(logs)(values),
+        "hessians": jax.jacfwd(jax.jacfwd(logs))(values),
+        "drawn": law.cdf(law.sample(jax.random.key(0), _DRAWS)),
+    }
+
+
+Measures = Mapping[str, np.ndarray]
+
+
+def _sign(m: Measures) -> str | None:
+    # Beyond the law's range a formula may overflow; a NaN there does no harm.
+    bad = (
+        np.isnan(m["sweep_density"])
+        & ~(m["sweep_cdf"] > 1 - 1e-12)
+        & (m["sweep"] < 2 * np.nan_to_num(m["x"].max(), nan=np.inf))
+    )
+    bad &= ~(m["sweep_cdf"] < 1e-12)
+    bad |= (
+        np.isnan(m["sweep_density"])
+        & np.isnan(m["sweep_cdf"])
+        & (m["sweep"] < 1e3)
+        & (m["sweep"] > 1e-3)
+    )
+    return (
+        f"The density is negative or undefined at x = {m['sweep'][bad][0]:.3g}"
+        if bad.any()
+        else None
+    )
+
+
+def _mass(m: Measures) -> str | None:
+    return (
+        None
+        if abs(m["mass"] - 1) < 1e-6
+        else f"The density does not integrate to one, but to {m['mass']:.6g}"
+    )
+
+
+def _agreement(m: Measures) -> str | None:
+    gaps = np.nan_to_num(np.abs(m["density"] / m["slope"] - 1), nan=np.inf)
+    worst = int(np.argmax(gaps))
+    if gaps[worst] < 1e-6:
+        return None
+    return (
+        f"The density disagrees with the cdf: at x = {m['x'][worst]:.3g} it is "
+        f"{m['density'][worst]:.6g}, but the cdf has slope {m['slope'][worst]:.6g}"
+    )
+
+
+def _quantiles(m: Measures) -> str | None:
+    return (
+        None
+        if np.all(np.abs(m["missed"]) < 1e-8)
+        else "The quantile function does not invert the cdf"
+    )
+
+
+def _sampler(m: Measures) -> str | None:
+    distance = np.abs(np.sort(m["drawn"]) - (np.arange(_DRAWS) + 0.5) / _DRAWS).max()
+    # A true sampler exceeds this once in 100,000 runs.
+    return (
+        None
+        if distance * np.sqrt(_DRAWS) < 2.5
+        else f"The sampler draws another law: the KS distance is {distance:.3g}"
+    )
+
+
+def _derivatives(m: Measures) -> str | None:
+    bad = ~(
+        np.isfinite(m["gradients"]).all(axis=(0, 2))
+        & np.isfinite(m["hessians"]).all(axis=(0, 2, 3))
+    )
+    if not bad.any():
+        return None
+    return f"Gradients are NaN or infinite at x = {m['x'][bad][0]:.3g} (the branch of a `where` that is not taken can do this)"
+
+
+_POINTWISE: dict[str, Callable[[Measures], str | None]] = {
+    "density is not negative": _sign,
+    "density integrates to one": _mass,
+    "density agrees with the cdf": _agreement,
+    "quantiles invert the cdf": _quantiles,
+    "sampler draws this law": _sampler,
+    "gradients are finite": _derivatives,
+}
+_IDENTIFIABLE = "parameters are identifiable"
+_CHECKS = (*_POINTWISE, _IDENTIFIABLE)
+
+
+def _confounded(family: type[Family], m: Measures) -> list[str]:
+    """The parameters of a direction in which the law does not change."""
+    scores = m["gradients"][0]
+    if not np.isfinite(scores).all():
+        return []
+    _, sizes, directions = np.linalg.svd(
+        scores / np.maximum(np.linalg.norm(scores, axis=0), 1e-300)
+    )
+    involved = np.abs(directions[-1]) > 0.01
+    return np.array(family.parameter_names)[involved].tolist() if sizes[-1] < 1e-9 else []
+
+
+def _trial_laws(family: type[Family]) -> Iterator[Family]:
+    size = len(family.parameter_names)
+    generator = np.random.default_rng(0)
+    # Each parameter takes low and high values, in independent orders.
+    levels = np.linspace(np.log(0.25), np.log(5), 12)
+    for point in np.stack([generator.permutation(levels) + 0.01 * j for j in range(size)], axis=1):
+        yield family.from_unconstrained(point)
+
+
+def check_family(
+    family: type[Family] | str, at: Sequence[Mapping[str, float]] | None = None
+) -> FamilyReport:
+    """Check that a family's formulas describe one proper law, at 12 trial settings or at `at`."""
+    family = resolve(family)
+    laws = list(_trial_laws(family)) if at is None else [family(**params) for params in at]
+    problems: dict[str, str] = {}
+    confounded = []
+    for law in laws:
+        try:
+            with jax.enable_x64(True):
+                measures = jax.device_get(_measure(jax.tree.map(np.float64, law)))
+        except Exception as error:  # the formulas are the user's, and may raise anything
+            cause = f"{type(error).__name__}: {str(error).splitlines()[0] if str(error) else ''}"
+            return FamilyReport(family.key, {"runs": f"The formulas do not run under JAX. {cause}"})
+        with np.errstate(all="ignore"):
+            for name, check in _POINTWISE.items():
+                if name not in problems and (finding := check(measures)):
+                    problems[name] = f"{finding}, for {show(law.params)}."
+            confounded.append(_confounded(family, measures))
+    if all(confounded):
+        problems[_IDENTIFIABLE] = (
+            f"The parameters are not identifiable: {', '.join(confounded[0])} can change without changing the law."
+        )
+    return FamilyReport(family.key, problems)

@@ -1,0 +1,144 @@
+"""Fitting many families to one sample and ranking them."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+
+from lindjax._choices import check_choice
+from lindjax._estimation import lifetimes
+from lindjax._estimation.fitter import Fitter
+from lindjax._estimation.threads import map_over_devices
+from lindjax._families.registry import FAMILIES, resolve
+from lindjax._inference.fit import fit_checked
+from lindjax._inference.fitted import Fit
+from lindjax._inference.solve import Outcome, show
+from lindjax._laws.family import Family
+from lindjax._progress import progress_bar
+from lindjax._tables import Table, Tabular
+
+DEFAULT_FAMILIES = (
+    "gamma_lindley",
+    "generalized_lindley",
+    "new_generalized_lindley",
+    "odd_burr_lindley",
+    "lindley",
+    "exponential",
+    "gamma",
+    "weibull",
+    "lognormal",
+)
+CRITERIA = ("aic", "aicc", "bic", "hqic")
+
+
+class Comparison(Tabular):
+    """Fits in order of merit. Failed and unbounded ones, and undefined criteria, are not ranked."""
+
+    def __init__(self, fits: Sequence[Fit], criterion: str) -> None:
+        self.criterion = criterion
+        self._scores = {
+            fit.family.key: getattr(fit, criterion)
+            if fit.status in ("converged", "boundary")
+            else math.nan
+            for fit in fits
+        }
+        order = {
+            key: math.inf if math.isnan(score) else score for key, score in self._scores.items()
+        }
+        self.fits: dict[str, Fit] = {
+            f.family.key: f for f in sorted(fits, key=lambda f: order[f.family.key])
+        }
+
+    def _ranked(self) -> list[Fit]:
+        return [fit for key, fit in self.fits.items() if not math.isnan(self._scores[key])]
+
+    @property
+    def best(self) -> Fit:
+        """The fit of rank 1."""
+        if not self._ranked():
+            raise ValueError("no family could be ranked on these data; see the notes of each fit")
+        return self._ranked()[0]
+
+    def _table(self) -> Table:
+        scores = [self._scores[key] for key in self.fits]
+        odds = [math.exp((scores[0] - score) / 2) for score in scores]
+        total = sum(value for value in odds if not math.isnan(value))
+        rows = [
+            {
+                "rank": None if math.isnan(score) else position,
+                "family": key,
+                "status": fit.status,
+                "k": fit.k,
+                "log_likelihood": fit.log_likelihood,
+                **{name: getattr(fit, name) for name in CRITERIA},
+                "delta": score - scores[0],
+                "weight": support / total if total else math.nan,
+            }
+            for position, ((key, fit), score, support) in enumerate(
+                zip(self.fits.items(), scores, odds, strict=True), 1
+            )
+        ]
+        return Table(
+            rows,
+            {
+                **dict.fromkeys((*CRITERIA, "delta"), ".2f"),
+                "log_likelihood": ".3f",
+                "weight": ".3f",
+            },
+        )
+
+    def _heading(self) -> list[str]:
+        data = next(iter(self.fits.values())).data
+        return [f"Ranked by {self.criterion}; {lifetimes.describe(data)}"]
+
+    def _warnings(self) -> list[str]:
+        return [
+            f"{key}: {' '.join(fit._outcome.notes)}"
+            for key, fit in self.fits.items()
+            if fit._outcome.notes
+        ]
+
+    def _footing(self) -> list[str]:
+        best = [f"Best: {fit.family.key} with {show(fit.params)}" for fit in self._ranked()[:1]]
+        return [*best, *self._warnings()]
+
+
+def compare(
+    data: Any,
+    families: Sequence[type[Family] | str] | str | None = None,
+    *,
+    criterion: str = "aic",
+    progress: bool | None = None,
+) -> Comparison:
+    """Fit each family by maximum likelihood and rank them by "aic", "aicc", "bic" or "hqic".
+
+    `families` lists keys or classes, or is "all". A family that fails keeps a row that says why.
+    """
+    check_choice("criterion", criterion, CRITERIA)
+    if isinstance(families, str | type):
+        families = list(FAMILIES) if families == "all" else [families]
+    classes = list(dict.fromkeys(map(resolve, DEFAULT_FAMILIES if families is None else families)))
+    keys = [family.key for family in classes]
+    if not keys or len(set(keys)) < len(keys):
+        raise ValueError(
+            f"compare needs at least one family, each with a key of its own, got {keys}"
+        )
+    sample = lifetimes.checked(data)
+
+    def fit_one(fitter: Fitter, _: Any) -> Fit:
+        try:
+            with jax.enable_x64(True):
+                return fit_checked(fitter, sample)
+        except Exception as error:  # one family, perhaps the user's own, must not end the rest
+            reason = f"Not fitted: {str(error).splitlines()[0] if str(error) else repr(error)}"
+            return Fit(fitter, sample, Outcome.without_estimate(len(fitter.held), "failed", reason))
+
+    fitters = [Fitter(family, thorough=True) for family in classes]
+    solvers = {len(fitter.held): fitter.compile_solver for fitter in fitters}
+    fits = []
+    with progress_bar(len(fitters), progress) as advance:
+        for result in map_over_devices(fit_one, fitters, list(solvers.values())):
+            fits.append(result)
+            advance(1)
+    return Comparison(fits, criterion)

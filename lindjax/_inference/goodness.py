@@ -1,0 +1,96 @@
+"""Distances between the empirical and the fitted law."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from lindjax._estimation.lifetimes import EXACT, Lifetimes
+from lindjax._inference.empirical import kaplan_meier
+from lindjax._tables import Table, Tabular
+
+DISTANCES = ("ks", "cvm", "ad", "w_star", "a_star")
+_LABELS = {
+    "ks": "Kolmogorov-Smirnov",
+    "cvm": "Cramer-von Mises",
+    "ad": "Anderson-Darling",
+    "w_star": "W*",
+    "a_star": "A*",
+    "aic": "AIC",
+    "aicc": "AICc",
+    "bic": "BIC",
+    "hqic": "HQIC",
+}
+
+
+class GoodnessOfFit(Tabular, dict[str, float]):
+    """A dictionary of ks, cvm, ad, w_star, a_star, aic, aicc, bic, hqic and ks_pvalue_naive.
+
+    A bootstrap adds ks_pvalue, cvm_pvalue and so on. What is undefined for the data is NaN.
+    """
+
+    def _table(self) -> Table:
+        rows: list[dict[str, Any]] = [
+            {"statistic": label, "value": self[key]} for key, label in _LABELS.items()
+        ]
+        for row, key in zip(rows, DISTANCES, strict=False):
+            if f"{key}_pvalue" in self:
+                row["bootstrap p"] = self[f"{key}_pvalue"]
+        return Table(rows, {"value": ".6g"})
+
+    def _footing(self) -> list[str]:
+        if np.isnan(self["ks"]):
+            return ["The distances need exact or right-censored data without delayed entry."]
+        if np.isnan(self["ks_pvalue_naive"]):
+            return ["The distances are measured from the Kaplan-Meier estimate."]
+        return [
+            f"Naive KS p-value, as papers print it: {self['ks_pvalue_naive']:.4g}. It ignores that "
+            "the parameters were estimated, so it is too large."
+        ]
+
+
+def _from_steps(
+    level: np.ndarray, log_cdf: np.ndarray, log_sf: np.ndarray, n: Any
+) -> list[np.ndarray]:
+    """KS and the two integrated distances. `level` is the empirical cdf just after each point.
+
+    Under censoring the integrals stop at the last observation, unless that is a failure.
+    """
+
+    def closed(array: np.ndarray, first: float, last: float) -> np.ndarray:
+        end = np.where(level[..., -1:] > 1 - 1e-12, last, array[..., -1:])
+        return np.concatenate([np.full_like(end, first), array, end], axis=-1)
+
+    log_cdf, log_sf = closed(log_cdf, -np.inf, 0), closed(log_sf, 0, -np.inf)
+    cdf, height = np.exp(log_cdf), closed(level, 0, 1)[..., :-1]
+    left, right = cdf[..., :-1] - height, cdf[..., 1:] - height
+    with np.errstate(invalid="ignore"):
+        lower = np.where(height > 0, height**2 * np.diff(log_cdf), 0)
+        upper = np.where(height < 1, (1 - height) ** 2 * np.diff(log_sf), 0)
+    ks = np.maximum(np.abs(left), np.abs(right)).max(axis=-1)
+    return [
+        ks,
+        n * (right**3 - left**3).sum(axis=-1) / 3,
+        n * (lower - upper - np.diff(cdf)).sum(axis=-1),
+    ]
+
+
+def distances(family: Any, params: np.ndarray, batch: Lifetimes, n: float) -> np.ndarray:
+    """A row of `DISTANCES` for each sample, at the matching row of parameters."""
+    from scipy.special import log_ndtr, ndtri_exp
+
+    time, survival, _ = kaplan_meier(batch)
+    law = family._unchecked(*params.T[..., None])
+    with jax.enable_x64(True):
+        log_cdf, log_sf = np.asarray(law.log_cdf(time)), np.asarray(law.log_survival_function(time))
+    found = _from_steps(1 - survival, log_cdf, log_sf, n)
+    if batch._censoring != EXACT:
+        return np.stack(found, axis=-1)
+    # Chen and Balakrishnan (1995): standardise the normal scores, then measure again.
+    shares = -np.diff(survival, prepend=1)
+    with np.errstate(all="ignore"):
+        scores = np.where(log_cdf < log_sf, ndtri_exp(log_cdf), -ndtri_exp(log_sf))
+        scores -= (shares * scores).sum(axis=-1, keepdims=True)
+        scores /= np.sqrt((shares * scores**2).sum(axis=-1, keepdims=True) * np.divide(n, n - 1))
+    _, cvm, ad = _from_steps(1 - survival, log_ndtr(scores), log_ndtr(-scores), n)
+    return np.stack([*found, cvm * (1 + 0.5 / n), ad * (1 + 0.75 / n + 2.25 / n**2)], axis=-1)

@@ -1,0 +1,73 @@
+"""Wald intervals, on a scale that keeps them in range."""
+
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lindjax._laws import domains
+
+SCALES = ("transformed", "plain")
+
+
+class Range(NamedTuple):
+    """An open interval, and the log or logit map that stretches it over the whole line."""
+
+    lower: float = -np.inf
+    upper: float = np.inf
+
+    def _domain(self) -> dict[str, domains.Domain]:
+        return {"": domains.Domain(self.lower, self.upper)}
+
+    def stretch(self, value: Any) -> Any:
+        return domains.unconstrain(self._domain(), {"": np.asarray(value, float)})[..., 0]
+
+    def shrink(self, coordinate: Any) -> Any:
+        with np.errstate(over="ignore"):
+            return domains.constrain(self._domain(), [np.asarray(coordinate)])[""]
+
+    def slope(self, value: Any) -> Any:
+        """The size of the derivative of `stretch`."""
+        with np.errstate(divide="ignore"):
+            bounded = 1 / (np.asarray(value) - self.lower) + 1 / (self.upper - np.asarray(value))
+        return 1.0 if self == Range() else bounded
+
+
+def check_level(level: float) -> float:
+    if not 0 < level < 1:
+        raise ValueError(f"level must lie between 0 and 1, such as 0.95, got {level!r}")
+    return level
+
+
+def normal_quantile(level: float) -> float:
+    return NormalDist().inv_cdf((1 + check_level(level)) / 2)
+
+
+def range_of(family: Any, name: str, params: dict[str, float]) -> Range:
+    """Where a parameter may lie whatever the others are."""
+    domain = family._domains[name]
+    lower, upper = domains.bounds(domain, params)
+    if domains.is_dependent(domain):
+        return Range(0.0) if lower is not None and lower > 0 and not domain.endpoint else Range()
+    return Range(-np.inf if lower is None else lower, np.inf if upper is None else upper)
+
+
+def range_seen(values: np.ndarray) -> Range:
+    """The natural range of a quantity, judged from its values under very different laws."""
+    seen = values[~np.isnan(values)]
+    if seen.size == 0 or seen.min() < 0:
+        return Range()
+    return Range(0.0, 1.0) if seen.max() <= 1 else Range(0.0)
+
+
+def interval(estimate: Any, stderr: Any, level: float, within: Range) -> tuple[Any, Any]:
+    with np.errstate(all="ignore"):
+        centre, reach = (
+            within.stretch(estimate),
+            normal_quantile(level) * stderr * within.slope(estimate),
+        )
+        ends = within.shrink(centre - reach), within.shrink(centre + reach)
+    certain = np.equal(stderr, 0)
+    return np.where(certain, estimate, np.minimum(*ends)), np.where(
+        certain, estimate, np.maximum(*ends)
+    )

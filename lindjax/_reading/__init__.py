@@ -1,0 +1,1 @@
+"""Reading lifetimes from the files that people really have."""

@@ -1,0 +1,153 @@
+"""From rows of cells to a table: where the data begin, and what the columns are called."""
+
+import re
+from array import array
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from lindjax._reading.numbers import MISSING, is_number
+
+_HEAD = 200
+_TIME_NAME = re.compile(
+    r"(life|survival|failure|repair)?[ _.]?times?|hours|days|months|cycles|duration|x|t", re.I
+)
+_TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average|median)\b:?", re.I)
+
+
+@dataclass
+class Grid:
+    """The rows below the header. Cells are held end to end, since rows may differ in length."""
+
+    names: list[str] | None
+    cells: np.ndarray
+    starts: np.ndarray
+    widths: np.ndarray
+    lines: np.ndarray
+
+    @property
+    def width(self) -> int:
+        return max(int(self.widths.max()), len(self.names or ()))
+
+    def label(self, j: int) -> str:
+        return f"column {self.names[j]!r}" if self.names and self.names[j] else f"column {j + 1}"
+
+    def column(self, j: int, rows: int | None = None) -> list[str]:
+        present = self.widths[:rows] > j
+        return np.where(
+            present, self.cells[np.where(present, self.starts[:rows] + j, 0)], ""
+        ).tolist()
+
+    def row(self, i: int) -> list[str]:
+        return self.cells[self.starts[i] : self.starts[i] + self.widths[i]].tolist()
+
+    def is_numeric(self, j: int) -> bool:
+        filled = [cell for cell in self.column(j, _HEAD) if cell.lower() not in MISSING]
+        return 2 * sum(map(is_number, filled)) >= len(filled) > 0
+
+    def below(self, first: int, names: list[str] | None) -> "Grid":
+        return Grid(names, self.cells, self.starts[first:], self.widths[first:], self.lines[first:])
+
+    def as_one_column(self) -> "Grid":
+        """Every number of a pasted block, in reading order."""
+        cells, lines = self.cells[self.starts[0] :].copy(), self.lines.repeat(self.widths)
+        cells[-1] = cells[-1].removesuffix(".")
+        kept = np.flatnonzero(cells != "")
+        return Grid(None, cells, kept, np.ones(len(kept), int), lines[kept])
+
+
+def _is_comment(row: list[str], at_top: bool) -> bool:
+    """Neither #N/A nor a header whose first column is called # is a comment."""
+    return row[0].startswith("# ") or (row[0].strip("#") == "" and (len(row) == 1 or not at_top))
+
+
+def _collect(rows: Iterable[tuple[int, list[str]]], notes: list[str]) -> Grid:
+    cells: list[str] = []
+    widths, lines, comments = array("q"), array("q"), 0
+    for line, row in rows:
+        row = [cell.strip() for cell in row]
+        while row and not row[-1]:
+            row.pop()
+        if row and row[0].startswith("#") and _is_comment(row, at_top=not cells):
+            comments += 1
+        elif row:
+            cells += row
+            widths.append(len(row))
+            lines.append(line)
+    if not cells:
+        raise ValueError("there are no values in it")
+    if comments:
+        notes.append(f"Skipped {comments} comment line(s) that begin with #.")
+    sizes = np.array(widths)
+    return Grid(None, np.array(cells, dtype=object), sizes.cumsum() - sizes, sizes, np.array(lines))
+
+
+def _is_data(row: list[str], numeric: list[int]) -> bool:
+    cells = [row[j] for j in numeric if j < len(row) and row[j]]
+    numbers = sum(map(is_number, cells))
+    if 2 * numbers > len(cells):
+        return True
+    # A missing or mistyped first value must not pass for a title.
+    flawed = sum(
+        cell.lower() in MISSING or re.fullmatch(r"[<>~]?-?[\d.,]+\S{0,3}", cell) is not None
+        for cell in cells
+    )
+    return flawed == len(cells) > 0
+
+
+def _first_data_row(grid: Grid) -> int:
+    count = min(len(grid.lines), _HEAD)
+    late = grid.below(count // 2, None)
+    numeric = [j for j in range(min(int(late.widths[:_HEAD].max()), 1000)) if late.is_numeric(j)]
+    usual = int(np.median(late.widths[:_HEAD]))
+    for i in range(count):
+        row = grid.row(i)
+        is_series_header = row == ["", "0"] and i + 1 < count and grid.row(i + 1)[0] != ""
+        is_title = len(row) != usual and bool(row[0]) and not _is_data(row, [0]) and 0 in numeric
+        if _is_data(row, numeric) and not is_series_header and not is_title:
+            break
+    else:
+        raise ValueError("no column of numbers was found in it")
+    if i >= 2:
+        earlier, later = grid.row(i - 2), grid.row(i - 1)
+        adjacent = grid.lines[i - 1] == grid.lines[i - 2] + 1
+        if usual == 1:
+            flawed = bool(_TIME_NAME.fullmatch(" ".join(earlier))) and not _TIME_NAME.fullmatch(
+                later[0]
+            )
+        else:
+            flawed = len(earlier) == len(later) == usual and any(map(is_number, later))
+        return i - (flawed and adjacent)
+    return i
+
+
+def _names(header: list[str], body: Grid) -> list[str] | None:
+    widths = body.widths[:_HEAD]
+    usual = int(np.median(widths))
+    if len(header) == usual - 1 and widths.min() == usual and is_row_number(body.column(0, _HEAD)):
+        return ["", *header]  # R's write.table gives the row numbers no name
+    return header if len(header) >= usual and (sum(map(bool, header)) > 1 or usual <= 2) else None
+
+
+def is_row_number(cells: list[str]) -> bool:
+    return cells[0] in ("0", "1") and cells == [str(int(cells[0]) + i) for i in range(len(cells))]
+
+
+def tabulate(rows: Iterable[tuple[int, list[str]]], by_spaces: bool, notes: list[str]) -> Grid:
+    grid = _collect(rows, notes)
+    first = _first_data_row(grid)
+    body = grid.below(first, None)
+    if first:
+        header = grid.row(first - 1)
+        one_column = np.median(body.widths[:_HEAD]) == 1
+        body.names = _names([" ".join(header)] if by_spaces and one_column else header, body)
+        if by_spaces and body.names and len(body.names) > body.widths[:_HEAD].max():
+            body.names = None
+    if titles := first - (body.names is not None):
+        notes.append(
+            f"Skipped {titles} line(s) of title, beginning {' '.join(grid.row(0))[:40].strip()!r}."
+        )
+    if any(_TOTAL.fullmatch(cell) for cell in body.row(len(body.lines) - 1)):
+        raise ValueError(f"line {body.lines[-1]} is a summary of the rows above it; delete it")
+    return body

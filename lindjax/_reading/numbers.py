@@ -1,0 +1,85 @@
+"""Numbers as people write them: either decimal mark, grouped thousands, and 12+ for censored."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?", "."})
+
+_SPACERS = " '\u2019\u00a0\u202f\u2009"
+_LOOSE = re.compile(
+    rf"[-+\u2212]?(?:[.,]?\d[\d.,{_SPACERS}]*(?:[eE][-+]?\d+)?|(?i:inf(?:inity)?))\s*\+?"
+)
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def _pattern(decimal: str) -> re.Pattern[str]:
+    group, mark = re.escape(("," if decimal == "." else ".") + _SPACERS), re.escape(decimal)
+    whole = rf"(?:[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+|\d+)"
+    return re.compile(
+        rf"[-+]?(?:(?:{whole}(?:{mark}\d*)?|{mark}\d+)(?:[eE][-+]?\d+)?|(?i:inf(?:inity)?))"
+    )
+
+
+_PATTERNS = {mark: _pattern(mark) for mark in ".,"}
+_TO_PLAIN = {
+    ".": str.maketrans("", "", "," + _SPACERS),
+    ",": str.maketrans(",", ".", "." + _SPACERS),
+}
+
+
+class CellError(ValueError):
+    def __init__(self, cause: str, row: int) -> None:
+        super().__init__(cause)
+        self.row = row
+
+
+def is_number(cell: str) -> bool:
+    return _LOOSE.fullmatch(cell) is not None
+
+
+def is_one_number(text: str) -> bool:
+    """Whether the text is a single number under either convention."""
+    return any(pattern.fullmatch(text.rstrip("+")) for pattern in _PATTERNS.values())
+
+
+def _decimal_mark(cells: Sequence[str], dot_is_usual: bool) -> str:
+    """The mark that the first unmistakable cell shows."""
+    doubtful = None
+    for row, cell in enumerate(cells):
+        if "," in cell or "." in cell:
+            fitting = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(cell)]
+            if len(fitting) == 1:
+                return fitting[0]
+            if doubtful is None and _EITHER.fullmatch(cell) and ("," in cell or not dot_is_usual):
+                doubtful = row
+    if doubtful is not None:
+        raise CellError(
+            f"{cells[doubtful]!r} may have a decimal mark or a thousands separator; "
+            "name the decimal mark with --decimal comma or --decimal point",
+            doubtful,
+        )
+    return "."
+
+
+def parse(cells: Sequence[str], decimal: str | None, dot_is_usual: bool) -> np.ndarray:
+    if decimal == "." or (decimal is None and dot_is_usual):
+        try:
+            if "_" not in "".join(cells):  # Python would accept 1_000
+                return np.array(cells, dtype=object).astype(float)
+        except ValueError:
+            pass
+    cells = [cell.replace("\u2212", "-") for cell in cells]
+    mark = decimal or _decimal_mark(cells, dot_is_usual)
+    values = np.empty(len(cells))
+    for row, cell in enumerate(cells):
+        if not _PATTERNS[mark].fullmatch(cell):
+            if cell.lower() in MISSING:
+                raise CellError("the value is missing; fill it in or delete the row", row)
+            hint = f" with {mark!r} as the decimal mark" if is_number(cell) else ""
+            raise CellError(
+                f"{cell[:40]!r} is not a number{hint}; correct it or delete the row", row
+            )
+        values[row] = float(cell.translate(_TO_PLAIN[mark]))
+    return values

@@ -1,0 +1,131 @@
+"""A study's finished blocks on disk.
+
+Format 1 is a folder. `design.json` holds the format's name and version, and the design. Each
+`s<setting>-n<n>-<first>-<stop>.npz` holds the `Records` of those replications as plain arrays, and
+a digest of the design and of its own name.
+"""
+
+import hashlib
+import io
+import json
+import re
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from lindjax._files import write_atomically
+from lindjax._simulation.design import Design, Records, Span
+
+_FORMAT, _VERSION = "lindjax-checkpoint", 1
+_BLOCK_NAME = re.compile(r"s(\d+)-n(\d+)-(\d+)-(\d+)\.npz")
+
+
+def _rounded(values: Any) -> list[str]:
+    return [f"{value:.7g}" for value in np.ravel(values).tolist()]
+
+
+def _fingerprint(law: Any) -> list[str] | None:
+    """A user's formula may change under the same name, so its values stand in for it."""
+    if type(law).__module__.startswith("lindjax._families"):
+        return None
+    with jax.enable_x64(True):
+        x = np.array([0.03, 0.7, 1.9, 11.0])
+        return _rounded([law.log_prob(x), law.log_cdf(x)])
+
+
+def describe(design: Design) -> dict[str, Any]:
+    """All that decides a replication's records. Their number is no part of it."""
+    settings = []
+    for setting in design.settings:
+        fitter = setting.fitter
+        example = fitter.family.from_unconstrained(np.full(len(fitter.held), -0.3))
+        settings.append(
+            {
+                "law": setting.identity,
+                "family": fitter.family.key,
+                "formulas": [_fingerprint(setting.law), _fingerprint(example)],
+                "fixed": dict(fitter.fixed),
+                "start": fitter.start
+                and {name: float(value) for name, value in fitter.start.items()},
+                "thorough": fitter.thorough,
+                "targets": list(setting.truth),
+                "truth": _rounded(list(setting.truth.values())),
+                "censoring": _rounded(setting.censoring_rate or 0),
+            }
+        )
+    return {
+        "settings": settings,
+        "n": list(design.sizes),
+        "methods": list(design.methods),
+        "seed": design.seed,
+        "censor_time": design.censor_time,
+        "censor_after": design.censor_after,
+        "bootstrap": design.bootstrap,
+    }
+
+
+class Checkpoint:
+    def __init__(self, folder: Path, design: Design) -> None:
+        self._folder, self._design, wanted = folder, design, describe(design)
+        self._identity = json.dumps(wanted, sort_keys=True)
+        manifest = folder / "design.json"
+        if manifest.exists():
+            self._check(manifest, wanted)
+            return
+        if folder.exists() and (
+            not folder.is_dir() or any(p.suffix != ".partial" for p in folder.iterdir())
+        ):
+            raise ValueError(f"{folder} exists and is no checkpoint; give a new or empty folder")
+        folder.mkdir(parents=True, exist_ok=True)
+        content = {"format": _FORMAT, "version": _VERSION, "design": wanted}
+        write_atomically(manifest, (json.dumps(content, indent=1) + "\n").encode())
+
+    def _check(self, manifest: Path, wanted: dict[str, Any]) -> None:
+        try:
+            stored = json.loads(manifest.read_bytes())
+            kind, version, design = stored["format"], stored["version"], dict(stored["design"])
+        except (ValueError, KeyError, TypeError):
+            raise ValueError(
+                f"{manifest} is damaged or belongs to something else; give another folder"
+            ) from None
+        if (kind, version) != (_FORMAT, _VERSION):
+            raise ValueError(
+                f"{manifest} has format {kind} {version}, which this lindjax cannot read; upgrade it"
+            )
+        if different := [key for key in wanted if design.get(key) != wanted[key]]:
+            raise ValueError(
+                f"the checkpoint {self._folder} is of another design, which differs in "
+                f"{', '.join(different)}; it was left as it is, so give another folder"
+            )
+
+    def _digest(self, name: str) -> str:
+        return hashlib.sha256((self._identity + name).encode()).hexdigest()
+
+    def save(self, span: Span, records: Records) -> None:
+        name, buffer = "s{}-n{}-{}-{}.npz".format(*span), io.BytesIO()
+        np.savez(buffer, digest=self._digest(name), **records._asdict())
+        write_atomically(self._folder / name, buffer.getvalue())
+
+    def blocks(self) -> Iterator[tuple[Span, Records]]:
+        for path in sorted(self._folder.iterdir()):
+            if match := _BLOCK_NAME.fullmatch(path.name):
+                if records := self._read(path):
+                    yield Span(*map(int, match.groups())), records
+                else:
+                    warnings.warn(
+                        f"the block {path} is damaged and will be computed again", stacklevel=2
+                    )
+
+    def _read(self, path: Path) -> Records | None:
+        try:
+            with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as stored:
+                intact = stored.zip.testzip() is None and str(stored["digest"]) == self._digest(
+                    path.name
+                )
+                return Records(*(stored[name] for name in Records._fields)) if intact else None
+        except Exception:  # zipfile and NumPy have many ways to fail on a damaged file
+            return None

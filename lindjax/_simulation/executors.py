@@ -1,0 +1,64 @@
+"""Running the blocks of a study: on this machine's devices, or through an executor."""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from functools import lru_cache
+from itertools import islice
+from typing import Any
+
+import cloudpickle
+
+from lindjax._estimation.threads import map_over_devices
+from lindjax._simulation.design import Design, Records, Span
+
+_IN_FLIGHT = 2048
+
+
+def as_executor(executor: Any) -> Any:
+    if hasattr(executor, "get_executor"):  # a Dask client
+        return executor.get_executor(pure=False)
+    if not hasattr(executor, "submit"):
+        raise TypeError(
+            f"executor must be a dask.distributed Client or a concurrent.futures executor, got {executor!r}"
+        )
+    context = getattr(executor, "_mp_context", None)
+    if context is not None and context.get_start_method() == "fork":
+        raise ValueError(
+            "JAX hangs in a forked process; use ProcessPoolExecutor(mp_context=multiprocessing.get_context('spawn'))"
+        )
+    return executor
+
+
+@lru_cache(maxsize=4)
+def _design_from(payload: bytes) -> Design:
+    """A worker keeps the design, so that its classes and functions find their compiled programs."""
+    return cloudpickle.loads(payload)
+
+
+def _work(payload: bytes, span: Span) -> Records:
+    return _design_from(payload).run(span)
+
+
+def run_blocks(
+    design: Design, spans: Sequence[Span], executor: Any
+) -> Iterator[tuple[Span, Records]]:
+    if executor is None:
+        yield from zip(
+            spans,
+            map_over_devices(design.run, spans, [design.settings[0].fitter.compile_solver]),
+            strict=True,
+        )
+        return
+    payload, waiting = cloudpickle.dumps(design), iter(spans)
+    running: dict[Future[Records], Span] = {}
+    try:
+        while True:
+            for span in islice(waiting, _IN_FLIGHT - len(running)):
+                running[executor.submit(_work, payload, span)] = span
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                yield running.pop(future), future.result()
+    finally:
+        for future in running:
+            future.cancel()

@@ -1,0 +1,221 @@
+"""Checking a study's design and running it."""
+
+import math
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from lindjax._estimation.fitter import Fitter, samples_per_block
+from lindjax._estimation.methods import check_method
+from lindjax._families.registry import resolve
+from lindjax._inference.quantities import Quantity
+from lindjax._laws.distribution import Distribution, whole_number
+from lindjax._laws.family import Family
+from lindjax._laws.quadrature import nodes_and_weights
+from lindjax._progress import progress_bar
+from lindjax._simulation.checkpoint import Checkpoint
+from lindjax._simulation.design import Design, Records, Setting, Span
+from lindjax._simulation.executors import as_executor, run_blocks
+from lindjax._simulation.study import Study
+
+MOST_FITS = 50_000_000
+LARGEST_SAMPLE = 10_000_000
+MOST_VALUES = 10**12
+_CPU_BLOCK = 2500  # replications: small enough for steady progress and checkpoints
+
+
+def simulate(
+    laws: Distribution | Sequence[Distribution],
+    n: int | Sequence[int],
+    replications: int = 1000,
+    methods: str | Sequence[str] = "mle",
+    seed: int = 0,
+    checkpoint: str | os.PathLike[str] | None = None,
+    executor: Any = None,
+    *,
+    family: type[Family] | str | None = None,
+    fixed: Mapping[str, float] | Sequence[str] | None = None,
+    start: Any = None,
+    estimands: Mapping[str, Quantity] | None = None,
+    censor_rate: float | None = None,
+    censor_time: float | None = None,
+    censor_after: float | None = None,
+    bootstrap: int = 0,
+    thorough: bool = False,
+    block_size: int | None = None,
+    progress: bool | None = None,
+) -> Study:
+    """Draw samples of each size from each law, and fit every one by every method.
+
+    family: the family to fit, if not the true one.
+    fixed: values at which to hold parameters, or names to hold at their true values.
+    start: "truth", or given values; by default the starts come from each sample.
+    estimands: named JAX functions of a law, to be estimated beside the parameters.
+    censor_rate: the expected share of units lost to independent exponential censoring.
+    censor_time: the time at which every test ends (type I).
+    censor_after: the number, or below 1 the share, of failures that ends a test (type II).
+    bootstrap: refits of each replication that give methods other than the MLE standard errors.
+    thorough: give every sample the wide search of `fit`, at tens of times the cost.
+    checkpoint: a folder that keeps finished blocks, from which the same call resumes.
+    executor: a `dask.distributed.Client` or a `concurrent.futures` executor.
+    """
+    laws = [laws] if isinstance(laws, Distribution | type | str) else list(laws)  # type: ignore[list-item]
+    sizes = tuple(
+        dict.fromkeys(whole_number("n", size, 1) for size in np.atleast_1d(np.array(n, object)))
+    )
+    methods = tuple(dict.fromkeys([methods] if isinstance(methods, str) else methods))
+    replications = whole_number("replications", replications, 1)
+    if not (laws and sizes and methods):
+        raise ValueError("a study needs at least one law, one sample size and one method")
+    _check_size(len(laws) * len(methods) * replications, sizes)
+    _check_censoring(methods, min(sizes), censor_rate, censor_time, censor_after)
+    estimands = dict(estimands or {})
+    settings = tuple(
+        _setting(law, family, fixed, start, thorough, estimands, censor_rate) for law in laws
+    )
+    design = Design(
+        settings, sizes, methods, whole_number("seed", seed, 0), estimands,
+        censor_time and float(censor_time), censor_after and float(censor_after),
+        whole_number("bootstrap", bootstrap, 0),
+    )  # fmt: skip
+    if block_size is not None:
+        whole_number("block_size", block_size, 1)
+    executor = None if executor is None else as_executor(executor)
+    store = None if checkpoint is None else Checkpoint(Path(checkpoint), design)
+    return _run(design, replications, store, executor, block_size, progress)
+
+
+def _check_size(fits_per_size: int, sizes: tuple[int, ...]) -> None:
+    for amount, limit, what in (
+        (fits_per_size * len(sizes), MOST_FITS, "fits"),
+        (max(sizes), LARGEST_SAMPLE, "values in one sample"),
+        (fits_per_size * sum(sizes), MOST_VALUES, "values to fit in all"),
+    ):
+        if amount > limit:
+            raise ValueError(
+                f"this study has {amount:,} {what}, and the limit is {limit:,}; make it smaller or split it"
+            )
+
+
+def _check_censoring(
+    methods: Sequence[str], smallest: int, rate: Any, time: Any, after: Any
+) -> None:
+    if rate is not None and not 0 <= rate < 1:
+        raise ValueError(f"censor_rate is a share of the units, at least 0 and below 1, got {rate}")
+    if time is not None and not 0 < time < math.inf:
+        raise ValueError(f"censor_time must be positive and finite, got {time}")
+    if after is not None and not (
+        0 < after < 1 or (1 <= after <= smallest and after == int(after))
+    ):
+        raise ValueError(
+            f"censor_after must be a share below 1 or a whole number from 1 to {smallest}, got {after}"
+        )
+    for method in methods:
+        check_method(method)
+        if method != "mle" and (rate or time or after):
+            raise ValueError(f"the method {method!r} cannot use censored data; use 'mle'")
+
+
+def _setting(
+    law: Any,
+    family: Any,
+    fixed: Any,
+    start: Any,
+    thorough: bool,
+    estimands: Mapping[str, Quantity],
+    censor_rate: float | None,
+) -> Setting:
+    if not isinstance(law, Distribution) or law.batch_shape:
+        raise TypeError(
+            f"each setting must be one law with its parameters, such as Lindley(2.0), got {law!r}"
+        )
+    law = jax.tree.map(float, law)
+    if family is None and not isinstance(law, Family):
+        raise ValueError(f"{law!r} belongs to no family; say which to fit with family=")
+    fitted = resolve(family or type(law))
+    true_params = law.params if type(law) is fitted else {}
+    by_name = fixed is not None and not isinstance(fixed, Mapping)
+    from_truth = isinstance(start, str) and start == "truth"
+    if (by_name or from_truth) and not true_params:
+        raise ValueError(f"{fitted.key} has no true parameters when the samples come from {law!r}")
+    if by_name:
+        fixed = {
+            name: true_params.get(name, 1.0)
+            for name in ([fixed] if isinstance(fixed, str) else fixed)
+        }
+    fitter = Fitter.checked(fitted, "mle", fixed, law if from_truth else start, None, thorough)
+
+    truth = {
+        name: true_params.get(name, math.nan)
+        for name in fitted.parameter_names
+        if name not in fitter.fixed
+    }
+    for name, quantity in estimands.items():
+        with jax.enable_x64(True):
+            value = np.asarray(quantity(law))
+        if name in fitted.parameter_names or value.shape or not np.isfinite(value):
+            raise ValueError(
+                f"the estimand {name!r} must be one finite number, named unlike any parameter; it is {value}"
+            )
+        truth[name] = float(value)
+    return Setting(law, fitter, truth, _censoring_rate(law, censor_rate) if censor_rate else None)
+
+
+def _censoring_rate(law: Distribution, share: float) -> float:
+    """The rate of exponential censoring times that come first with probability `share`."""
+    from scipy.optimize import brentq
+
+    x, weights = nodes_and_weights(law)
+    with np.errstate(over="ignore"):
+        root = brentq(
+            lambda t: weights @ np.exp(-np.exp(t) * np.maximum(x, 0)) - (1 - share), -700, 700
+        )
+    return float(f"{math.exp(root):.9g}")  # rounded, so that every machine draws the same times
+
+
+def _missing(done: Mapping[tuple[int, int], np.ndarray], block_size: int | None) -> Iterator[Span]:
+    on_cpu = jax.default_backend() == "cpu"
+    for (setting, n), finished in done.items():
+        most = min(samples_per_block(n), block_size or (_CPU_BLOCK if on_cpu else math.inf))
+        edges = np.flatnonzero(np.diff(np.r_[True, finished, True])).reshape(-1, 2).tolist()
+        for first, stop in edges:
+            size = math.ceil((stop - first) / math.ceil((stop - first) / most))
+            yield from (
+                Span(setting, n, at, min(at + size, stop)) for at in range(first, stop, size)
+            )
+
+
+def _run(
+    design: Design,
+    replications: int,
+    store: Checkpoint | None,
+    executor: Any,
+    block_size: int | None,
+    progress: bool | None,
+) -> Study:
+    keys = [(setting, n) for setting in range(len(design.settings)) for n in design.sizes]
+    cells = {key: design.empty_records(key[0], replications) for key in keys}
+    done = {key: np.zeros(replications, bool) for key in keys}
+
+    def enter(span: Span, records: Records) -> None:
+        key, rows = (span.setting, span.n), slice(span.first, span.stop)
+        done[key][rows] = True
+        for whole, part in zip(cells[key], records, strict=True):
+            whole[rows] = part[: max(replications - span.first, 0)]
+
+    for block in store.blocks() if store else ():
+        enter(*block)
+    spans = list(_missing(done, block_size))
+    with progress_bar(
+        sum(s.stop - s.first for s in spans) * len(design.methods), progress
+    ) as advance:
+        for span, records in run_blocks(design, spans, executor):
+            if store:
+                store.save(span, records)
+            enter(span, records)
+            advance(records.status.size)
+    return Study(design, replications, cells)

@@ -1,0 +1,211 @@
+"""The result of a simulation study."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lindjax._choices import check_choice
+from lindjax._estimation import lifetimes
+from lindjax._estimation.lifetimes import EXACT
+from lindjax._estimation.status import STATUS_NAMES, Status
+from lindjax._inference import wald
+from lindjax._laws.distribution import Distribution, whole_number
+from lindjax._simulation.design import Design, Records, Span
+from lindjax._simulation.measures import measure
+from lindjax._tables import Table, Tabular, latex_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_KEYS = ("setting", "n", "method", "parameter")
+_SHOWN = (
+    *_KEYS,
+    "truth",
+    "bias",
+    "bias_mcse",
+    "mse",
+    "mse_mcse",
+    "coverage",
+    "length",
+    "converged",
+    "boundary",
+    "failed",
+)
+
+
+class Study(Tabular):
+    """Every replication of a study, and summaries of them."""
+
+    def __init__(
+        self, design: Design, replications: int, cells: dict[tuple[int, int], Records]
+    ) -> None:
+        self._design, self._cells = design, cells
+        self.replications = replications
+        self.settings: list[Distribution] = [setting.law for setting in design.settings]
+
+    def _series(self) -> Iterator[tuple[dict[str, Any], Records]]:
+        for (setting, n), cell in self._cells.items():
+            for i, method in enumerate(self._design.methods):
+                for j, name in enumerate(self._design.settings[setting].truth):
+                    labels = dict(zip(_KEYS, (setting, n, method, name), strict=True))
+                    yield (
+                        labels,
+                        Records(
+                            cell.estimate[:, i, j],
+                            cell.stderr[:, i, j],
+                            cell.status[:, i],
+                            cell.underflow,
+                        ),
+                    )
+
+    def _rows(
+        self, level: float = 0.95, scale: str = "plain", include_boundary: bool = False
+    ) -> list[dict[str, Any]]:
+        check_choice("scale", scale, wald.SCALES)
+        rows = []
+        for labels, (estimate, stderr, status, underflow) in self._series():
+            setting, name = self._design.settings[labels["setting"]], labels["parameter"]
+            within = wald.Range() if scale == "plain" else wald.range_seen(estimate)
+            family = setting.fitter.family
+            if scale != "plain" and name in family.parameter_names:
+                within = wald.range_of(
+                    family,
+                    name,
+                    family.from_unconstrained(np.zeros(len(setting.fitter.held))).params,
+                )
+            figures = measure(
+                estimate, stderr, status, setting.truth[name], level, within, include_boundary
+            )
+            rows.append({**labels, **figures, "underflow": float(underflow.mean())})
+        return rows
+
+    def summary(
+        self, *, level: float = 0.95, scale: str = "plain", include_boundary: bool = False
+    ) -> "pd.DataFrame":
+        """A row for each setting, n, method and parameter.
+
+        The measures use the converged fits, and with `include_boundary` those on an edge too; the
+        median bias always uses both. Intervals are Wald's, on the "plain" or "transformed" scale.
+        """
+        return Table(self._rows(level, scale, include_boundary)).frame()
+
+    def estimates(self) -> "pd.DataFrame":
+        """A row for each setting, n, method, parameter and replication."""
+        import pandas as pd
+
+        numbers, frames = np.arange(self.replications), []
+        categories = {
+            "method": self._design.methods,
+            "parameter": list(
+                dict.fromkeys(name for s in self._design.settings for name in s.truth)
+            ),
+        }
+        for labels, records in self._series():
+            coded = {
+                k: pd.Categorical.from_codes(np.full(len(numbers), v.index(labels[k])), v)
+                for k, v in categories.items()
+            }
+            status = pd.Categorical.from_codes(records.status, STATUS_NAMES[: Status.INVALID])
+            columns = {
+                "replication": numbers,
+                "estimate": records.estimate,
+                "stderr": records.stderr,
+                "status": status,
+            }
+            frames.append(pd.DataFrame({**labels, **coded, **columns}))
+        return pd.concat(frames, ignore_index=True)
+
+    def sample(self, setting: int, n: int, replication: int) -> Any:
+        """The data of one replication: an array, or `Lifetimes` if the study is censored."""
+        check_choice("setting and n", f"({setting}, {n})", map(str, self._cells))
+        if whole_number("replication", replication, 0) >= self.replications:
+            raise ValueError(
+                f"the replications are numbered 0 to {self.replications - 1}, got {replication}"
+            )
+        data = lifetimes.take(
+            self._design.samples(Span(setting, n, replication, replication + 1)), 0
+        )
+        return data.lower if data._censoring == EXACT else data
+
+    def ranks(self, measures: Sequence[str] = ("bias", "mse")) -> "pd.DataFrame":
+        """Each method's sum of ranks in each cell, over parameters and the sizes of `measures`."""
+        summary = self.summary()
+        for name in measures:
+            check_choice("measure", name, summary.columns[len(_KEYS) :])
+        sizes = summary.set_index(list(_KEYS))[list(measures)].abs().dropna(how="all")
+        ranks = sizes.groupby(["setting", "n", "parameter"]).rank(na_option="bottom").sum(axis=1)
+        return (
+            ranks.groupby(["setting", "n", "method"])
+            .sum()
+            .unstack()
+            .reindex(columns=list(self._design.methods))
+        )
+
+    def _table(self) -> Table:
+        return Table(self._rows())
+
+    def _heading(self) -> list[str]:
+        laws = (f"setting {index}: {law!r}" for index, law in enumerate(self.settings))
+        return [f"{self.replications} replications, seed {self._design.seed}", *laws]
+
+    def _footing(self) -> list[str]:
+        notes = []
+        statuses = np.concatenate([cell.status.ravel() for cell in self._cells.values()])
+        tally = [
+            f"{count} {STATUS_NAMES[code]}"
+            for code, count in enumerate(np.bincount(statuses))
+            if code and count
+        ]
+        if tally:
+            notes.append(
+                f"Of {len(statuses)} fits, these are left out of bias, MSE and coverage: {', '.join(tally)}."
+            )
+        if raised := sum(int(cell.underflow.sum()) for cell in self._cells.values()):
+            notes.append(
+                f"In {raised} samples a draw below 1e-300 was raised to that value, which biases their fits."
+            )
+        return notes
+
+    def _shown(self) -> Table:
+        rows = self._rows()
+        extra = [name for name in ("unbounded", "underflow") if any(row[name] for row in rows)]
+        extra += ["mean"] * any(np.isnan(row["truth"]) for row in rows)
+        return Table(
+            [{name: row[name] for name in (*_SHOWN, *extra)} for row in rows],
+            {"bias_mcse": ".2g", "mse_mcse": ".2g"},
+        )
+
+    def _paper_table(self, measures: Sequence[str]) -> Table:
+        """A line for each law, n and parameter, with the methods side by side."""
+        lines: dict[tuple[Any, ...], dict[str, Any]] = {}
+        for row in self._rows():
+            law = self.settings[row["setting"]]
+            keys = {"law": repr(law), "n": row["n"], "parameter": row["parameter"]}
+            line = lines.setdefault((row["setting"], row["n"], row["parameter"]), keys)
+            for name in measures:
+                check_choice("measure", name, list(row)[len(_KEYS) :])
+                line[f"{row['method']} {name}"] = row[name]
+        for _, group in groupby(lines.items(), key=lambda item: item[0][0]):
+            for _, line in list(group)[1:]:
+                line["law"] = ""
+        table = Table(list(lines.values()))
+        return Table(table.rows, dict.fromkeys(table.columns, "#.3g"))
+
+    def to_markdown(self, measures: Sequence[str] = ("bias", "mse")) -> str:
+        """The layout that papers use, for any columns of `summary`, in Markdown."""
+        return "\n\n".join([self._paper_table(measures).markdown(), *self._footing()])
+
+    def to_latex(self, measures: Sequence[str] = ("bias", "mse")) -> str:
+        """The layout that papers use, for any columns of `summary`, as a LaTeX tabular."""
+        methods = self._design.methods
+        spans = [rf"\multicolumn{{{len(measures)}}}{{c}}{{{method.upper()}}}" for method in methods]
+        names = [latex_text(name.upper() if name in ("mse", "rmse") else name) for name in measures]
+        header = [
+            " & ".join(["", "", "", *spans]) + r" \\",
+            " & ".join(["law", "$n$", "parameter", *names * len(methods)]) + r" \\",
+        ]
+        return "\n".join(
+            [self._paper_table(measures).latex(header), *(f"% {note}" for note in self._footing())]
+        )

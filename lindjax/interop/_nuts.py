@@ -1,0 +1,84 @@
+"""TFP's No-U-Turn sampler, on coordinates that are whitened during the warm-up."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from lindjax.interop._tfp import tfp
+
+
+class Chains(NamedTuple):
+    points: np.ndarray  # by draw, chain and coordinate
+    divergences: int
+
+
+def sample(
+    log_density: Callable[[Array], Array],
+    starts: np.ndarray,
+    root: np.ndarray,
+    warmup: int,
+    draws: int,
+    seed: int,
+) -> Chains:
+    """`starts` has a row for each chain, and `root` is a first guess at the covariance's root."""
+
+    @jax.jit
+    def run(
+        key: Array, starts: Array, root: Array, tuning: Array, length: Array
+    ) -> tuple[Array, Array]:
+        centre = starts.mean(axis=0)
+
+        def target(z: Array) -> Array:
+            value = jax.vmap(log_density)(centre + z @ root.T)
+            return jnp.where(jnp.isnan(value), -jnp.inf, value)
+
+        nuts = tfp.mcmc.NoUTurnSampler(target, step_size=jnp.asarray(0.3), max_tree_depth=8)
+        kernel = tfp.mcmc.DualAveragingStepSizeAdaptation(
+            nuts, tuning, target_accept_prob=jnp.asarray(0.9)
+        )
+
+        def step(index: Array, carry: tuple) -> tuple:
+            z, state, points, diverged = carry
+            z, state = kernel.one_step(z, state, seed=jax.random.fold_in(key, index))
+            return (
+                z,
+                state,
+                points.at[index].set(z),
+                diverged.at[index].set(state.inner_results.has_divergence),
+            )
+
+        z, room = jnp.linalg.solve(root, (starts - centre).T).T, warmup + draws
+        first = (
+            z,
+            kernel.bootstrap_results(z),
+            jnp.zeros((room, *z.shape)),
+            jnp.zeros((room, len(z)), bool),
+        )
+        # The length is an argument, so that both stages share one compiled program.
+        points, diverged = jax.lax.fori_loop(0, length, step, first)[2:]
+        return centre + points @ root.T, diverged
+
+    half, keys = warmup // 2, jax.random.split(jax.random.PRNGKey(seed))
+    pilot = np.asarray(run(keys[0], starts, root, np.int32(half // 2), np.int32(half))[0])[
+        half // 2 : half
+    ]
+    spread = np.atleast_2d(np.cov(pilot.reshape(-1, starts.shape[1]).T))
+    root = np.linalg.cholesky(spread + 1e-3 * root @ root.T)
+    points, diverged = run(keys[1], pilot[-1], root, np.int32(half), np.int32(half + draws))
+    kept = slice(half, half + draws)
+    return Chains(np.asarray(points)[kept], int(np.asarray(diverged)[kept].sum()))
+
+
+@jax.jit
+def diagnostics(scores: Array) -> tuple[Array, Array]:
+    """Split R-hat and the effective sample size of each coordinate."""
+    return (
+        tfp.mcmc.potential_scale_reduction(scores, split_chains=True),
+        tfp.mcmc.effective_sample_size(
+            scores, filter_beyond_positive_pairs=True, cross_chain_dims=1
+        ),
+    )

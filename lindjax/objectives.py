@@ -1,0 +1,105 @@
+"""The objectives of the seven estimators, as pure functions of a law and data.
+
+Each sums over the last axis of the data, and the law's parameters broadcast against the data. They
+may therefore differ from one observation to the next, as when a network supplies them. Invalid
+data give NaN.
+"""
+
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from lindjax._estimation import lifetimes, methods
+from lindjax._estimation.lifetimes import Lifetimes
+from lindjax._families.exponential import Exponential
+from lindjax._laws.distribution import Distribution
+from lindjax._laws.formulas import interior_point
+from lindjax._numerics.arrays import as_floats
+
+__all__ = [
+    "ad",
+    "cvm",
+    "log_likelihood_terms",
+    "lse",
+    "mps",
+    "negative_log_likelihood",
+    "rad",
+    "wlse",
+]
+
+
+def log_likelihood_terms(law: Distribution, data: Any) -> Array:
+    """Each observation's weighted log-likelihood, under any censoring and delayed entry."""
+    return -_terms("mle", law, lifetimes.unchecked(data))[0]
+
+
+def negative_log_likelihood(law: Distribution, data: Any) -> Array:
+    """The objective of the method "mle"."""
+    return -log_likelihood_terms(law, data).sum(axis=-1)
+
+
+def lse(law: Distribution, data: Any) -> Array:
+    """The sum of (F_i - i / (n + 1)) ** 2."""
+    return _ranked("lse", law, data)
+
+
+def wlse(law: Distribution, data: Any) -> Array:
+    """Like `lse`, with each term divided by the variance of F_i."""
+    return _ranked("wlse", law, data)
+
+
+def mps(law: Distribution, data: Any) -> Array:
+    """Minus the sum of the log spacings; the density stands in for the gap between tied values."""
+    return _ranked("mps", law, data)
+
+
+def cvm(law: Distribution, data: Any) -> Array:
+    """The Cramer-von Mises statistic."""
+    return _ranked("cvm", law, data)
+
+
+def ad(law: Distribution, data: Any) -> Array:
+    """The Anderson-Darling statistic."""
+    return _ranked("ad", law, data)
+
+
+def rad(law: Distribution, data: Any) -> Array:
+    """The right-tail Anderson-Darling statistic."""
+    return _ranked("rad", law, data)
+
+
+def _ranked(method: str, law: Distribution, data: Any) -> Array:
+    sample = methods.for_method(method, lifetimes.unchecked(data))
+    if law.batch_shape[-1:] not in ((), (1,)):
+        # Observations with laws of their own are ranked on the common scale of cumulative hazard.
+        used = lifetimes.weights_of(sample) != 0
+        hazards = law.cumulative_hazard(jnp.where(used, sample.lower, 1))
+        hazards = jnp.where(used & (sample.lower < 0), jnp.nan, hazards)
+        weights = (
+            None if sample.weights is None else jnp.broadcast_to(sample.weights, hazards.shape)
+        )
+        law, sample = (
+            Exponential(1.0),
+            Lifetimes._unchecked(hazards, hazards, weights, None, lifetimes.EXACT),
+        )
+    terms, constant = _terms(method, law, sample)
+    return terms.sum(axis=-1) + constant
+
+
+@partial(jax.jit, static_argnums=0)
+def _terms(method: str, law: Distribution, data: Lifetimes) -> tuple[Array, Any]:
+    law, data = as_floats((law, data))
+    parts, constant = methods.METHODS[method](data)
+    filler = lax.stop_gradient(interior_point(law, data.lower))
+    terms = methods.total_of_terms(law, methods.with_safe_padding(parts, filler))
+    if method == "mle":
+        # The formulas see a 0 as a tiny number, which is right only if the density is level there.
+        at_zero = law.log_prob(jnp.zeros((), terms.dtype))
+        singular = (data.upper == 0) & (lifetimes.weights_of(data) != 0) & jnp.isinf(at_zero)
+        terms = jnp.where(singular, -lax.stop_gradient(at_zero), terms)
+    return jnp.where(
+        lifetimes.is_usable(data)[..., None] & law._is_valid(), terms, jnp.nan
+    ), constant
