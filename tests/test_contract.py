@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from lindjax._families.registry import FAMILIES
+from lindjax import FAMILIES
 from lindjax._laws import domains
 
 pytestmark = pytest.mark.parametrize("family", FAMILIES.values(), ids=FAMILIES)

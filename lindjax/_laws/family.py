@@ -10,7 +10,6 @@ from jax import Array
 
 from lindjax._laws import moments
 from lindjax._laws.distribution import Distribution
-from lindjax._laws.formulas import Formulas
 from lindjax._laws.parameters import Parametric
 from lindjax._numerics.elementary import log
 from lindjax._numerics.logspace import Tails, balance, tails_from_one
@@ -43,7 +42,7 @@ class Family(Parametric, Distribution):
         written = {name: vars(cls)[name] for name in names if name in vars(cls)}
         if not written:
             return
-        if cls._evaluate not in (Family._evaluate, Formulas._evaluate):
+        if cls._evaluate is not Family._evaluate and written.keys() - {"quantile", "sample"}:
             raise TypeError(
                 f"{cls.__name__} redefines {', '.join(written)} of a built-in family, whose other "
                 "formulas would no longer match; derive it from Family or use a generator"
@@ -51,6 +50,10 @@ class Family(Parametric, Distribution):
         cls._written = {**cls._written, **written}
         for name, formula in written.items():
             setattr(cls, name, _guarded(name, formula))
+        # What is written takes precedence over whatever a built-in parent knows.
+        for name, hook in (("quantile", "_invert"), ("sample", "_draw")):
+            if name in written:
+                setattr(cls, hook, getattr(Family, hook))
 
     @classmethod
     def start(cls, x: Array) -> Self | Sequence[Self] | None:

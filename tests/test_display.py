@@ -1,0 +1,73 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import lindjax as lj
+from lindjax._tables import Table
+
+REPAIRS = lj.datasets.load("repair_times")
+
+
+@pytest.fixture
+def ax():
+    figure, axes = plt.subplots()
+    yield axes
+    figure.canvas.draw()
+    plt.close(figure)
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return lj.fit("exponential", REPAIRS)
+
+
+def test_curves_of_a_batch(ax):
+    assert lj.plot.curves(lj.Exponential([1.0, 2.0]), "hazard", ax=ax) is ax
+    assert_allclose([line.get_ydata() for line in ax.lines], np.repeat([[1], [2]], 400, axis=1))
+
+
+def test_histogram_has_unit_area(ax, fit):
+    assert sum(bar.get_height() * bar.get_width() for bar in lj.plot.histogram(fit, ax).patches) == pytest.approx(1)
+
+
+def test_cdf_with_both_bands(ax, fit):
+    x, y = lj.plot.cdf(fit, ax).lines[1].get_data()
+    assert_allclose(y, 1 - np.exp(-x / REPAIRS.mean()))
+    assert len(ax.collections) == 2
+
+
+def test_probability_plots(ax, fit):
+    levels, fitted = lj.plot.pp(fit, ax).lines[0].get_data()
+    assert_allclose(levels, (np.arange(46) + 0.5) / 46)
+    assert_allclose(fitted, 1 - np.exp(-np.sort(REPAIRS) / REPAIRS.mean()))
+    assert_allclose(lj.plot.qq(fit, ax).lines[2].get_ydata(), -REPAIRS.mean() * np.log1p(-levels))
+
+
+def test_total_time_on_test(ax):
+    assert_allclose(lj.plot.ttt([1, 2, 5], ax).lines[0].get_ydata(), [0, 3 / 8, 5 / 8, 1])
+
+
+def test_profile(ax, fit):
+    rate, height = lj.plot.profile(fit, "rate", ax).lines[0].get_data()
+    ratio = rate * REPAIRS.mean()
+    assert_allclose(height, 46 * (np.log(ratio) + 1 - ratio), atol=1e-8)
+
+
+def test_surface_and_study(ax):
+    grid = np.linspace(0.5, 3, 5)
+    assert lj.plot.shape_surface("weibull", {"shape": grid, "scale": grid}, "moors", ax).get_xlabel() == "shape"
+    study = lj.simulate(lj.Lindley(1.0), [10, 40], 50)
+    assert_allclose(lj.plot.study(study, "mse", ax=ax).lines[0].get_ydata().astype(float), study.summary().mse)
+
+
+def test_tables_keep_text_as_text(fit):
+    table = Table([{"name": "=1+1 <i>|50%_\\\x07", "value": -1.5e-7}])
+    assert table.csv().splitlines()[1].startswith("'=1+1")
+    assert table.csv().endswith(",-1.5e-07")
+    assert r"\<i\>\|" in table.markdown()
+    assert r"50\%\_\textbackslash{}" in table.latex()
+    assert r"$-1.5 \times 10^{-7}$" in table.latex()
+    assert "<i>" not in table.html()
+    assert "\x07" not in table.text()
+    assert "<table>" in fit._repr_html_()
