@@ -122,7 +122,7 @@ def test_reports_and_plots_keep_users_text_as_text(run, tmp_path):
 
 
 def start(line, folder, **options):
-    environment = {**os.environ, "LINDJAX_CACHE_DIR": str(folder), "JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}
+    environment = {**os.environ, "LINDJAX_CACHE_DIR": str(folder)}
     command = [sys.executable, "-X", "importtime", "-m", "lindjax", *line.split()]
     return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
 

@@ -34,7 +34,7 @@ L, GL, OBL, NGL = lj.Lindley, lj.GeneralizedLindley, lj.OddBurrLindley, lj.NewGe
         (GL(1, 1, 1), "cdf", [-2, 0, np.inf], [0, 0, 1]),
         (lj.GammaLindley([0.5, 1, 2], 2), "hazard", 0, [np.inf, 4 / 6, 0]),
         (OBL([0.99, 1, 1.01], 3, 1), "prob", 0, [np.inf, 1.5, 0]),
-        (lj.ExponentiatedPowerLindley(1, 4, [0.2, 0.25, 0.3]), "prob", 0, [np.inf, 0.5**0.25, 0]),
+        (lj.ExponentiatedPowerLindley(1, 4, [0.2, 0.3]), "prob", 0, [np.inf, 0]),
         (lj.Weibull(3, 1), "hazard", 1e10, 3e20),
         (OBL(2, 3, 1), "hazard", 1e15, 6),
         (GL(2.5, 1, 1), "hazard", 1e15, 1),

@@ -26,8 +26,9 @@ NEAR = np.r_[RNG.uniform(-0.99, 3, 2000), 10 ** RNG.uniform(-20, 0, 500)]
         (elementary.trigamma, lambda x: special.polygamma(1, x), np.geomspace(1e-6, 1e8, 500)),
     ],
 )
-def test_elementary_functions_agree_with_the_c_library(ours, theirs, x):
-    with np.errstate(all="ignore"):
+@pytest.mark.parametrize("vectorised", [False, True])
+def test_elementary_functions_agree_with_the_c_library(ours, theirs, x, vectorised):
+    with np.errstate(all="ignore"), elementary.vectorised(vectorised):
         assert_allclose(jax.jit(ours)(x), theirs(x), rtol=2e-15)
 
 

@@ -15,7 +15,7 @@ GaL, GL, OBL, NGL = lj.GammaLindley, lj.GeneralizedLindley, lj.OddBurrLindley, l
 
 def closed_and_generic(law, closed, generic, arguments):
     def both(law):
-        return jax.vmap(lambda x: (getattr(law, closed)(x), generic(law, x)))(np.array(arguments))
+        return jax.vmap(lambda x: (getattr(law, closed)(x), generic(law, x)))(jax.numpy.array(arguments))
 
     return jax.jit(both)(law)
 

@@ -190,7 +190,7 @@ def test_a_forking_pool_is_refused_instead_of_hanging():
         lj.simulate(LAW, 10, executor=pool)
 
 
-def test_dask_survives_the_death_of_a_worker_with_a_users_own_family(tmp_path, monkeypatch):
+def test_dask_survives_the_death_of_a_worker_with_a_users_own_family(tmp_path):
     from distributed import Client, LocalCluster
 
     class Own(lj.Family):
@@ -199,7 +199,6 @@ def test_dask_survives_the_death_of_a_worker_with_a_users_own_family(tmp_path, m
         def cumulative_hazard(self, x):
             return self.rate * x
 
-    monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")  # as in this process, for equal bits
     design = {"laws": Own(2.0), "n": 40, "replications": 3000, "block_size": 20}
     saved_at_death = []
 

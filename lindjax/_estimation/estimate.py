@@ -11,8 +11,9 @@ from jax import Array, lax
 
 from lindjax._estimation import lifetimes, methods, problem, starts
 from lindjax._estimation.lifetimes import Lifetimes
-from lindjax._estimation.newton import State, newton, ranking_value
-from lindjax._estimation.status import RUNNING, Status, pick_best
+from lindjax._estimation.newton import State, newton
+from lindjax._estimation.selection import pick_best
+from lindjax._estimation.status import RUNNING, Status
 from lindjax._families.registry import resolve
 from lindjax._laws.domains import Extent
 from lindjax._laws.family import Family
@@ -100,18 +101,18 @@ def _estimate(
     if optimizer is not None:
         objective = partial(_objective, family, held, inputs=frozen)
         points = jax.vmap(lambda u: problem.run_optimizer(optimizer, objective, u, mask))(points)
-    points, states = jax.vmap(lambda u: _minimise(family, mask, frozen, u))(points)
+    points, states = jax.vmap(partial(_minimise, family, mask, frozen), 0, -1)(points)
 
     best, status, found = pick_best(
-        states.status, ranking_value(states), problem.has_endpoint(family)
+        states, problem.has_endpoint(family)
     )
     informative = methods.can_be_estimated(data)
     status = jnp.where(usable, jnp.where(informative, status, Status.FAILED), Status.INVALID)
     found &= usable & informative
     regular = found & (states.status[best] == Status.CONVERGED)
-    point = _stationary_point(family, held, points[best], regular.astype(fixed.dtype), inputs)
+    point = _stationary_point(family, held, points[:, best], regular.astype(fixed.dtype), inputs)
     # The gradient vanishes at an optimum and fades on an edge, so the value needs no regularity.
-    value = _objective(family, held, jnp.where(regular, point, points[best]), inputs) + constant
+    value = _objective(family, held, jnp.where(regular, point, points[:, best]), inputs) + constant
     law = problem.law_at(family, jnp.where(mask, fixed, point), mask, extent)
     law, value = jax.tree.map(lambda leaf: jnp.where(found, leaf, jnp.nan), (law, value))
     return Estimate._unchecked(law, value, status)

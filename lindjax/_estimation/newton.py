@@ -152,13 +152,11 @@ def _diagnose(state: State, stuck: Array) -> tuple[Array, Array]:
     exhausted = state.steps_left <= 0
     ended, distant = faded | stuck | (exhausted & (travelled > FAR)), travelled > 2 * FAR
     # Only a density that has grown into a spike uses up all the digits while still gaining.
-    spent = (model.error > 0.03 + 1e3 * eps * jnp.abs(model.value)) | (
-        largest(model.curvatures) * eps > 1
-    )
+    spent = flat_level(model) > 0.03 + 1e3 * eps * jnp.abs(model.value)
     outcomes = {
         Status.FAILED: model.value == jnp.inf,
         Status.CONVERGED: settled & ~on_plateau & ~(spent & distant),
-        Status.UNBOUNDED: ended & distant & spent & (state.steady > 0),
+        Status.UNBOUNDED: (ended | settled) & distant & spent & (state.steady > 0),
         SPENT: (ended | settled) & distant & spent,
         Status.BOUNDARY: settled | ended,
     }
@@ -221,8 +219,3 @@ def newton() -> Any:
     import optax
 
     return optax.GradientTransformationExtraArgs(lambda point: initial_state(point, point), _update)
-
-
-def ranking_value(state: State) -> Any:
-    """The value by which attempts are compared: none gets the benefit of its rounding error."""
-    return state.best.value + state.best.error

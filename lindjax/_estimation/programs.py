@@ -11,6 +11,7 @@ import os
 import pickle
 import platform
 import threading
+import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -45,7 +46,11 @@ def compiled(
             path = _stored_path(key)
             program = _load(path, device) if path else None
             if program is None:
-                program = _build(functools.partial(function, *settings), device, example)
+                bound: Any = functools.partial(function, *settings)
+                # A program that came out of JAX's persistent cache is stored without its machine
+                # code, so one that is to be stored gets a name which that cache has never seen.
+                bound.__name__ = function.__name__ + (uuid.uuid4().hex if path else "")
+                program = _build(bound, device, example)
                 if path:
                     _store(path, program)
             _compiled[key] = program
@@ -69,7 +74,7 @@ def _fingerprint() -> str:
     processor = platform.node()
     with suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
         processor = next(line for line in lines if line.startswith(("flags", "Features")))
-    flags = os.environ.get("XLA_FLAGS"), jax.config.values.get("jax_disable_most_optimizations")
+    flags = os.environ.get("XLA_FLAGS")
     return f"{digest.hexdigest()} {jax.__version__} {jaxlib.__version__} {processor} {flags}"
 
 

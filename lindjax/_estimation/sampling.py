@@ -10,6 +10,7 @@ from jax import Array
 
 from lindjax._estimation import programs
 from lindjax._laws.distribution import Distribution
+from lindjax._numerics.elementary import vectorised
 
 SMALLEST_DRAW = 1e-300  # a positive draw below this is raised to it, rather than lost to 0
 _WIDTH = 50
@@ -32,7 +33,8 @@ def _draw_chunks(
             jax.random.fold_in(jax.random.fold_in(key, number), chunk), jnp.zeros(_WIDTH)
         )
 
-    return jax.vmap(draw_chunk)(numbers, chunks)
+    with vectorised(True):
+        return jax.vmap(draw_chunk)(numbers, chunks)
 
 
 def draw(

@@ -7,9 +7,9 @@ import numpy as np
 
 from lindjax._estimation.block import Landscape
 from lindjax._estimation.driver import Attempts
-from lindjax._estimation.newton import ranking_value
 from lindjax._estimation.problem import has_endpoint, law_at
-from lindjax._estimation.status import TIE, Status, pick_best
+from lindjax._estimation.selection import TIE, pick_best, ranking_value
+from lindjax._estimation.status import Status
 
 _SCATTERED_PER_PARAMETER = 8
 _SCATTER = 3.0
@@ -33,8 +33,7 @@ def select(attempts: Attempts, index: np.ndarray) -> Attempts:
 
 
 def best_of(block: Landscape, attempts: Attempts) -> tuple[Attempts, np.ndarray, np.ndarray]:
-    state = attempts.state
-    index, status, found = pick_best(state.status, ranking_value(state), has_endpoint(block.family))
+    index, status, found = pick_best(attempts.state, has_endpoint(block.family))
     return select(attempts, index), status, found
 
 

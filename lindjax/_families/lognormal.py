@@ -8,9 +8,10 @@ from jax.scipy.special import ndtri
 from lindjax._families import guesses
 from lindjax._laws.domains import Positive, Real
 from lindjax._laws.family import Family
-from lindjax._numerics.elementary import HALF_LOG_TWO_PI, log
-from lindjax._numerics.incomplete_gamma import log_gamma_tails
+from lindjax._numerics.elementary import HALF_LOG_TWO_PI, horner, log
 from lindjax._numerics.logspace import Tails, tails_from_one
+
+_MILLS_SERIES = [float((-1) ** k * math.prod(range(1, 2 * k, 2))) for k in range(20)]
 
 
 class Lognormal(Family):
@@ -21,11 +22,11 @@ class Lognormal(Family):
 
     def _evaluate(self, x: Array) -> tuple[Array, Tails]:
         z = (log(x) - self.mu) / self.sigma
-        # z^2 / 2 is Ga(1/2), whose far tail keeps its digits where log_ndtr's series does not.
-        central = jnp.abs(z) < 3
-        remote = log_gamma_tails(jnp.asarray(0.5), jnp.where(central, 9, z * z) / 2)[1]
-        near = log(lax.erfc(jnp.where(central, jnp.where(z < 0, -z, z), 0) / math.sqrt(2)))
-        tails = tails_from_one(jnp.where(central, near, remote) - math.log(2), z < 0)
+        # log_ndtr's three-term series leaves errors of 1e-10, and more in its derivatives.
+        size = jnp.where(z < 0, -z, z)
+        near, far = jnp.where(size < 10, size, 0), jnp.where(size < 10, 10, size)
+        ratio = jnp.where(size < 10, lax.erfc(near / math.sqrt(2)) / 2, horner(_MILLS_SERIES, 1 / far**2) / far)
+        tails = tails_from_one(log(ratio) - jnp.where(size < 10, 0, far**2 / 2 + HALF_LOG_TWO_PI), z < 0)
         return -z * z / 2 - HALF_LOG_TWO_PI - log(self.sigma) - log(x), tails
 
     def _cdf(self, x: Array) -> Array:

@@ -9,7 +9,7 @@ from lindjax._estimation import problem, search
 from lindjax._estimation.block import Block
 from lindjax._estimation.driver import Attempts
 from lindjax._estimation.lifetimes import Lifetimes
-from lindjax._estimation.newton import ranking_value
+from lindjax._estimation.selection import ranking_value
 from lindjax._estimation.status import Status
 from lindjax._inference.quantities import Quantity
 from lindjax._inference.solve import ONLY

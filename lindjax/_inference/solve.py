@@ -11,9 +11,10 @@ from lindjax._estimation import lifetimes, search, uncertainty
 from lindjax._estimation.block import Landscape
 from lindjax._estimation.driver import Attempts
 from lindjax._estimation.lifetimes import Lifetimes
-from lindjax._estimation.newton import FAR, ranking_value
+from lindjax._estimation.newton import FAR
+from lindjax._estimation.selection import TIE, ranking_value
 from lindjax._estimation.starts import typical_times
-from lindjax._estimation.status import STATUS_NAMES, TIE, Status
+from lindjax._estimation.status import STATUS_NAMES, Status
 from lindjax._laws import domains
 
 ONLY = np.zeros(1, int)  # the index of the one sample

@@ -123,7 +123,7 @@ def expect_positive(rule: Rule, log_values: Array, open_ends: tuple[Array, Array
         rate = jnp.where(decays, rate, 1)
         at_edge = far - rate * widths[row] * float(1 - _NODES[-1]) / 2
         remainder = jnp.exp(jnp.where(reaches, at_edge, -jnp.inf)) / rate
-        total += jnp.where(decays, remainder, jnp.inf)
+        total = jnp.where(decays, total + remainder, jnp.inf)
     return total
 
 

@@ -8,6 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from lindjax._numerics.elementary import vectorised
+
 _CACHE_BLOCK = 2048
 
 
@@ -40,5 +42,6 @@ def in_cache_blocks(elementwise: Callable[..., Any], *arrays: jax.Array) -> Any:
     flat = (jnp.broadcast_to(array, shape).ravel() for array in arrays)
     padded = [jnp.pad(array, (0, -size % _CACHE_BLOCK), constant_values=1) for array in flat]
     blocks = [array.reshape(-1, _CACHE_BLOCK) for array in padded]
-    results = jax.lax.map(lambda block: elementwise(*block), blocks)
+    with vectorised(True):
+        results = jax.lax.map(lambda block: elementwise(*block), blocks)
     return jax.tree.map(lambda result: result.ravel()[:size].reshape(shape), results)

@@ -1,7 +1,8 @@
-"""Logarithms, expm1 and log-gamma in plain arithmetic, which XLA vectorises.
+"""Logarithms, expm1 and log-gamma, with versions in plain arithmetic that XLA vectorises.
 
-On a CPU the stock versions call the C library once per element, and that call keeps the whole
-loop around it scalar. These agree with them to a few units in the last place.
+On a CPU the stock functions call the C library once per element, and that call keeps the whole
+loop around it scalar. The plain versions agree with them to a few units in the last place, but
+take longer to compile, so only code traced under `vectorised(True)` uses them.
 """
 
 import math
@@ -16,6 +17,8 @@ _EXPM1_SERIES = tuple(1 / math.factorial(k) for k in range(1, 14))
 _BERNOULLI = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6)
 _SHIFT = 10  # Stirling's series is exact to rounding from here on
 HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
+
+vectorised = jax.make_user_context(False)
 
 
 def horner(coefficients: Sequence[float], x: Array) -> Array:
@@ -47,7 +50,7 @@ def _log_corrected(x: Array, correction: Array) -> Array:
 
 @jax.custom_jvp
 def log(x: Array) -> Array:
-    return _log_corrected(x, jnp.zeros_like(x))
+    return _log_corrected(x, jnp.zeros_like(x)) if vectorised.value else jnp.log(x)
 
 
 def _is_small(x: Array) -> Array:
@@ -57,6 +60,8 @@ def _is_small(x: Array) -> Array:
 def log_of_sum(x: Array, one_plus_x: Array) -> Array:
     """log(1 + x), where the caller has both x and 1 + x to full relative accuracy."""
     small = _is_small(x)
+    if not vectorised.value:
+        return jnp.where(jnp.abs(x) < 0.25, jnp.log1p(x), jnp.log(one_plus_x))
     return _log_corrected(jnp.where(small, 1, one_plus_x), jnp.where(small, x, 0))
 
 
@@ -76,6 +81,8 @@ def log1pmx(x: Array) -> Array:
 
 @jax.custom_jvp
 def expm1(x: Array) -> Array:
+    if not vectorised.value:
+        return jnp.expm1(x)
     return jnp.where(jnp.abs(x) < 0.35, x * horner(_EXPM1_SERIES, x), jnp.exp(x) - 1)
 
 

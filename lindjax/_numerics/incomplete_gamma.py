@@ -51,7 +51,8 @@ def _recurrence(a: Array, x: Array, lower: Array, order: int) -> Factor:
 
     seed = jnp.where(lower, 1, x + _DEPTH)
     start = (seed, *[jnp.zeros_like(seed)] * order)
-    value, *derivatives = lax.fori_loop(0, _DEPTH, step, start, unroll=1 if order else 10)
+    unroll = 10 if order == 0 and elementary.vectorised.value else 1
+    value, *derivatives = lax.fori_loop(0, _DEPTH, step, start, unroll=unroll)
     # The factor is value / a on the left and 1 / value on the right.
     result = [jnp.where(lower, value, 1) / jnp.where(lower, a, value)]
     if order > 0:

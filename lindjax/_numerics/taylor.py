@@ -64,13 +64,13 @@ def unpack(entries: Array, size: int) -> tuple[Array, Array, Array, Array]:
 
 def expand(function: Callable[..., Array], point: Sequence[Array], *data: Any) -> list[Array]:
     """Differentiate `function(point, *data)` twice in the scalars `point`."""
-    traced = jax.make_jaxpr(function)(list(point), *data)
     inputs = [_Expansion(p, {(i,): jnp.ones_like(p)}) for i, p in enumerate(point)]
     inputs += [_Expansion(leaf) for leaf in jax.tree.leaves(data)]
-    try:
-        (result,) = _interpret(traced, inputs)
-    except _NotScalarError:
-        (result,) = _apply(lambda *p: [function(list(p), *data)], inputs[: len(point)])
+    with elementary.vectorised(True):
+        try:
+            (result,) = _interpret(jax.make_jaxpr(function)(list(point), *data), inputs)
+        except _NotScalarError:
+            (result,) = _apply(lambda *p: [function(list(p), *data)], inputs[: len(point)])
     zero = jnp.zeros_like(result.value)
     derivatives = (result.derivatives.get(index, zero) for index in indices(len(point))[1:])
     return [result.value, *derivatives, zero + result.error * jnp.finfo(zero.dtype).eps]
@@ -143,7 +143,7 @@ def _apply_linear(
         for index in sorted({index for x in operands for index in x.derivatives})
     }
     value, errors = operation(*(x.value for x in inputs))[0], [zero + x.error for x in operands]
-    error = operation(*choice, *errors)[0] if selects else reduce(lax.add, errors)
+    error = operation(*choice, *errors)[0] if selects else sum(errors, jnp.abs(value))
     return _Expansion(value, derivatives, error)
 
 

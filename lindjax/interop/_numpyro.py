@@ -36,6 +36,7 @@ class _Lifetime(dist.Distribution):
         self, law: Distribution, event: Any = None, *, validate_args: bool | None = None
     ) -> None:
         self.law, self.event, self._bounded = law, event, law._is_bounded()
+        vars(self).update(getattr(law, "params", {}))
         super().__init__(batch_shape((law, event)), validate_args=validate_args)
 
     @constraints.dependent_property(is_discrete=False, event_dim=0)
@@ -90,7 +91,6 @@ def _class_for(kind: type) -> type:
     body = {
         "arg_constraints": {name: _constraint(domain) for name, domain in declared.items()},
         "reparametrized_params": list(declared),
-        **{name: property(lambda self, name=name: getattr(self.law, name)) for name in declared},  # type: ignore[misc]
     }
     return type(_Lifetime)(kind.__name__.lstrip("_"), (_Lifetime,), body)  # type: ignore[misc]
 

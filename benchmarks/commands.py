@@ -1,0 +1,48 @@
+"""Whole commands, with start-up and compilation."""
+
+import io
+import sys
+import tempfile
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.harness import has_r, run, run_r
+
+LINDJAX = [sys.executable, "-m", "lindjax"]
+STUDY = (
+    "simulate --family gamma_lindley --param alpha=0.5,1,2 --param beta=0.5,1.5 -n 50,100,200 "
+    "--replications 10000 --methods mle,lse,wlse --format csv"
+)
+R_REPLICATIONS = 200
+ROUNDS = 3
+
+
+def study() -> None:
+    ours, theirs, with_r = [], [], has_r()
+    for _ in range(ROUNDS):
+        with tempfile.TemporaryDirectory() as cache:
+            ours.append(run([*LINDJAX, *STUDY.split()], LINDJAX_CACHE_DIR=cache))
+        if with_r:
+            theirs.append(run_r("study", R_REPLICATIONS))
+    best = min(ours)
+    print(f"lindjax: {best.seconds:.1f} s with an empty cache, {best.gigabytes:.2f} GB")
+    if with_r:
+        seconds, *means = min(theirs)
+        seconds *= 10_000 / R_REPLICATIONS
+        beta = pd.read_csv(io.StringIO(best.output)).query("parameter == 'beta'")
+        scores = (means - beta["mean"]) / (beta.empirical_se / np.sqrt(R_REPLICATIONS))
+        print(f"R: {seconds:.0f} s, scaled from {R_REPLICATIONS} replications: {seconds / best.seconds:.1f} times ours")
+        print(f"its mean estimates of beta differ from ours by at most {np.abs(scores).max():.1f} standard errors")
+
+
+def startup() -> None:
+    bare, cold, warm = [], [], []
+    for _ in range(ROUNDS):
+        with tempfile.TemporaryDirectory() as cache:
+            bare.append(run([sys.executable, "-c", "import jax.numpy as jnp; print(jnp.arange(3.0).sum())"]).seconds)
+            cold.append(run([*LINDJAX, "compare", "repair_times"], LINDJAX_CACHE_DIR=cache).seconds)
+            warm.append(run([*LINDJAX, "compare", "glass_fibres"], LINDJAX_CACHE_DIR=cache).seconds)
+    print(f"bare JAX: {min(bare):.2f} s; --help: {run([*LINDJAX, '--help']).seconds:.2f} s")
+    for name, times in (("with an empty cache", cold), ("on other data afterwards", warm)):
+        print(f"compare {name}: {min(times):.2f} s, {min(times) / min(bare):.1f} times bare JAX")

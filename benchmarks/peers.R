@@ -1,0 +1,119 @@
+# The R peers: optim's BFGS on log parameters, in a loop, with the sums that do not change hoisted.
+# Each job prints its own running time and then its results.
+
+lindley_logit <- function(x, theta) {
+  log_sf <- log1p(theta * x / (1 + theta)) - theta * x
+  list(log_sf = log_sf, log_cdf = log(-expm1(log_sf)))
+}
+softplus <- function(z) -plogis(-z, log.p = TRUE)
+
+likelihoods <- list(
+  gamma_lindley = function(x) {
+    n <- length(x); total <- sum(log(x))
+    function(p) n * (log(p[1]) + 2 * log(p[2]) - log1p(p[2])) + (p[1] - 1) * total +
+      sum(log(1 + p[1] + p[2] + x)) - (p[1] + 2) * sum(log(p[2] + x))
+  },
+  generalized_lindley = function(x) {
+    n <- length(x); total <- sum(log(x)); size <- sum(x)
+    function(p) n * ((p[1] + 1) * log(p[2]) - log(p[2] + p[3]) - lgamma(p[1] + 1)) +
+      (p[1] - 1) * total - p[2] * size + sum(log(p[1] + p[3] * x))
+  },
+  new_generalized_lindley = function(x) {
+    n <- length(x); logs <- log(x); total <- sum(logs); size <- sum(x)
+    function(p) {
+      z <- log(p[3]) + logs
+      first <- p[1] * z - lgamma(p[1]) + log(p[3]); second <- p[2] * z - lgamma(p[2])
+      sum(second + softplus(first - second)) - p[3] * size - total - n * log1p(p[3])
+    }
+  },
+  odd_burr_lindley = function(x) {
+    n <- length(x); total <- sum(log1p(x)); size <- sum(x)
+    function(p) {
+      g <- lindley_logit(x, p[3]); z <- p[1] * (g$log_cdf - g$log_sf)
+      n * (log(p[1] * p[2]) + 2 * log(p[3]) - log1p(p[3])) + total - p[3] * size +
+        sum(z - g$log_cdf - g$log_sf - (p[2] + 1) * softplus(z))
+    }
+  }
+)
+
+cdfs <- list(
+  gamma_lindley = function(x, p) { v <- p[2] / (p[2] + x); (1 - v)^p[1] * (1 + p[1] * v / (1 + p[2])) },
+  generalized_lindley = function(x, p)
+    (p[2] * pgamma(x, p[1], p[2]) + p[3] * pgamma(x, p[1] + 1, p[2])) / (p[2] + p[3]),
+  new_generalized_lindley = function(x, p) (p[3] * pgamma(x, p[1], p[3]) + pgamma(x, p[2], p[3])) / (1 + p[3]),
+  odd_burr_lindley = function(x, p) {
+    sf <- (1 + p[3] * x / (1 + p[3])) * exp(-p[3] * x)
+    1 - (1 + (1 / sf - 1)^p[1])^-p[2]
+  }
+)
+
+objective <- function(family, method, x) {
+  if (method == "mle") {
+    likelihood <- likelihoods[[family]](x)
+    return(function(u) -likelihood(exp(u)))
+  }
+  x <- sort(x); n <- length(x); i <- seq_len(n); cdf <- cdfs[[family]]
+  target <- i / (n + 1)
+  weight <- if (method == "wlse") (n + 1)^2 * (n + 2) / (i * (n - i + 1)) else 1
+  function(u) sum(weight * (cdf(x, exp(u)) - target)^2)
+}
+
+# `starts` has a column for each start. The MLE gets its Hessian, as in lindjax.
+fit <- function(family, method, x, starts) {
+  f <- objective(family, method, x)
+  best <- list(value = Inf, par = starts[, 1])
+  for (j in seq_len(ncol(starts))) {
+    found <- tryCatch(optim(starts[, j], f, method = "BFGS"), error = function(e) best)
+    if (found$value < best$value) best <- found
+  }
+  if (method == "mle") best$cov <- try(solve(optimHess(best$par, f)), silent = TRUE)
+  best
+}
+
+gamma_lindley_start <- function(x) {
+  logs <- log(x); centre <- mean(logs); spread <- var(logs); beta <- exp(centre)
+  for (step in 1:2) {
+    share <- 1 / (1 + beta)
+    v <- max(spread - pi^2 / 6 + share^2, 0.15)
+    alpha <- 0.45 * (1 + sqrt(1 + 4 * v)) / v
+    beta <- exp(centre + 1 / alpha - 0.577 + share) / (alpha + 0.5)
+  }
+  matrix(log(c(alpha, beta)))
+}
+
+dgal <- function(x, alpha, beta)
+  alpha * beta^2 * (1 + alpha + beta + x) * (x / (beta + x))^alpha / ((1 + beta) * x * (beta + x)^2)
+pgal <- function(q, alpha, beta) cdfs$gamma_lindley(q, c(alpha, beta))
+rgal <- function(n, alpha, beta) rgamma(n, alpha, rgamma(n, 1 + (runif(n) < 1 / (1 + beta)), beta))
+
+read_array <- function(path, shape) array(readBin(path, "double", prod(shape)), shape)
+
+jobs <- list(
+  fits = function(family, method, samples, starts, n, count, size, each) {
+    samples <- read_array(samples, as.integer(c(n, count)))
+    starts <- read_array(starts, as.integer(c(size, each, count)))
+    function() sapply(seq_len(ncol(samples)), function(r)
+      fit(family, method, samples[, r], matrix(starts[, , r], nrow(starts)))$value)
+  },
+  study = function(replications) function() {
+    cells <- expand.grid(n = c(50, 100, 200), beta = c(0.5, 1.5), alpha = c(0.5, 1, 2))
+    unlist(Map(function(n, beta, alpha) {
+      estimates <- replicate(as.integer(replications), {
+        x <- rgal(n, alpha, beta); start <- gamma_lindley_start(x)
+        sapply(c("mle", "lse", "wlse"), function(m) exp(fit("gamma_lindley", m, x, start)$par[2]))
+      })
+      rowMeans(estimates)
+    }, cells$n, cells$beta, cells$alpha))
+  },
+  bootstrap = function(samples, n) {
+    x <- as.vector(read_array(samples, as.integer(n)))
+    fitted <- fitdistrplus::fitdist(x, "gal", start = list(alpha = 4, beta = 0.5))
+    function() median(fitdistrplus::bootdist(fitted, niter = 1000)$estim$beta, na.rm = TRUE)
+  }
+)
+
+arguments <- commandArgs(trailingOnly = TRUE)
+set.seed(1)
+job <- do.call(jobs[[arguments[1]]], as.list(arguments[-1]))
+seconds <- system.time(result <- suppressWarnings(job()))[["elapsed"]]
+cat(seconds, format(result, digits = 15), "\n")

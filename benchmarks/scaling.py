@@ -1,0 +1,42 @@
+"""How time and memory grow with cores, sample size and replications."""
+
+import sys
+
+from benchmarks.harness import run
+
+_TIMED = """
+from benchmarks.harness import best_times, confine
+confine({cores})
+import lindjax as lj
+from benchmarks.fitting import LAWS, draw
+{setup}
+print(best_times(lambda: {work}, rounds={rounds})[0])
+"""
+
+
+def _measure(work: str, setup: str = "", cores: int = 2, rounds: int = 3) -> tuple[float, float]:
+    """The compiled time of `work` in a process of its own, and that process's peak memory."""
+    result = run([sys.executable, "-c", _TIMED.format(cores=cores, setup=setup, work=work, rounds=rounds)])
+    return float(result.output), result.gigabytes
+
+
+def cores() -> None:
+    jobs = {
+        "fit_many, 100,000 samples": ("lj.fit_many('gamma_lindley', x)", "x = draw(LAWS[0], 100_000, 100)"),
+        "simulate, 60,000 fits": ("lj.simulate(LAWS[0], 100, 20_000, ['mle', 'lse', 'wlse'])", ""),
+    }
+    for name, job in jobs.items():
+        one, two = (_measure(*job, cores=count, rounds=7)[0] for count in (1, 2))
+        print(f"{name}: {one:.3f} s on one core, {two:.3f} s on two: {one / two:.2f} times")
+
+
+def large() -> None:
+    for n in (100_000, 1_000_000):
+        seconds, memory = _measure("lj.fit('gamma_lindley', x)", f"x = draw(LAWS[0], 1, {n})[0]")
+        print(f"fit of {n:,} values: {seconds:.3f} s, {memory:.2f} GB")
+
+
+def replications() -> None:
+    for count in (100_000, 1_000_000):
+        seconds, memory = _measure(f"lj.simulate(LAWS[0], 100, {count})", rounds=1)
+        print(f"{count:,} replications: {seconds:.2f} s, {memory:.2f} GB")

@@ -1,0 +1,5 @@
+"""The application table of Zakerzadeh and Dolati, "Generalized Lindley Distribution" (2009)."""
+
+from paper_tables import rebuild
+
+rebuild("GL")
