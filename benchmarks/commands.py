@@ -32,15 +32,25 @@ def study() -> None:
         seconds *= 10_000 / R_REPLICATIONS
         beta = pd.read_csv(io.StringIO(best.output)).query("parameter == 'beta'")
         scores = (means - beta["mean"]) / (beta.empirical_se / np.sqrt(R_REPLICATIONS))
-        print(f"R: {seconds:.0f} s, scaled from {R_REPLICATIONS} replications: {seconds / best.seconds:.1f} times ours")
-        print(f"its mean estimates of beta differ from ours by at most {np.abs(scores).max():.1f} standard errors")
+        print(
+            f"R: {seconds:.0f} s, scaled from {R_REPLICATIONS} replications: "
+            f"{seconds / best.seconds:.1f} times ours"
+        )
+        print(
+            f"its mean estimates of beta differ from ours by at most {np.abs(scores).max():.1f} "
+            "standard errors"
+        )
 
 
 def startup() -> None:
     bare, cold, warm = [], [], []
     for _ in range(ROUNDS):
         with tempfile.TemporaryDirectory() as cache:
-            bare.append(run([sys.executable, "-c", "import jax.numpy as jnp; print(jnp.arange(3.0).sum())"]).seconds)
+            bare.append(
+                run(
+                    [sys.executable, "-c", "import jax.numpy as jnp; print(jnp.arange(3.0).sum())"]
+                ).seconds
+            )
             cold.append(run([*LINDJAX, "compare", "repair_times"], LINDJAX_CACHE_DIR=cache).seconds)
             warm.append(run([*LINDJAX, "compare", "glass_fibres"], LINDJAX_CACHE_DIR=cache).seconds)
     print(f"bare JAX: {min(bare):.2f} s; --help: {run([*LINDJAX, '--help']).seconds:.2f} s")

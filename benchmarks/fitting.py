@@ -61,14 +61,22 @@ def batch() -> None:
     def ours() -> np.ndarray:
         return lj.fit_many(type(law), samples, progress=False).objective
 
-    own, numba = (t / len(samples) for t in best_times(ours, lambda: numba_peer.fit_all(samples), rounds=30))
-    peers = {"Numba": (numba, numba_peer.fit_all(samples)[:, -1]), "SciPy": fit_in_scipy(law, "mle", samples[:500])}
+    own, numba = (
+        t / len(samples) for t in best_times(ours, lambda: numba_peer.fit_all(samples), rounds=30)
+    )
+    peers = {
+        "Numba": (numba, numba_peer.fit_all(samples)[:, -1]),
+        "SciPy": fit_in_scipy(law, "mle", samples[:500]),
+    }
     if has_r():
         peers["R"] = fit_in_r(law, "mle", samples[:2000])
     print(f"lindjax {own * 1e6:8.1f} us a fit")
     for name, (seconds, values) in peers.items():
         gap = np.abs(values - ours()[: len(values)]).max()
-        print(f"{name:7} {seconds * 1e6:8.1f} us a fit, {seconds / own:.3g} times ours; -log L differs by at most {gap:.1g}")
+        print(
+            f"{name:7} {seconds * 1e6:8.1f} us a fit, {seconds / own:.3g} times ours; -log L "
+            f"differs by at most {gap:.1g}"
+        )
         if gap > 1e-3:
             raise SystemExit(f"{name} and lindjax did not reach the same optima")
     print(f"lindjax takes {own / numba:.2f} times as long as Numba")
@@ -77,7 +85,10 @@ def batch() -> None:
 def table() -> None:
     """The best optimum is the lowest that any side, or our wide search, finds."""
     with_r = has_r()
-    print("| family | method | n | lindjax, us | times R | times SciPy | best optimum: lindjax | R | SciPy |")
+    print(
+        "| family | method | n | lindjax, us | times R | times SciPy | best optimum: lindjax | R "
+        "| SciPy |"
+    )
     for law in LAWS:
         for method in ("mle", "wlse"):
             for n in (100, 1000):
@@ -97,7 +108,15 @@ def _row(law: lj.Family, method: str, n: int, with_r: bool) -> str:
     values = np.array([ours(shared), r[1], scipy[1]])
     best = np.fmin.reduce([*values, ours(shared, thorough=True)])
     shares = (values < best + (0.01 if method == "mle" else 1e-3 * best)).mean(axis=1)
-    cells = law.key, method, n, f"{own * 1e6:.0f}", f"{r[0] / own:.0f}", f"{scipy[0] / own:.0f}", *(f"{s:.0%}" for s in shares)
+    cells = (
+        law.key,
+        method,
+        n,
+        f"{own * 1e6:.0f}",
+        f"{r[0] / own:.0f}",
+        f"{scipy[0] / own:.0f}",
+        *(f"{s:.0%}" for s in shares),
+    )
     return "| " + " | ".join(map(str, cells)) + " |"
 
 

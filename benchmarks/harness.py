@@ -37,7 +37,9 @@ class Run(NamedTuple):
 def run(command: Sequence[object], **environment: str) -> Run:
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         start = time.perf_counter()
-        process = subprocess.Popen(list(map(str, command)), stdout=output, stderr=errors, env=os.environ | environment)
+        process = subprocess.Popen(
+            list(map(str, command)), stdout=output, stderr=errors, env=os.environ | environment
+        )
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - start
         output.seek(0)
@@ -51,10 +53,16 @@ def has_r(package: str = "stats") -> bool:
     probe = ["Rscript", "-e", f"library({package})"]
     if shutil.which("Rscript") and subprocess.run(probe, capture_output=True).returncode == 0:
         return True
-    print(f"R with {package} is absent (Debian: r-base-core, r-cran-fitdistrplus), so that peer is skipped.")
+    print(
+        f"R with {package} is absent (Debian: r-base-core, r-cran-fitdistrplus), so that peer is "
+        "skipped."
+    )
     return False
 
 
 def run_r(*arguments: object) -> list[float]:
     """The seconds that the job took inside R, and then its results."""
-    return [float(word.replace("NA", "nan")) for word in run(["Rscript", PEERS, *arguments]).output.split()]
+    return [
+        float(word.replace("NA", "nan"))
+        for word in run(["Rscript", PEERS, *arguments]).output.split()
+    ]

@@ -15,9 +15,14 @@ def special() -> None:
     a = generator.uniform(0.5, 10, 1_000_000)
     x = generator.gamma(a)
     tails, on_device = jax.jit(log_gamma_tails), jax.device_put((a, x))
-    own, scipy = best_times(lambda: jax.block_until_ready(tails(*on_device)), lambda: gammainc(a, x))
+    own, scipy = best_times(
+        lambda: jax.block_until_ready(tails(*on_device)), lambda: gammainc(a, x)
+    )
     gap = np.abs(np.exp(tails(*on_device)[0]) / gammainc(a, x) - 1).max()
-    print(f"both log tails {own * 1e3:.0f} ns, SciPy's gammainc {scipy * 1e3:.0f} ns: {scipy / own:.2f} times ours; they differ by {gap:.1g}")
+    print(
+        f"both log tails {own * 1e3:.0f} ns, SciPy's gammainc {scipy * 1e3:.0f} ns: "
+        f"{scipy / own:.2f} times ours; they differ by {gap:.1g}"
+    )
 
     law = lj.Gamma(on_device[0], 1.0)
     own, stock = best_times(
@@ -25,4 +30,7 @@ def special() -> None:
         lambda: jax.random.gamma(key, on_device[0]).block_until_ready(),
         rounds=5,
     )
-    print(f"gamma draws {own * 1e3:.0f} ns, jax.random.gamma {stock * 1e3:.0f} ns: {stock / own:.1f} times ours")
+    print(
+        f"gamma draws {own * 1e3:.0f} ns, jax.random.gamma {stock * 1e3:.0f} ns: "
+        f"{stock / own:.1f} times ours"
+    )

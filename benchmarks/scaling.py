@@ -16,13 +16,18 @@ print(best_times(lambda: {work}, rounds={rounds})[0])
 
 def _measure(work: str, setup: str = "", cores: int = 2, rounds: int = 3) -> tuple[float, float]:
     """The compiled time of `work` in a process of its own, and that process's peak memory."""
-    result = run([sys.executable, "-c", _TIMED.format(cores=cores, setup=setup, work=work, rounds=rounds)])
+    result = run(
+        [sys.executable, "-c", _TIMED.format(cores=cores, setup=setup, work=work, rounds=rounds)]
+    )
     return float(result.output), result.gigabytes
 
 
 def cores() -> None:
     jobs = {
-        "fit_many, 100,000 samples": ("lj.fit_many('gamma_lindley', x)", "x = draw(LAWS[0], 100_000, 100)"),
+        "fit_many, 100,000 samples": (
+            "lj.fit_many('gamma_lindley', x)",
+            "x = draw(LAWS[0], 100_000, 100)",
+        ),
         "simulate, 60,000 fits": ("lj.simulate(LAWS[0], 100, 20_000, ['mle', 'lse', 'wlse'])", ""),
     }
     for name, job in jobs.items():

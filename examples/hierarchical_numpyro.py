@@ -31,6 +31,8 @@ mcmc.run(jax.random.key(1))
 by_nuts = mcmc.get_samples()["theta"].mean(axis=0)
 
 guide = AutoNormal(model)
-result = SVI(model, guide, numpyro.optim.Adam(0.01), Trace_ELBO()).run(jax.random.key(2), 1500, progress_bar=False)
+result = SVI(model, guide, numpyro.optim.Adam(0.01), Trace_ELBO()).run(
+    jax.random.key(2), 1500, progress_bar=False
+)
 by_svi = guide.median(result.params)["theta"]
 print("truth", true_theta, "\nNUTS ", by_nuts, "\nSVI  ", by_svi)

@@ -27,7 +27,9 @@ def model() -> Iterator:
 def sample(key: jax.Array) -> list[jax.Array]:
     nuts = tfp.mcmc.NoUTurnSampler(lambda *state: model.log_prob(*state, times), step_size=0.05)
     start = [jnp.zeros(()), jnp.zeros(4)]
-    return tfp.mcmc.sample_chain(draws, start, kernel=nuts, num_burnin_steps=100, trace_fn=None, seed=key)
+    return tfp.mcmc.sample_chain(
+        draws, start, kernel=nuts, num_burnin_steps=100, trace_fn=None, seed=key
+    )
 
 
 by_nuts = jnp.exp(sample(jax.random.key(1))[1]).mean(axis=0)

@@ -37,7 +37,9 @@ def main(small: bool) -> None:
         lj.plot.curves(laws, kind, np.linspace(0.01, 4, 400), ax)
     figure.savefig("shapes.png", dpi=130)
 
-    measures = {name: getattr(laws, name)() for name in ("mean", "variance", "skewness", "kurtosis")}
+    measures = {
+        name: getattr(laws, name)() for name in ("mean", "variance", "skewness", "kurtosis")
+    }
     Path("moments.tex").write_text(lj.to_latex(pd.DataFrame({**laws.params, **measures})))
 
     methods = ["mle", "lse", "wlse", "mps", "cvm", "ad", "rad"]
@@ -45,7 +47,9 @@ def main(small: bool) -> None:
     Path("simulation.tex").write_text(study.to_latex())
     print(study.ranks())
 
-    comparison = lj.compare(lj.datasets.load("carbon_fibres"), [PowerAkash, "power_lindley", "weibull", "gamma"])
+    comparison = lj.compare(
+        lj.datasets.load("carbon_fibres"), [PowerAkash, "power_lindley", "weibull", "gamma"]
+    )
     Path("application.tex").write_text(comparison.to_latex())
     print(comparison)
 

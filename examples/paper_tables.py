@@ -10,7 +10,9 @@ import lindjax as lj
 
 
 def _listed(params: dict[str, float | None] | None) -> str:
-    return ", ".join(f"{name} {value:.4g}" for name, value in (params or {}).items() if pd.notna(value))
+    return ", ".join(
+        f"{name} {value:.4g}" for name, value in (params or {}).items() if pd.notna(value)
+    )
 
 
 def rebuild(paper: str) -> None:
@@ -22,7 +24,10 @@ def rebuild(paper: str) -> None:
         fit = lj.fit(entry["family"], lj.datasets.load(entry["dataset"]))
         found = pd.notna(fit.objective)
         ours = {"nll": fit.objective, "aic": fit.aic, "ks": fit.gof()["ks"] if found else None}
-        for source, figures, params in ((fit.status, ours, fit.params), ("printed", entry, entry["params"])):
+        for source, figures, params in (
+            (fit.status, ours, fit.params),
+            ("printed", entry, entry["params"]),
+        ):
             labels = {name: entry[name] for name in ("table", "dataset", "family")}
             values = {name: figures[name] for name in ours}
             rows.append({**labels, "source": source, **values, "estimates": _listed(params)})

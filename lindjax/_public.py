@@ -51,6 +51,7 @@ from lindjax._laws.domains import Domain, NonNegative, Positive, Real
 from lindjax._laws.family import Family
 from lindjax._reading.reader import read
 from lindjax._simulation.simulate import simulate
+from lindjax._tables import to_latex
 from lindjax.interop._posterior import posterior
 
 __all__ = [
@@ -110,4 +111,5 @@ __all__ = [
     "regress",
     "simulate",
     "stress_strength",
+    "to_latex",
 ]

@@ -107,7 +107,10 @@ class Table:
             return "'" * bool(re.match(r"\s*[=+\-@]", value)) + printable(value)
 
         columns, buffer = self.columns, io.StringIO()
-        lines = [columns, *([row.get(column) for column in columns] for row in self.rows)]
+        lines: list[list[Any]] = [
+            columns,
+            *([row.get(column) for column in columns] for row in self.rows),
+        ]
         csv.writer(buffer, lineterminator="\n").writerows(map(field, line) for line in lines)
         return buffer.getvalue().rstrip("\n")
 
@@ -156,6 +159,12 @@ class Table:
         import pandas as pd
 
         return pd.DataFrame(list(self.rows), columns=self.columns)
+
+
+def to_latex(frame: "pd.DataFrame") -> str:
+    """A DataFrame as a LaTeX tabular that needs no package. A named index becomes columns."""
+    flat = frame.reset_index() if any(frame.index.names) else frame
+    return Table(flat.rename(columns=str).to_dict("records")).latex()
 
 
 def paragraphs(lines: Sequence[str]) -> str:

@@ -38,42 +38,42 @@ _POSITIVE = Domain(0.0, text="positive and finite")
 
 def exponentiated(base: _Base) -> type[Family]:
     """F = G ** alpha."""
-    return _generate("exponentiated", resolve(base))
+    return _generate("exponentiated", base)
 
 
 def power(base: _Base) -> type[Family]:
     """X ** alpha follows the base."""
-    return _generate("power", resolve(base))
+    return _generate("power", base)
 
 
 def inverse(base: _Base) -> type[Family]:
     """1 / X follows the base."""
-    return _generate("inverse", resolve(base))
+    return _generate("inverse", base)
 
 
 def marshall_olkin(base: _Base) -> type[Family]:
     """F = G / (G + alpha (1 - G))."""
-    return _generate("marshall_olkin", resolve(base))
+    return _generate("marshall_olkin", base)
 
 
 def kumaraswamy(base: _Base) -> type[Family]:
     """S = (1 - G ** a) ** b."""
-    return _generate("kumaraswamy", resolve(base))
+    return _generate("kumaraswamy", base)
 
 
 def odd_burr(base: _Base) -> type[Family]:
     """S = (1 + (G / (1 - G)) ** a) ** -b."""
-    return _generate("odd_burr", resolve(base))
+    return _generate("odd_burr", base)
 
 
 def transmuted(base: _Base) -> type[Family]:
     """F = (1 + alpha) G - alpha G ** 2, with alpha in [-1, 1]."""
-    return _generate("transmuted", resolve(base))
+    return _generate("transmuted", base)
 
 
 def gamma_generated(base: _Base) -> type[Family]:
     """-log(1 - G(X)) is Ga(delta, 1), after Zografos and Balakrishnan (2009)."""
-    return _generate("gamma_generated", resolve(base))
+    return _generate("gamma_generated", base)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -102,8 +102,13 @@ _RECIPES = {
 _MOST_STARTS = 8
 
 
+def _generate(kind: str, base: _Base) -> type[Family]:
+    resolved: type = resolve(base)
+    return _build(kind, resolved)
+
+
 @functools.cache
-def _generate(kind: str, base: type[Family]) -> type[Family]:
+def _build(kind: str, base: type[Family]) -> type[Family]:
     recipe = _RECIPES[kind]
     on_times = kind in ("power", "inverse")
     if on_times and any(domain.endpoint for domain in base._domains.values()):

@@ -200,7 +200,8 @@ def _against_empirical(
         band = wald.interval(height, stderr, level, wald.Range(0.0, 1.0))
         ax.fill_between(
             time,
-            *map(oriented, band),
+            oriented(band[0]),
+            oriented(band[1]),
             step="post",
             color=_GREY,
             alpha=0.18,

@@ -1,7 +1,7 @@
 """Run a command in the project's own virtual environment, which is made on first use.
 
-    python scripts/run.py lindjax --help
-    python scripts/run.py pytest
+python scripts/run.py lindjax --help
+python scripts/run.py pytest
 """
 
 import hashlib
@@ -12,7 +12,13 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-EXTRAS = {"pytest": "test", "ruff": "lint", "mypy": "lint", "lint-imports": "lint", "python": "benchmark"}
+EXTRAS = {
+    "pytest": "test",
+    "ruff": "lint",
+    "mypy": "lint",
+    "lint-imports": "lint",
+    "python": "benchmark",
+}
 
 
 def main(command: str, *arguments: str) -> int:
@@ -26,7 +32,11 @@ def main(command: str, *arguments: str) -> int:
         if not (programs / "pip").exists():
             venv.create(folder, with_pip=True)
         target = f"{ROOT}[{extra}]" if extra else str(ROOT)
-        subprocess.run([programs / "python", "-m", "pip", "install", "--quiet", "-e", target], check=True, stdout=sys.stderr)
+        subprocess.run(
+            [programs / "python", "-m", "pip", "install", "--quiet", "-e", target],
+            check=True,
+            stdout=sys.stderr,
+        )
         installed.touch()
     try:
         return subprocess.call([programs / command, *arguments])

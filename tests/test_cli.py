@@ -33,14 +33,26 @@ def strict_json(text):
 
 
 def test_fit_as_json(run):
-    code, out, err = run("fit repair_times --family gamma_lindley --format json --interval profile --gof")
+    code, out, err = run(
+        "fit repair_times --family gamma_lindley --format json --interval profile --gof"
+    )
     result = strict_json(out)
-    assert (code, result["family"], result["n"], result["status"]) == (0, "gamma_lindley", 46, "converged")
+    assert (code, result["family"], result["n"], result["status"]) == (
+        0,
+        "gamma_lindley",
+        46,
+        "converged",
+    )
     assert result["stderr"] == pytest.approx({"alpha": 2.14, "beta": 0.280}, rel=3e-3)
     assert result["log_likelihood"] == pytest.approx(-100.568, abs=1e-3)
     assert 0 < result["gof"]["ks_pvalue"] < result["gof"]["ks_pvalue_naive"]
     assert "n = 46" in err
-    assert strict_json(run("fit carbon_fibres --family gamma_lindley --format json")[1])["stderr"]["alpha"] is None
+    assert (
+        strict_json(run("fit carbon_fibres --family gamma_lindley --format json")[1])["stderr"][
+            "alpha"
+        ]
+        is None
+    )
 
 
 @pytest.mark.parametrize("form", ["table", "json", "csv", "markdown", "latex"])
@@ -49,7 +61,10 @@ def test_fit_as_json(run):
     [
         ("fit repair_times --family lindley", "0.466"),
         ("compare repair_times --families lindley,gamma_lindley", "-100.568"),
-        ("simulate --family lindley --param theta=1,2 -n 10,20 --replications 20 --survival 1", "S(1)"),
+        (
+            "simulate --family lindley --param theta=1,2 -n 10,20 --replications 20 --survival 1",
+            "S(1)",
+        ),
         ("sample --family lindley --param theta=1 -n 3", "."),
         ("families", "alpha, beta"),
         ("datasets", "Proschan"),
@@ -90,17 +105,26 @@ def test_an_error_is_one_line(run, line, message):
 
 def test_a_zero_is_reported_by_its_line(run, tmp_path):
     (tmp_path / "a.csv").write_text("time\n1\n\n0\n2\n")
-    assert "line 4: gamma cannot use a lifetime of exactly 0" in run("fit --family gamma", tmp_path / "a.csv")[2]
+    assert (
+        "line 4: gamma cannot use a lifetime of exactly 0"
+        in run("fit --family gamma", tmp_path / "a.csv")[2]
+    )
 
 
 def test_covariates(run, tmp_path):
-    pd.DataFrame({name: SURVREG[name] for name in ("time", "event", "age", "group")}).to_csv(tmp_path / "a.csv")
-    result = strict_json(run("fit --family weibull --covariates Age,group --format json", tmp_path / "a.csv")[1])
+    pd.DataFrame({name: SURVREG[name] for name in ("time", "event", "age", "group")}).to_csv(
+        tmp_path / "a.csv"
+    )
+    result = strict_json(
+        run("fit --family weibull --covariates Age,group --format json", tmp_path / "a.csv")[1]
+    )
     assert list(result["coef"].values()) == pytest.approx(SURVREG["weibull"]["regression"]["coef"])
 
 
 def test_a_family_from_a_file(run):
-    assert strict_json(run("fit repair_times --format json --family", f"{OWN}:Confounded")[1])["log_likelihood"] == pytest.approx(-105.0062148)
+    assert strict_json(run("fit repair_times --format json --family", f"{OWN}:Confounded")[1])[
+        "log_likelihood"
+    ] == pytest.approx(-105.0062148)
     code, out, _ = run("check", f"{OWN}:Confounded")
     assert code == 1
     assert "not identifiable" in out
@@ -110,21 +134,38 @@ def test_reports_and_plots_keep_users_text_as_text(run, tmp_path):
     name = "<script>$\\bad{$ \x1b[31m"
     data = tmp_path / "<b>&$x_$.csv"
     pd.DataFrame({name: SURVREG["time"], "event": SURVREG["event"]}).to_csv(data, index=False)
-    code, _, err = run("compare --families lindley,weibull", data, "--report", tmp_path / "r.html", "--plot", tmp_path / "p.svg")
+    code, _, err = run(
+        "compare --families lindley,weibull",
+        data,
+        "--report",
+        tmp_path / "r.html",
+        "--plot",
+        tmp_path / "p.svg",
+    )
     page = (tmp_path / "r.html").read_text()
     assert code == 0
     assert not any(raw in page for raw in ("<script", "<b>", "http:", "https:"))
     assert "&lt;b&gt;&amp;" in page
     assert "\x1b" not in err
     assert "<svg" in (tmp_path / "p.svg").read_text()
-    run("simulate --family lindley --param theta=1 -n 10,20 --replications 20 --plot", tmp_path / "p.pdf")
+    run(
+        "simulate --family lindley --param theta=1 -n 10,20 --replications 20 --plot",
+        tmp_path / "p.pdf",
+    )
     assert (tmp_path / "p.pdf").read_bytes().startswith(b"%PDF")
 
 
 def start(line, folder, **options):
     environment = {**os.environ, "LINDJAX_CACHE_DIR": str(folder)}
     command = [sys.executable, "-X", "importtime", "-m", "lindjax", *line.split()]
-    return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+    return subprocess.Popen(
+        command,
+        env=environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        **options,
+    )
 
 
 def test_help_does_not_import_jax(tmp_path):
@@ -135,8 +176,12 @@ def test_help_does_not_import_jax(tmp_path):
 
 def test_the_cache_is_reused_mended_and_optional(tmp_path):
     def theta(folder):
-        out, imports = start("fit - --family lindley --format json", folder, stdin=subprocess.PIPE).communicate("1 2 3 6")
-        return strict_json(out)["params"]["theta"], " optax" in imports  # only tracing imports optax
+        out, imports = start(
+            "fit - --family lindley --format json", folder, stdin=subprocess.PIPE
+        ).communicate("1 2 3 6")
+        return strict_json(out)["params"][
+            "theta"
+        ], " optax" in imports  # only tracing imports optax
 
     right = pytest.approx(0.5485837704)
     assert theta(tmp_path) == (right, True)
@@ -149,7 +194,9 @@ def test_the_cache_is_reused_mended_and_optional(tmp_path):
 
 
 def test_ctrl_c_and_a_closed_pipe_end_cleanly(tmp_path):
-    process = start("simulate --family lindley --param theta=1 -n 1000 --replications 5000000", tmp_path)
+    process = start(
+        "simulate --family lindley --param theta=1 -n 1000 --replications 5000000", tmp_path
+    )
     next(line for line in process.stderr if "tqdm" in line)
     process.send_signal(signal.SIGINT)
     assert "Traceback" not in process.communicate()[1]

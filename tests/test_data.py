@@ -40,7 +40,9 @@ def textbook_objective(method, x, theta):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_each_method_minimises_its_textbook_objective_with_or_without_weights(method):
-    best = optimize.minimize_scalar(lambda t: textbook_objective(method, REPAIRS, t), bounds=(0.1, 2), options={"xatol": 1e-10})
+    best = optimize.minimize_scalar(
+        lambda t: textbook_objective(method, REPAIRS, t), bounds=(0.1, 2), options={"xatol": 1e-10}
+    )
     values, counts = np.unique(REPAIRS, return_counts=True)
     counted = lj.Lifetimes(np.r_[np.nan, values[::-1], 0], weights=np.r_[0, counts[::-1], 0])
     public = getattr(lj.objectives, method, lj.objectives.negative_log_likelihood)
@@ -60,17 +62,30 @@ def test_lindley_mle_is_the_closed_form(values, exponent):
 
 def test_awkward_samples():
     assert lj.fit("lindley", [0, 1, 2, 5]).params["theta"] == pytest.approx(0.7807764064, rel=1e-9)
-    assert lj.fit("lindley", [1, 2, 2, 2, 5], "mps").params["theta"] == pytest.approx(0.6000091485, rel=1e-8)
+    assert lj.fit("lindley", [1, 2, 2, 2, 5], "mps").params["theta"] == pytest.approx(
+        0.6000091485, rel=1e-8
+    )
     huge = lj.fit("lindley", np.array([1, 2, 3, 6]) * 1e18)
-    assert_allclose([huge.params["theta"], huge.stderr["theta"]], [6.666666666667e-19, 2.357022603955e-19], rtol=1e-6)
+    assert_allclose(
+        [huge.params["theta"], huge.stderr["theta"]],
+        [6.666666666667e-19, 2.357022603955e-19],
+        rtol=1e-6,
+    )
     mixed = lj.fit("lindley", lj.Lifetimes.interval([0, 1, 2, 4], [1, 3, 2, np.inf]))
-    assert_allclose([mixed.params["theta"], mixed.stderr["theta"], mixed.log_likelihood], [0.6209093158, 0.2571779037, -5.3862327608], rtol=1e-6)
-    with pytest.raises(ValueError, match="position 0.*left-censored"):
+    assert_allclose(
+        [mixed.params["theta"], mixed.stderr["theta"], mixed.log_likelihood],
+        [0.6209093158, 0.2571779037, -5.3862327608],
+        rtol=1e-6,
+    )
+    with pytest.raises(ValueError, match=r"position 0.*left-censored"):
         lj.fit("generalized_lindley", [0, 1, 2, 5])
 
 
 def test_no_estimate_is_invented():
-    censored, tied = lj.fit("lindley", lj.Lifetimes([2, 3, 5], [0, 0, 0])), lj.fit("generalized_lindley", [4, 4, 4])
+    censored, tied = (
+        lj.fit("lindley", lj.Lifetimes([2, 3, 5], [0, 0, 0])),
+        lj.fit("generalized_lindley", [4, 4, 4]),
+    )
     assert (censored.status, tied.status) == ("failed", "unbounded")
     for fit in (censored, tied):
         assert np.isnan(list(fit.params.values())).all()
@@ -82,8 +97,14 @@ def test_no_estimate_is_invented():
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
     ("data", "message"),
-    [([-0.5, 2, 3], "position 0.*-0.5"), ([1, np.nan], "position 1.*nan"), ([1, 2, np.inf], "position 2.*inf"), ([], "no values"), ([1, "x"], "position 1")],
-)  # fmt: skip
+    [
+        ([-0.5, 2, 3], "position 0.*-0.5"),
+        ([1, np.nan], "position 1.*nan"),
+        ([1, 2, np.inf], "position 2.*inf"),
+        ([], "no values"),
+        ([1, "x"], "position 1"),
+    ],
+)
 def test_invalid_values_get_the_same_error_from_every_method(method, data, message):
     with pytest.raises(ValueError, match=message):
         lj.fit("lindley", data, method)
@@ -114,7 +135,10 @@ def test_bad_requests_name_their_cause(call, message):
 
 @pytest.mark.parametrize("key", ["weibull", "lognormal"])
 def test_censored_fits_equal_survreg(key):
-    for kind, data in (("right", RIGHT), ("interval", lj.Lifetimes.interval(SURVREG["lower"], UPPER, SURVREG["weight"]))):
+    for kind, data in (
+        ("right", RIGHT),
+        ("interval", lj.Lifetimes.interval(SURVREG["lower"], UPPER, SURVREG["weight"])),
+    ):
         fit, r = lj.fit(key, data), SURVREG[key][kind]
         values, errors = np.array(list(fit.params.values())), np.array(list(fit.stderr.values()))
         if key == "weibull":
@@ -129,21 +153,34 @@ def test_censored_fits_equal_survreg(key):
 def test_censored_gamma_fit_equals_scipy():
     data = stats.CensoredData.right_censored(SURVREG["time"], np.array(SURVREG["event"]) == 0)
     shape, _, scale = stats.gamma.fit(data, floc=0)
-    assert lj.fit("gamma", RIGHT).params == pytest.approx({"shape": shape, "rate": 1 / scale}, rel=1e-4)
+    assert lj.fit("gamma", RIGHT).params == pytest.approx(
+        {"shape": shape, "rate": 1 / scale}, rel=1e-4
+    )
 
 
 def test_delayed_entry_with_censoring():
     time, event, entry = np.array([2, 3, 5, 9.0]), np.array([1, 0, 1, 1]), np.array([0, 1, 4, 2])
     fit = lj.fit("exponential", lj.Lifetimes(time, event, entry=entry))
-    assert_allclose([fit.params["rate"], fit.stderr["rate"]], np.array([3, 3**0.5]) / (time - entry).sum(), rtol=1e-6)
+    assert_allclose(
+        [fit.params["rate"], fit.stderr["rate"]],
+        np.array([3, 3**0.5]) / (time - entry).sum(),
+        rtol=1e-6,
+    )
     late = lj.Lifetimes.interval([0, 3], [2, np.inf], entry=[1, 2])
-    assert lj.objectives.negative_log_likelihood(lj.Exponential(1.0), late) == pytest.approx(1 - np.log1p(-np.exp(-1)))
+    assert lj.objectives.negative_log_likelihood(lj.Exponential(1.0), late) == pytest.approx(
+        1 - np.log1p(-np.exp(-1))
+    )
 
 
 def test_fixed_parameters_are_honoured_everywhere():
-    fit, smaller = lj.fit("generalized_lindley", REPAIRS, fixed={"alpha": 1, "gamma": 1}), lj.fit("lindley", REPAIRS)
+    fit, smaller = (
+        lj.fit("generalized_lindley", REPAIRS, fixed={"alpha": 1, "gamma": 1}),
+        lj.fit("lindley", REPAIRS),
+    )
     assert (fit.aic, fit.bic) == pytest.approx((smaller.aic, smaller.bic))
-    assert fit.stderr == pytest.approx({"alpha": 0, "theta": smaller.stderr["theta"], "gamma": 0}, rel=1e-5)
+    assert fit.stderr == pytest.approx(
+        {"alpha": 0, "theta": smaller.stderr["theta"], "gamma": 0}, rel=1e-5
+    )
     for method in ("wald", "profile", "bootstrap"):
         assert fit.confint(method=method)["alpha"] == (1, 1)
     on_edge = lj.fit("generalized_lindley", REPAIRS, fixed={"gamma": 0})
@@ -152,7 +189,10 @@ def test_fixed_parameters_are_honoured_everywhere():
     assert (walled.status, walled.params["theta"]) == ("boundary", pytest.approx(1 / 9, rel=1e-6))
 
 
-@pytest.mark.parametrize(("method", "optimizer", "expected"), [("lse", optax.lbfgs(), 0.03378194184877), ("wlse", optax.adam(0.05), 12.5092018982898)])
+@pytest.mark.parametrize(
+    ("method", "optimizer", "expected"),
+    [("lse", optax.lbfgs(), 0.03378194184877), ("wlse", optax.adam(0.05), 12.5092018982898)],
+)
 def test_optax_optimisers_reach_the_optimum_themselves(method, optimizer, expected):
     fit = lj.fit("gamma_lindley", REPAIRS, method, optimizer=optimizer, thorough=False)
     assert fit.objective == pytest.approx(expected, rel=1e-9)
@@ -178,4 +218,8 @@ def test_a_batch_of_unequal_samples_equals_single_fits():
 
 def test_a_large_batch_keeps_its_order():
     samples = np.random.default_rng(0).exponential(3, (9000, 60))
-    assert_allclose(lj.fit_many("lindley", samples).params["theta"], [lindley_mle(x) for x in samples], rtol=1e-9)
+    assert_allclose(
+        lj.fit_many("lindley", samples).params["theta"],
+        [lindley_mle(x) for x in samples],
+        rtol=1e-9,
+    )

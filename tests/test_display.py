@@ -28,7 +28,9 @@ def test_curves_of_a_batch(ax):
 
 
 def test_histogram_has_unit_area(ax, fit):
-    assert sum(bar.get_height() * bar.get_width() for bar in lj.plot.histogram(fit, ax).patches) == pytest.approx(1)
+    assert sum(
+        bar.get_height() * bar.get_width() for bar in lj.plot.histogram(fit, ax).patches
+    ) == pytest.approx(1)
 
 
 def test_cdf_with_both_bands(ax, fit):
@@ -56,9 +58,14 @@ def test_profile(ax, fit):
 
 def test_surface_and_study(ax):
     grid = np.linspace(0.5, 3, 5)
-    assert lj.plot.shape_surface("weibull", {"shape": grid, "scale": grid}, "moors", ax).get_xlabel() == "shape"
+    assert (
+        lj.plot.shape_surface("weibull", {"shape": grid, "scale": grid}, "moors", ax).get_xlabel()
+        == "shape"
+    )
     study = lj.simulate(lj.Lindley(1.0), [10, 40], 50)
-    assert_allclose(lj.plot.study(study, "mse", ax=ax).lines[0].get_ydata().astype(float), study.summary().mse)
+    assert_allclose(
+        lj.plot.study(study, "mse", ax=ax).lines[0].get_ydata().astype(float), study.summary().mse
+    )
 
 
 def test_tables_keep_text_as_text(fit):

@@ -46,15 +46,25 @@ def test_values_that_break_naive_formulas(law, method, argument, expected):
     assert_allclose(getattr(law, method)(argument), expected, rtol=1e-11)
 
 
+def test_a_density_at_zero_that_is_finite_only_in_the_limit():
+    assert_allclose(lj.ExponentiatedPowerLindley(1, 4, 0.25).prob(0), 0.5**0.25, rtol=1e-9)
+
+
 def test_derivatives_far_out_and_at_the_ends():
     def log_sf(alpha, x):
         return GL(alpha, 1.0, 1.0).log_survival_function(x)
 
-    orders = jax.jit(lambda *a: jnp.array([log_sf(*a), jax.grad(log_sf)(*a), jax.grad(jax.grad(log_sf))(*a)]))
-    assert_allclose(orders(2.0, 3.0), [-1.167418536252, 0.6977613520105, -0.3630446169406], rtol=1e-11)
+    orders = jax.jit(
+        lambda *a: jnp.array([log_sf(*a), jax.grad(log_sf)(*a), jax.grad(jax.grad(log_sf))(*a)])
+    )
+    assert_allclose(
+        orders(2.0, 3.0), [-1.167418536252, 0.6977613520105, -0.3630446169406], rtol=1e-11
+    )
     assert np.isfinite(orders(2.5, 800.0)).all()
     gradient = jax.grad(lambda law: law.log_survival_function(800.0))(OBL(2.0, 3.0, 1.0))
-    assert_allclose(jax.tree.leaves(gradient), [-2382.01811572, -1588.01207715, -4797.0074813], rtol=1e-10)
+    assert_allclose(
+        jax.tree.leaves(gradient), [-2382.01811572, -1588.01207715, -4797.0074813], rtol=1e-10
+    )
     gradient = jax.grad(lambda law: law.cdf(jnp.array([-2, 0, jnp.inf])).sum())(GL(1.0, 1.0, 1.0))
     assert jax.tree.leaves(gradient) == [0, 0, 0]
 
@@ -90,13 +100,21 @@ def test_quantiles_have_implicit_first_and_second_derivatives():
 
     v, steps = np.array([2.5, 0.8]), 1e-4 * np.eye(2)
     gradient = [(reference(v + h) - reference(v - h)) / 2e-4 for h in steps]
-    hessian = [[sum(s * t * reference(v + s * h + t * k) for s in (1, -1) for t in (1, -1)) / 4e-8 for h in steps] for k in steps]
+    hessian = [
+        [
+            sum(s * t * reference(v + s * h + t * k) for s in (1, -1) for t in (1, -1)) / 4e-8
+            for h in steps
+        ]
+        for k in steps
+    ]
     assert_allclose(jax.jit(jax.grad(quantile))(v), gradient, rtol=1e-6)
     assert_allclose(jax.jit(jax.hessian(quantile))(v), hessian, rtol=1e-5)
 
 
 def test_gradients_flow_through_draws_even_to_a_mixture_weight():
-    gradient = jax.jit(jax.grad(lambda law: law.sample(jax.random.key(0), 100_000).mean()))(GL(2.0, 1.0, 1.0))
+    gradient = jax.jit(jax.grad(lambda law: law.sample(jax.random.key(0), 100_000).mean()))(
+        GL(2.0, 1.0, 1.0)
+    )
     # The mean is (alpha + gamma / (theta + gamma)) / theta.
     assert_allclose(jax.tree.leaves(gradient), [1, -2.75, 0.25], rtol=0.01)
 
@@ -106,7 +124,10 @@ def test_gradients_flow_through_draws_even_to_a_mixture_weight():
     [
         (lambda: L(-1), "theta must be positive and finite, got -1"),
         (lambda: L([1, np.nan]), "theta .* at index 1"),
-        (lambda: lj.ZeghdoudiNedjarLindley(beta=0.3, theta=2), r"beta must be at least theta / \(1"),
+        (
+            lambda: lj.ZeghdoudiNedjarLindley(beta=0.3, theta=2),
+            r"beta must be at least theta / \(1",
+        ),
         (lambda: lj.ExtendedLindley(1, 0.5, 2), "alpha must be small enough"),
         (lambda: lj.TransmutedLindley(1, 1.5), "at most 1"),
         (lambda: GL([1, 2], [1, 2, 3], 1), "do not broadcast"),
@@ -133,7 +154,9 @@ def test_a_law_is_an_immutable_broadcasting_pytree():
     with pytest.raises(AttributeError, match="immutable"):
         law.alpha = 1.0
     inner = lj.GammaWeibull(2.0, -1.5, 3.0)
-    assert lj.GammaWeibull.from_unconstrained(inner.to_unconstrained()).params == pytest.approx(inner.params)
+    assert lj.GammaWeibull.from_unconstrained(inner.to_unconstrained()).params == pytest.approx(
+        inner.params
+    )
 
 
 def test_default_precision_is_left_alone_and_fits_are_float64_anyway():

@@ -24,20 +24,35 @@ def test_intervals_of_an_exponential_rate_match_closed_forms():
     fit, n = lj.fit("exponential", REPAIRS), len(REPAIRS)
     rate = 1 / REPAIRS.mean()
     assert_allclose(fit.confint()["rate"], rate * np.exp(np.array([-Z, Z]) / n**0.5), rtol=1e-6)
-    assert_allclose(fit.confint(information="expected", scale="plain")["rate"], rate * (1 + np.array([-Z, Z]) / n**0.5))
-    ends = [rate * optimize.brentq(lambda r: 2 * n * (r - 1 - np.log(r)) - Z**2, *side) for side in ((0.1, 1), (1, 9))]
+    assert_allclose(
+        fit.confint(information="expected", scale="plain")["rate"],
+        rate * (1 + np.array([-Z, Z]) / n**0.5),
+    )
+    ends = [
+        rate * optimize.brentq(lambda r: 2 * n * (r - 1 - np.log(r)) - Z**2, *side)
+        for side in ((0.1, 1), (1, 9))
+    ]
     assert_allclose(fit.confint(method="profile")["rate"], ends, rtol=1e-7)
-    assert_allclose(fit.confint_of(survival_at_one, method="profile")[1:], np.exp(-np.array(ends[::-1])), rtol=1e-6)
-    pivot = stats.gamma.ppf([0.025, 0.975], n) / REPAIRS.sum()
-    assert_allclose(fit.confint(method="bootstrap", replications=4000)["rate"], pivot, rtol=0.03)
-    assert_allclose(fit.confint_of(survival_at_one, method="bootstrap")[1:], np.exp(-pivot[::-1]), rtol=0.02)
+    assert_allclose(
+        fit.confint_of(survival_at_one, method="profile")[1:],
+        np.exp(-np.array(ends[::-1])),
+        rtol=1e-6,
+    )
+    # The bootstrap law of the rate is inverse gamma, so its bias-corrected percentiles are known.
+    refits = stats.invgamma(n, scale=n * rate)
+    ends = refits.ppf(stats.norm.cdf(2 * stats.norm.ppf(refits.cdf(rate)) + np.array([-Z, Z])))
+    options = {"method": "bootstrap", "replications": 20_000}
+    assert_allclose(fit.confint(**options)["rate"], ends, rtol=0.015)
+    assert_allclose(fit.confint_of(survival_at_one, **options)[1:], np.exp(-ends[::-1]), rtol=0.006)
 
 
 def test_profile_intervals_with_a_nuisance_parameter():
     fit, logs = lj.fit("lognormal", REPAIRS), np.log(REPAIRS)
     ends = logs.mean() + logs.std() * np.sqrt(np.expm1(Z**2 / len(logs))) * np.array([-1, 1])
     assert_allclose(fit.confint(method="profile")["mu"], ends, rtol=1e-7)
-    assert_allclose(fit.confint_of(lambda d: d.quantile(0.5), method="profile")[1:], np.exp(ends), rtol=1e-5)
+    assert_allclose(
+        fit.confint_of(lambda d: d.quantile(0.5), method="profile")[1:], np.exp(ends), rtol=1e-5
+    )
     assert_allclose(fit.profile("mu", ends), fit.log_likelihood - Z**2 / 2)
 
 
@@ -45,7 +60,9 @@ def test_a_profile_interval_is_open_toward_an_edge():
     fit = lj.fit("gamma_lindley", lj.datasets.load("carbon_fibres"))
     ends = fit.confint(method="profile")
     assert (ends["alpha"][1], ends["beta"][0]) == (np.inf, 0)
-    assert lj.fit("gamma_lindley", fit.data, fixed={"alpha": ends["alpha"][0]}).objective == pytest.approx(fit.objective + Z**2 / 2)
+    assert lj.fit(
+        "gamma_lindley", fit.data, fixed={"alpha": ends["alpha"][0]}
+    ).objective == pytest.approx(fit.objective + Z**2 / 2)
     with pytest.warns(UserWarning, match="edge"):
         fit.confint()
 
@@ -65,16 +82,25 @@ def lindley_samples(count, n, seed):
     return rng.gamma(1 + (rng.random((count, n)) < 1 / 1.5)) / 0.5
 
 
-@pytest.mark.parametrize("method", ["wald", "profile", "bootstrap"])
-def test_intervals_cover_at_their_level(method):
-    samples = np.random.default_rng(1).weibull(1.5, (300, 60))
-    ends = np.array([lj.fit("weibull", x, thorough=False).confint(method=method, replications=400, seed=i)["shape"] for i, x in enumerate(samples)])
-    assert ((ends[:, 0] < 1.5) & (ends[:, 1] > 1.5)).mean() == pytest.approx(0.95, abs=3 * (0.95 * 0.05 / 300) ** 0.5)
+def test_intervals_cover_at_their_level():
+    covered = {"wald": [], "profile": [], "bootstrap": []}
+    for seed, x in enumerate(lindley_samples(300, 40, 1)):
+        fit = lj.fit("lindley", x, thorough=False)
+        for method, record in covered.items():
+            low, high = fit.confint(method=method, replications=400, seed=seed)["theta"]
+            record.append(low < 0.5 < high)
+    assert_allclose(
+        np.mean(list(covered.values()), axis=1), 0.95, atol=3 * (0.95 * 0.05 / 300) ** 0.5
+    )
 
 
 @pytest.mark.parametrize("censored", [False, True])
 def test_bootstrap_p_values_are_uniform_under_the_null(censored):
-    limits = np.random.default_rng(3).exponential(10, (150, 40)) if censored else np.full((150, 40), np.inf)
+    limits = (
+        np.random.default_rng(3).exponential(10, (150, 40))
+        if censored
+        else np.full((150, 40), np.inf)
+    )
     values = []
     for seed, (x, limit) in enumerate(zip(lindley_samples(150, 40, 2), limits, strict=True)):
         gof = lj.fit("lindley", lj.Lifetimes(np.minimum(x, limit), x <= limit)).gof(199, seed)
@@ -84,20 +110,36 @@ def test_bootstrap_p_values_are_uniform_under_the_null(censored):
 
 def test_distances_follow_their_definitions():
     fit, n = lj.fit("gamma_lindley", REPAIRS), len(REPAIRS)
-    gof, record = fit.gof(), next(r for r in FITS if (r["dataset"], r["model"]) == ("repair_times", "gamma_lindley"))
+    gof, record = (
+        fit.gof(),
+        next(r for r in FITS if (r["dataset"], r["model"]) == ("repair_times", "gamma_lindley")),
+    )
     u, i = np.sort(fit.distribution.cdf(REPAIRS)), np.arange(1, n + 1)
     v = stats.norm.cdf(stats.zscore(stats.norm.ppf(u), ddof=1))
     w2, w2_normal = (stats.cramervonmises(each, "uniform").statistic for each in (u, v))
-    a2, a2_normal = (-n - ((2 * i - 1) * np.log(each * (1 - each[::-1]))).sum() / n for each in (u, v))
+    a2, a2_normal = (
+        -n - ((2 * i - 1) * np.log(each * (1 - each[::-1]))).sum() / n for each in (u, v)
+    )
     expected = {
-        "ks": record["ks"], "ks_pvalue_naive": record["ks_pvalue"], "cvm": w2, "ad": a2,
-        "w_star": w2_normal * (1 + 0.5 / n), "a_star": a2_normal * (1 + 0.75 / n + 2.25 / n**2),
-        "aic": record["aic"], "aicc": record["aic"] + 12 / (n - 3), "bic": record["bic"],
+        "ks": record["ks"],
+        "ks_pvalue_naive": record["ks_pvalue"],
+        "cvm": w2,
+        "ad": a2,
+        "w_star": w2_normal * (1 + 0.5 / n),
+        "a_star": a2_normal * (1 + 0.75 / n + 2.25 / n**2),
+        "aic": record["aic"],
+        "aicc": record["aic"] + 12 / (n - 3),
+        "bic": record["bic"],
         "hqic": 2 * record["nll"] + 4 * np.log(np.log(n)),
-    }  # fmt: skip
+    }
     assert dict(gof) == pytest.approx(expected, rel=1e-6)
     assert "Naive KS p-value" in repr(gof)
-    assert dict(lj.fit("gamma_lindley", lj.Lifetimes(np.unique(REPAIRS), weights=np.unique(REPAIRS, return_counts=True)[1])).gof()) == pytest.approx(expected, rel=1e-6)
+    assert dict(
+        lj.fit(
+            "gamma_lindley",
+            lj.Lifetimes(np.unique(REPAIRS), weights=np.unique(REPAIRS, return_counts=True)[1]),
+        ).gof()
+    ) == pytest.approx(expected, rel=1e-6)
 
 
 def test_empirical_survival():
@@ -108,7 +150,10 @@ def test_empirical_survival():
     assert_allclose(steps.survival[last_of_ties], expected.probabilities, atol=1e-14)
     turnbull = survival_steps(lj.Lifetimes.interval(time, np.where(event, time, np.inf)))
     assert_allclose(turnbull.survival[:-5], expected.evaluate(turnbull.time[:-5]), atol=1e-4)
-    assert_allclose(survival_steps(lj.Lifetimes([1, 2, 3, 4], entry=[0, 0, 1.5, 1.5])).survival, [1 / 2, 1 / 3, 1 / 6, 0])
+    assert_allclose(
+        survival_steps(lj.Lifetimes([1, 2, 3, 4], entry=[0, 0, 1.5, 1.5])).survival,
+        [1 / 2, 1 / 3, 1 / 6, 0],
+    )
 
 
 def test_other_methods_get_bootstrap_standard_errors():
@@ -125,7 +170,9 @@ def test_resampling_cases_where_censoring_cannot_be_imitated():
     assert fit.bootstrap(500)["scale"].std() == pytest.approx(fit.stderr["scale"], rel=0.2)
 
 
-@pytest.mark.parametrize(("name", "statistic"), [("bladder_cancer", 13.559), ("guinea_pigs", 25.493)])
+@pytest.mark.parametrize(
+    ("name", "statistic"), [("bladder_cancer", 13.559), ("guinea_pigs", 25.493)]
+)
 def test_likelihood_ratios_of_the_paper(name, statistic):
     x = lj.datasets.load(name)
     test = lj.lr_test(lj.fit("lindley", x), lj.fit("new_generalized_lindley", x))
@@ -149,10 +196,14 @@ def test_a_null_on_an_edge_gets_a_bootstrap_p_value():
 
 def test_stress_strength_of_exponential_samples():
     strength, stress = REPAIRS, lj.datasets.load("guinea_pigs")
-    logit = np.log(strength.mean() / stress.mean()) + np.array([0, -Z, Z]) * np.sqrt(1 / 46 + 1 / 72)
+    logit = np.log(strength.mean() / stress.mean()) + np.array([0, -Z, Z]) * np.sqrt(
+        1 / 46 + 1 / 72
+    )
     expected = 1 / (1 + np.exp(-logit))
     assert_allclose(lj.stress_strength("exponential", strength, stress), expected, rtol=1e-6)
-    assert_allclose(lj.stress_strength("exponential", strength, stress, method="bootstrap"), expected, rtol=0.03)
+    assert_allclose(
+        lj.stress_strength("exponential", strength, stress, method="bootstrap"), expected, rtol=0.03
+    )
 
 
 def test_comparison_ranks_and_weighs():

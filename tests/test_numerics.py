@@ -23,7 +23,6 @@ NEAR = np.r_[RNG.uniform(-0.99, 3, 2000), 10 ** RNG.uniform(-20, 0, 500)]
         (elementary.log, np.log, np.r_[WIDE, 1 + NEAR, 0, np.inf, -1, np.nan]),
         (elementary.log1p, np.log1p, np.r_[WIDE, NEAR, -1, np.inf]),
         (elementary.expm1, np.expm1, np.r_[NEAR, -NEAR, -np.inf]),
-        (elementary.trigamma, lambda x: special.polygamma(1, x), np.geomspace(1e-6, 1e8, 500)),
     ],
 )
 @pytest.mark.parametrize("vectorised", [False, True])
@@ -36,6 +35,7 @@ def test_log_gamma_and_digamma():
     x = np.geomspace(1e-6, 1e8, 500)
     assert_allclose(elementary.log_gamma(x), special.gammaln(x), rtol=1e-15, atol=1e-14)
     assert_allclose(elementary.digamma(x), special.digamma(x), rtol=2e-15, atol=2e-15)
+    assert_allclose(elementary.trigamma(x), special.polygamma(1, x), rtol=1e-14)
 
 
 def exact_tails(a, x):
@@ -51,13 +51,24 @@ def exact_tails(a, x):
 
 def test_incomplete_gamma_and_its_derivatives_match_mpmath():
     shapes = [1e-3, 0.099, 0.11, 1, 2.5, 14.9, 15.1, 1e3, 1e5]
-    points = np.array([(a, x) for a in shapes for x in (1e-30, 0.11, 1.99, 2.01, 0.7 * a, 1.001 * a, 2 * a + 5, 10 * a + 800)])
+    points = np.array(
+        [
+            (a, x)
+            for a in shapes
+            for x in (1e-30, 0.11, 1.99, 2.01, 0.7 * a, 1.001 * a, 2 * a + 5, 10 * a + 800)
+        ]
+    )
 
     def tails(point):
         return jnp.stack(log_gamma_tails(*point))
 
     def everything(point):
-        return tails(point), jax.jacrev(tails)(point), jax.jacfwd(jax.jacfwd(tails))(point), jax.jacrev(jax.jacrev(tails))(point)
+        return (
+            tails(point),
+            jax.jacrev(tails)(point),
+            jax.jacfwd(jax.jacfwd(tails))(point),
+            jax.jacrev(jax.jacrev(tails))(point),
+        )
 
     values, slopes, forward, reverse = map(np.asarray, jax.jit(jax.vmap(everything))(points))
     assert_allclose(reverse, forward, rtol=1e-9, atol=1e-290)
@@ -68,18 +79,35 @@ def test_incomplete_gamma_and_its_derivatives_match_mpmath():
             f = {(i, j): np.array(exact_tails(a * (1 + i * h), x * (1 + j * h))) for i, j in near}
             gradient = [f[1, 0] - f[-1, 0], f[0, 1] - f[0, -1]]
             mixed = (f[1, 1] - f[1, -1] - f[-1, 1] + f[-1, -1]) / 4
-            hessian = [[f[1, 0] - 2 * f[0, 0] + f[-1, 0], mixed], [mixed, f[0, 1] - 2 * f[0, 0] + f[0, -1]]]
+            hessian = [
+                [f[1, 0] - 2 * f[0, 0] + f[-1, 0], mixed],
+                [mixed, f[0, 1] - 2 * f[0, 0] + f[0, -1]],
+            ]
             scale = points[k]
             assert_allclose(values[k], f[0, 0].astype(float), rtol=2e-12, atol=1e-300)
-            assert_allclose(slopes[k] * scale, (np.array(gradient) / (2 * h)).astype(float).T, rtol=1e-10, atol=1e-290)
+            assert_allclose(
+                slopes[k] * scale,
+                (np.array(gradient) / (2 * h)).astype(float).T,
+                rtol=1e-10,
+                atol=1e-290,
+            )
             for side, expected in enumerate((np.array(hessian) / h**2).astype(float).T):
-                assert_allclose(forward[k, side] * np.outer(scale, scale), expected, rtol=1e-8, atol=1e-11 * np.abs(expected).max() + 1e-290)
+                assert_allclose(
+                    forward[k, side] * np.outer(scale, scale),
+                    expected,
+                    rtol=1e-8,
+                    atol=1e-11 * np.abs(expected).max() + 1e-290,
+                )
 
 
 def test_incomplete_gamma_on_an_array_that_is_split_into_blocks():
     a = RNG.uniform(0.5, 30, (3, 7001))
     x = RNG.gamma(a)
-    assert_allclose(np.exp(jax.jit(log_gamma_tails)(a, x)), [special.gammainc(a, x), special.gammaincc(a, x)], rtol=1e-12)
+    assert_allclose(
+        np.exp(jax.jit(log_gamma_tails)(a, x)),
+        [special.gammainc(a, x), special.gammaincc(a, x)],
+        rtol=1e-12,
+    )
 
 
 def test_gamma_draws_pass_ks_for_small_and_large_shapes():
@@ -104,7 +132,9 @@ def test_small_eigenproblems_with_repeated_and_graded_values(size):
     "function",
     [
         lambda p, x: jnp.log1p(p[0] * x / p[1]) - (p[2] * x) ** p[0] + p[1] ** 2 * jnp.expm1(-p[1]),
-        lambda p, x: jnp.where(x > p[0], jnp.log(-p[1]), jnp.arctan2(p[1], p[2])) * jnp.maximum(p[0], x),
+        lambda p, x: (
+            jnp.where(x > p[0], jnp.log(-p[1]), jnp.arctan2(p[1], p[2])) * jnp.maximum(p[0], x)
+        ),
         lambda p, x: jax.nn.logsumexp(jnp.stack(p) * x),
         lambda p, x: jax.lax.fori_loop(0, 3, lambda _, v: jnp.sin(v) * p[1], p[0] * x),
     ],

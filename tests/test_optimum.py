@@ -11,7 +11,11 @@ from lindjax._estimation import lifetimes, search
 from lindjax._estimation.fitter import Fitter
 
 
-@pytest.mark.parametrize("record", sorted(FITS, key=lambda r: r["model"]), ids=lambda r: f"{r['model']}-{r['dataset']}-{r['method']}")
+@pytest.mark.parametrize(
+    "record",
+    sorted(FITS, key=lambda r: r["model"]),
+    ids=lambda r: f"{r['model']}-{r['dataset']}-{r['method']}",
+)
 def test_reference_fits(record):
     fit = lj.fit(record["model"], lj.datasets.load(record["dataset"]), record["method"])
     assert fit.status == record["status"].replace("interior", "converged")
@@ -30,7 +34,14 @@ def test_reference_fits(record):
 
 
 def generalized(x, alpha, theta, gamma):
-    return (alpha + 1) * np.log(theta) + (alpha - 1) * np.log(x) + np.log(alpha + gamma * x) - theta * x - np.log(theta + gamma) - special.gammaln(alpha + 1)
+    return (
+        (alpha + 1) * np.log(theta)
+        + (alpha - 1) * np.log(x)
+        + np.log(alpha + gamma * x)
+        - theta * x
+        - np.log(theta + gamma)
+        - special.gammaln(alpha + 1)
+    )
 
 
 def new_generalized(x, alpha, beta, theta):
@@ -40,14 +51,25 @@ def new_generalized(x, alpha, beta, theta):
 
 def odd_burr(x, a, b, theta):
     log_sf = np.log1p(theta * x / (1 + theta)) - theta * x
-    log_cdf = np.log((theta * special.gammainc(1, theta * x) + special.gammainc(2, theta * x)) / (1 + theta))
+    log_cdf = np.log(
+        (theta * special.gammainc(1, theta * x) + special.gammainc(2, theta * x)) / (1 + theta)
+    )
     logit = a * (log_cdf - log_sf)
     log_density = 2 * np.log(theta) - np.log1p(theta) + np.log1p(x) - theta * x
-    return np.log(a * b) + log_density - log_cdf - log_sf - np.logaddexp(0, -logit) - b * np.logaddexp(0, logit)
+    return (
+        np.log(a * b)
+        + log_density
+        - log_cdf
+        - log_sf
+        - np.logaddexp(0, -logit)
+        - b * np.logaddexp(0, logit)
+    )
 
 
 def gamma_lindley(x, alpha, beta):
-    return np.log(alpha * beta**2 * (1 + alpha + beta + x) / ((1 + beta) * x * (beta + x) ** 2)) - alpha * np.log1p(beta / x)
+    return np.log(
+        alpha * beta**2 * (1 + alpha + beta + x) / ((1 + beta) * x * (beta + x) ** 2)
+    ) - alpha * np.log1p(beta / x)
 
 
 # The log-density in NumPy, and the power of the data's scale that each parameter carries.
@@ -76,27 +98,34 @@ def test_headline_fits_are_as_good_as_a_scipy_multistart(key):
     log_density, powers = HEADLINE[key]
     rng = np.random.default_rng(0)
     for x in (sample for seed in range(3) for sample in synthetic_samples(seed)):
+
         def loss(u, x=x):
-            return np.nan_to_num(-log_density(x, *np.exp(u)).sum(), nan=1e300, posinf=1e300, neginf=1e300)
+            return np.nan_to_num(
+                -log_density(x, *np.exp(u)).sum(), nan=1e300, posinf=1e300, neginf=1e300
+            )
 
         centre = np.log(np.median(x)) * np.array(powers)
         box = np.c_[centre - 12, centre + 12]
         with np.errstate(all="ignore"):
             starts = centre + rng.uniform(-3, 4, (25, len(centre)))
-            best = min(optimize.minimize(loss, u, method="L-BFGS-B", bounds=box).fun for u in starts)
+            best = min(
+                optimize.minimize(loss, u, method="L-BFGS-B", bounds=box).fun for u in starts
+            )
         fit = lj.fit(key, x)
         assert fit.objective <= best + (1e-4 if fit.status == "converged" else 0.01)
         with np.errstate(divide="ignore"):
             assert_allclose(loss(np.log(list(fit.params.values()))), fit.objective, atol=1e-3)
 
 
-@pytest.mark.parametrize("key", list(lj.FAMILIES)[-11:] + ["log_logistic"])
+@pytest.mark.parametrize("key", [*list(lj.FAMILIES)[-11:], "log_logistic"])
 def test_further_families_fit_the_data_sets_as_well_as_random_restarts(key):
     samples = [lj.datasets.load(name) for name in lj.datasets.names()]
     fitter = Fitter(lj.FAMILIES[key])
     block = fitter.load(lifetimes.stack([lifetimes.checked(x) for x in samples]))
     starts = np.random.default_rng(0).uniform(-5, 4, (len(fitter.held), len(samples), 40))
-    brute = search.best_of(block, block.minimise(np.arange(len(samples)), starts, starts, fitter.held))[0]
+    brute = search.best_of(
+        block, block.minimise(np.arange(len(samples)), starts, starts, fitter.held)
+    )[0]
     for x, rival in zip(samples, brute.state.best.value, strict=True):
         fit = lj.fit(key, x)
         assert fit.objective <= rival + (1e-4 if fit.status == "converged" else 0.01)
@@ -116,7 +145,10 @@ def test_edges_are_explained():
     fit = lj.fit("odd_burr_lindley", lj.datasets.load("repair_times"))
     assert fit.optima[0].objective == pytest.approx(102.964, abs=1e-3)
     assert "The best interior optimum is a =" in fit.summary()
-    assert "expected information is singular" in lj.fit("new_generalized_lindley", lj.datasets.load("repair_times")).summary()
+    assert (
+        "expected information is singular"
+        in lj.fit("new_generalized_lindley", lj.datasets.load("repair_times")).summary()
+    )
 
 
 def test_a_false_stationary_point_is_passed_over():
@@ -126,15 +158,21 @@ def test_a_false_stationary_point_is_passed_over():
 
 def test_a_start_is_searched_from_or_stayed_near():
     x, start = lj.datasets.load("glass_fibres"), {"alpha": 17, "beta": 18.5, "theta": 11.6}
-    assert lj.fit("new_generalized_lindley", x, start=start).objective == pytest.approx(14.1846, abs=1e-3)
-    assert lj.fit("new_generalized_lindley", x, start=start, thorough=False).objective == pytest.approx(23.948, abs=1e-3)
+    assert lj.fit("new_generalized_lindley", x, start=start).objective == pytest.approx(
+        14.1846, abs=1e-3
+    )
+    assert lj.fit(
+        "new_generalized_lindley", x, start=start, thorough=False
+    ).objective == pytest.approx(23.948, abs=1e-3)
 
 
 def test_a_large_sample_is_searched_on_a_stand_in_and_finished_on_all_of_it():
     x = np.random.default_rng(0).gamma(3, 2, 30_000)
     gap = np.log(x.mean()) - np.log(x).mean()
     shape = optimize.brentq(lambda a: np.log(a) - special.digamma(a) - gap, 1, 9)
-    assert lj.fit("gamma", x).params == pytest.approx({"shape": shape, "rate": shape / x.mean()}, rel=1e-9)
+    assert lj.fit("gamma", x).params == pytest.approx(
+        {"shape": shape, "rate": shape / x.mean()}, rel=1e-9
+    )
 
 
 @pytest.mark.parametrize("data", [[4, 4, 4], [1, 2, 6]])
@@ -144,6 +182,13 @@ def test_one_family_does_not_spoil_a_comparison(data):
     assert set(table.index[table["rank"].notna()]) == {"lindley", "exponential", "inverse_lindley"}
     assert table.weight.sum() == pytest.approx(1)
     if data == [4, 4, 4]:
-        spikes = ["gamma", "weibull", "lognormal", "generalized_lindley", "odd_burr_lindley", "log_logistic"]
+        spikes = [
+            "gamma",
+            "weibull",
+            "lognormal",
+            "generalized_lindley",
+            "odd_burr_lindley",
+            "log_logistic",
+        ]
         assert set(table.status[spikes]) == {"unbounded"}
         assert table.log_likelihood[spikes].isna().all()

@@ -17,20 +17,32 @@ REPAIRS = lj.datasets.load("repair_times")
 
 
 def test_a_cumulative_hazard_is_enough():
-    law, exact, x = FromHazard(1.7, 3.0), stats.weibull_min(1.7, scale=3), np.array([-1, 0, 0.5, 40])
+    law, exact, x = (
+        FromHazard(1.7, 3.0),
+        stats.weibull_min(1.7, scale=3),
+        np.array([-1, 0, 0.5, 40]),
+    )
     assert_allclose(law.log_prob(x), exact.logpdf(x))
     assert_allclose(law.cumulative_hazard(x), -exact.logsf(x))
     assert_allclose([law.quantile(0.3), law.mean()], [exact.ppf(0.3), exact.mean()])
     assert stats.kstest(law.sample(jax.random.key(0), 2000), exact.cdf).pvalue > 1e-3
     data = lj.Lifetimes(SURVREG["time"], SURVREG["event"])
-    assert lj.fit(FromHazard, data).log_likelihood == pytest.approx(SURVREG["weibull"]["right"]["log_likelihood"])
-    ours, theirs = (lj.fit_many(family, REPAIRS * [[1e-6], [1], [1e7]], "wlse") for family in (FromHazard, "weibull"))
+    assert lj.fit(FromHazard, data).log_likelihood == pytest.approx(
+        SURVREG["weibull"]["right"]["log_likelihood"]
+    )
+    ours, theirs = (
+        lj.fit_many(family, REPAIRS * [[1e-6], [1], [1e7]], "wlse")
+        for family in (FromHazard, "weibull")
+    )
     assert_allclose(ours.params["scale"], theirs.params["scale"], rtol=1e-7)
 
 
 def test_a_careless_cdf_still_fits():
     comparison = lj.compare(lj.datasets.load("glass_fibres"), [FromCdf, "lindley"])
-    assert (comparison.best.family, comparison.best.objective) == (FromCdf, pytest.approx(30.6198601409883))
+    assert (comparison.best.family, comparison.best.objective) == (
+        FromCdf,
+        pytest.approx(30.6198601409883),
+    )
 
 
 def test_singular_information_is_reported():
@@ -58,15 +70,22 @@ G = stats.gamma.cdf(2.0, 3.0, scale=2.0)
 )
 def test_generators_follow_their_formulas(generator, values, expected):
     law = generator("gamma")(*values, 3.0, 0.5)
-    found = jax.jit(lambda law: (law.cdf(2.0), law.quantile(expected), law.prob(2.0) / jax.grad(law.cdf)(2.0)))(law)
+    found = jax.jit(
+        lambda law: (law.cdf(2.0), law.quantile(expected), law.prob(2.0) / jax.grad(law.cdf)(2.0))
+    )(law)
     assert_allclose(found, [expected, 2, 1], rtol=1e-9)
 
 
 def test_generators_compose_rename_and_fit():
     twice = generators.exponentiated(generators.power(lj.Lindley))
-    assert (twice.key, twice.parameter_names) == ("exponentiated_power_lindley", ("alpha2", "alpha", "theta"))
+    assert (twice.key, twice.parameter_names) == (
+        "exponentiated_power_lindley",
+        ("alpha2", "alpha", "theta"),
+    )
     assert twice is generators.exponentiated(generators.power("lindley"))
-    assert lj.fit(twice, REPAIRS).objective == pytest.approx(lj.fit("exponentiated_power_lindley", REPAIRS).objective)
+    assert lj.fit(twice, REPAIRS).objective == pytest.approx(
+        lj.fit("exponentiated_power_lindley", REPAIRS).objective
+    )
 
 
 class WeightedWithoutItsFactor(lj.Family):

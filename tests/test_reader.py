@@ -63,7 +63,10 @@ def test_every_form_gives_the_clean_result(text):
 )
 def test_every_form_of_censoring(text, options):
     reading = read(text, **options)
-    assert (reading.data.lower.tolist(), reading.data.upper.tolist()) == (TIMES, [0.25, np.inf, 1234.5, np.inf])
+    assert (reading.data.lower.tolist(), reading.data.upper.tolist()) == (
+        TIMES,
+        [0.25, np.inf, 1234.5, np.inf],
+    )
     assert "2 right-censored" in reading.notes[0]
 
 
@@ -107,10 +110,21 @@ def test_a_likely_event_column_is_never_ignored_in_silence():
 
 
 def test_entry_weights_and_workbooks(tmp_path):
-    frame = pd.DataFrame({"Time": TIMES, "Event": [True, False, True, True], "in": [0, 1, 2, 0], "count": [1, 2, 3, 4]})
+    frame = pd.DataFrame(
+        {
+            "Time": TIMES,
+            "Event": [True, False, True, True],
+            "in": [0, 1, 2, 0],
+            "count": [1, 2, 3, 4],
+        }
+    )
     frame.to_excel(tmp_path / "a.xlsx", startrow=2)
     data = lj.read(tmp_path / "a.xlsx", entry="in", weight="count").data
-    assert (data.lower.tolist(), data.entry.tolist(), data.weights.tolist()) == (TIMES, [0, 1, 2, 0], [1, 2, 3, 4])
+    assert (data.lower.tolist(), data.entry.tolist(), data.weights.tolist()) == (
+        TIMES,
+        [0, 1, 2, 0],
+        [1, 2, 3, 4],
+    )
     assert np.isinf(data.upper).tolist() == [False, True, False, False]
     with pd.ExcelWriter(tmp_path / "b.xlsx") as book:
         frame.to_excel(book, sheet_name="one")
@@ -129,16 +143,23 @@ def test_an_oversized_file_is_refused_unread(tmp_path):
 @settings(max_examples=300, deadline=None, derandomize=True, database=None)
 @given(
     rows=st.lists(st.tuples(st.integers(1, 10**9), st.booleans()), min_size=1, max_size=12),
-    dialect=st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", "."), ("\t", ","), (" ", ".")]),
+    dialect=st.sampled_from(
+        [(",", "."), (";", ","), (";", "."), ("\t", "."), ("\t", ","), (" ", ".")]
+    ),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"]),
     ending=st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
     codes=st.sampled_from([("0", "1"), ("FALSE", "TRUE"), ("no", "Yes")]),
     title=st.sampled_from([[], ["Essai n° 12"], ["Results of the test", ""]]),
     numbered=st.booleans(),
 )
-def test_any_way_of_writing_a_table_reads_back(rows, dialect, encoding, ending, codes, title, numbered):
+def test_any_way_of_writing_a_table_reads_back(
+    rows, dialect, encoding, ending, codes, title, numbered
+):
     separator, mark = dialect
-    table = [["Durée", "EVENT"], *([f"{cents / 100:.2f}".replace(".", mark), codes[event]] for cents, event in rows)]
+    table = [
+        ["Durée", "EVENT"],
+        *([f"{cents / 100:.2f}".replace(".", mark), codes[event]] for cents, event in rows),
+    ]
     if numbered:
         table = [[str(i) if i else '""', *row] for i, row in enumerate(table)]
     data = read(ending.join([*title, *map(separator.join, table)]), encoding).data

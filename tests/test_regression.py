@@ -27,7 +27,11 @@ def test_badly_scaled_columns_formulas_and_prediction():
     model = lj.regress("weibull", DATA, FRAME.assign(age=1e9 * FRAME.age + 1e13), "age + C(group)")
     assert model.coef["age"] == pytest.approx(r["coef"][1] / 1e9, rel=1e-6, abs=0)
     laws = model.predict({"age": [50e9 + 1e13], "group": ["b"]})
-    assert_allclose(laws.quantile(1 - np.exp(-1)), np.exp(r["coef"][0] + 50 * r["coef"][1] + r["coef"][2]), rtol=1e-6)
+    assert_allclose(
+        laws.quantile(1 - np.exp(-1)),
+        np.exp(r["coef"][0] + 50 * r["coef"][1] + r["coef"][2]),
+        rtol=1e-6,
+    )
     with pytest.raises(ValueError, match="categories"):
         model.predict({"age": [50], "group": ["z"]})
 
@@ -40,7 +44,9 @@ def test_the_intercept_of_a_family_that_has_no_scale():
         assert abs(model.params[name] - truth) < 3.5 * model.stderr[name]
     assert model.predict(x).log_prob(time).sum() == pytest.approx(model.log_likelihood)
     in_seconds = lj.regress("lindley", 3600 * time, x)
-    assert in_seconds.params == pytest.approx({**model.params, "Intercept": model.coef["Intercept"] + np.log(3600)}, rel=1e-5)
+    assert in_seconds.params == pytest.approx(
+        {**model.params, "Intercept": model.coef["Intercept"] + np.log(3600)}, rel=1e-5
+    )
 
 
 def test_a_group_without_failures_is_a_boundary():

@@ -30,7 +30,8 @@ def run(arguments: list[str]) -> int:
     except click.UsageError as error:
         _say(
             "error",
-            f"{error.format_message()} See '{error.ctx.command_path if error.ctx else 'lindjax'} --help'.",
+            f"{error.format_message()} See '{error.ctx.command_path if error.ctx else 'lindjax'} "
+            "--help'.",
         )
         return 2
     except BrokenPipeError:

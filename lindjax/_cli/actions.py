@@ -55,14 +55,26 @@ def _record(fit: Result) -> dict[str, Any]:
 
 
 def fit(
-    file: str, family: str, method: str, fixed: dict[str, float], start: dict[str, float], interval: str,
-    level: float, gof: bool, seed: int, form: str, plot: Path | None, report: Path | None, **flags: Any,
-) -> int:  # fmt: skip
+    file: str,
+    family: str,
+    method: str,
+    fixed: dict[str, float],
+    start: dict[str, float],
+    interval: str,
+    level: float,
+    gof: bool,
+    seed: int,
+    form: str,
+    plot: Path | None,
+    report: Path | None,
+    **flags: Any,
+) -> int:
     chosen, formula = load_family(family), flags["covariates"]
     if formula:
         if method != "mle" or start or interval != "wald" or gof or plot or report:
             raise ValueError(
-                "--covariates goes with none of --method, --start, --interval, --gof, --plot and --report"
+                "--covariates goes with none of --method, --start, --interval, --gof, --plot and "
+                "--report"
             )
         if not re.search(r"[+*:(~`]", formula):
             flags["covariates"] = formula = " + ".join(
@@ -144,9 +156,18 @@ def _dask_client(address: str | None) -> Iterator[Any]:
 
 
 def simulate(
-    family: str, param: dict[str, list[float]], sizes: list[int], fit_family: str | None, start: str,
-    quantile: list[float], survival: list[float], scheduler: str | None, form: str, plot: Path | None, **options: Any,
-) -> int:  # fmt: skip
+    family: str,
+    param: dict[str, list[float]],
+    sizes: list[int],
+    fit_family: str | None,
+    start: str,
+    quantile: list[float],
+    survival: list[float],
+    scheduler: str | None,
+    form: str,
+    plot: Path | None,
+    **options: Any,
+) -> int:
     chosen = load_family(family)
     laws = [
         chosen(**dict(zip(param, values, strict=True)))
@@ -156,9 +177,14 @@ def simulate(
     estimands |= {f"S({t:g})": methodcaller("survival_function", t) for t in survival}
     with _dask_client(scheduler) as client:
         study = lj.simulate(
-            laws, sizes, executor=client, family=load_family(fit_family) if fit_family else None,
-            start="truth" if start == "truth" else None, estimands=estimands, **options,
-        )  # fmt: skip
+            laws,
+            sizes,
+            executor=client,
+            family=load_family(fit_family) if fit_family else None,
+            start="truth" if start == "truth" else None,
+            estimands=estimands,
+            **options,
+        )
     if form in ("markdown", "latex"):
         click.echo(getattr(study, f"to_{form}")())
     else:

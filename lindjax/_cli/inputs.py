@@ -35,7 +35,8 @@ def load_data(file: str, flags: dict[str, Any]) -> Reading:
         reading.notes[0] = reading.notes[0].replace("the input", f"the bundled {file}", 1)
     else:
         raise ValueError(
-            f"there is no file or data set {file!r}.{suggestion(file, datasets.names())} 'lindjax datasets' lists the bundled ones"
+            f"there is no file or data set {file!r}.{suggestion(file, datasets.names())} 'lindjax "
+            "datasets' lists the bundled ones"
         )
     for line in reading.notes:
         note(line)

@@ -39,7 +39,7 @@ def geometry(length: int, device: Any) -> Geometry:
     """Small tiles stay in a processor's cache; an accelerator needs large ones to be busy."""
     on_cpu = device.platform == "cpu"
     if length <= LARGE_SAMPLE:
-        # 56 is a whole number of vectors, and wastes little on the multiples of 50 that studies use.
+        # 56 is a whole number of vectors, and wastes little on the usual multiples of 50.
         return Geometry(32, 56, 2**13) if on_cpu else Geometry(4096, 56, 2**18)
     lanes, width = (1, 1024) if on_cpu else (8, 2**15)
     return Geometry(lanes, width, max(2**8, 1 << (length // width).bit_length()))
@@ -141,9 +141,14 @@ class Block(Landscape):
     """Samples of one padded length. Arrays have a row for each."""
 
     def __init__(
-        self, family: Model, objective: Objective, quantiles: np.ndarray, extent: np.ndarray,
-        observations: int, device: Any,
-    ) -> None:  # fmt: skip
+        self,
+        family: Model,
+        objective: Objective,
+        quantiles: np.ndarray,
+        extent: np.ndarray,
+        observations: int,
+        device: Any,
+    ) -> None:
         self.family, self.device = family, device
         self.quantiles, self.extent = quantiles, extent
         self.constant = np.broadcast_to(objective.constant, len(extent))
@@ -174,7 +179,8 @@ class Block(Landscape):
 
     def run_optimizer(self, optimizer: Any, points: np.ndarray, held: np.ndarray) -> np.ndarray:
         """Move the starts of every sample with an optax optimiser."""
-        program = _optimizer_program(self.family, optimizer)
+        family: type = self.family
+        program = _optimizer_program(family, optimizer)
         parts = jax.tree.map(
             lambda c: np.broadcast_to(c, (len(self), self._length)), self._host_parts
         )

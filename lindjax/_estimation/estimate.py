@@ -103,9 +103,7 @@ def _estimate(
         points = jax.vmap(lambda u: problem.run_optimizer(optimizer, objective, u, mask))(points)
     points, states = jax.vmap(partial(_minimise, family, mask, frozen), 0, -1)(points)
 
-    best, status, found = pick_best(
-        states, problem.has_endpoint(family)
-    )
+    best, status, found = pick_best(states, problem.has_endpoint(family))
     informative = methods.can_be_estimated(data)
     status = jnp.where(usable, jnp.where(informative, status, Status.FAILED), Status.INVALID)
     found &= usable & informative

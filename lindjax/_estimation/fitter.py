@@ -138,9 +138,11 @@ class Fitter:
     def _run_block(self, batch: Lifetimes, device: Any) -> Results:
         shape = len(batch.lower), len(self.held)
         results = Results(
-            np.full(shape, np.nan), np.full((*shape, shape[1]), np.nan), np.full(shape[0], np.nan),
+            np.full(shape, np.nan),
+            np.full((*shape, shape[1]), np.nan),
+            np.full(shape[0], np.nan),
             np.full(shape[0], Status.INVALID, np.int8),
-        )  # fmt: skip
+        )
         rows = np.arange(shape[0])
         if not lifetimes.is_plainly_valid(batch):
             usable = lifetimes.is_usable(batch) & ~self.refuses_zeros(batch).any(axis=-1)

@@ -133,8 +133,8 @@ def on_host(data: Lifetimes) -> Lifetimes:
     )
     censoring = data._censoring
     if censoring != EXACT:
-        used = True if weights is None else weights != 0
-        right = used & (upper == np.inf)  # type: ignore[operator]
+        used: Any = True if weights is None else weights != 0
+        right = used & (upper == np.inf)
         other = used & ~right & (lower != upper)
         if not other.any():
             censoring = RIGHT_CENSORED if right.any() else EXACT

@@ -121,7 +121,8 @@ def _batches(samples: Any) -> list[tuple[np.ndarray, Lifetimes]]:
         batch = lifetimes.on_host(lifetimes.unchecked(samples))
         if batch.lower.ndim != 2 or 0 in batch.lower.shape:
             raise ValueError(
-                f"samples must be a 2-D array with a sample in each row, got shape {batch.lower.shape}"
+                "samples must be a 2-D array with a sample in each row, got shape "
+                f"{batch.lower.shape}"
             )
         return [(np.arange(len(batch.lower)), batch)]
     if not samples:

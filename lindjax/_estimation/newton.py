@@ -65,9 +65,22 @@ def initial_state(point: Any, anchor: Any, xp: Any = jnp) -> State:
     zero, zeros = xp.zeros_like(point[0]), xp.zeros_like(point)
     model = Model(point, zero + xp.inf, zero, zeros, zeros, zeros[:, None] + zeros)
     return State(
-        model, anchor, zeros, point, zero, zero, zero, zero + 1, zero, zero, zero, zero, zero,
-        zero + MAX_STEPS, zero + RUNNING,
-    )  # fmt: skip
+        model,
+        anchor,
+        zeros,
+        point,
+        zero,
+        zero,
+        zero,
+        zero + 1,
+        zero,
+        zero,
+        zero,
+        zero,
+        zero,
+        zero + MAX_STEPS,
+        zero + RUNNING,
+    )
 
 
 def flat_level(model: Model, xp: Any = jnp) -> Any:

@@ -22,7 +22,7 @@ import jaxlib
 
 from lindjax._files import write_atomically
 
-_CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
+_CPU_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
 
 _folder: Path | None = None
 _compiled: dict[Any, Any] = {}
@@ -83,7 +83,9 @@ def _stored_path(key: tuple[Any, ...]) -> Path | None:
     classes = [setting for setting in settings if isinstance(setting, type)]
     if _folder is None or not all(c.__module__.startswith("lindjax._families") for c in classes):
         return None
-    name = f"{_fingerprint()} {function.__qualname__} {settings} {device} {device.device_kind} {signature}"
+    name = str(
+        [_fingerprint(), function.__qualname__, settings, device, device.device_kind, signature]
+    )
     return _folder / hashlib.sha256(name.encode()).hexdigest()
 
 
@@ -94,7 +96,8 @@ def _load(path: Path, device: Any) -> Any:
         stored = path.read_bytes()
         if hashlib.sha256(stored[32:]).digest() != stored[:32]:
             return None
-        return deserialize_and_load(*pickle.loads(stored[32:]), execution_devices=[device])
+        code, inputs, outputs = pickle.loads(stored[32:])
+        return deserialize_and_load(code, inputs, outputs, execution_devices=[device])
     except Exception:  # whatever is wrong with a cached program, compiling again mends it
         return None
 

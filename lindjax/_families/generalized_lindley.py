@@ -13,7 +13,7 @@ from lindjax._numerics.logspace import Tails, log_mix, tails_from_one
 
 
 class GeneralizedLindley(GammaMixture, Family):
-    """f = theta^2 (theta x)^(alpha - 1) (alpha + gamma x) exp(-theta x) / ((theta + gamma) Gamma(alpha + 1)).
+    """f is proportional to x^(alpha - 1) (alpha + gamma x) exp(-theta x).
 
     Zakerzadeh and Dolati (2009). The "generalized Lindley" of Nadarajah et al. is
     `ExponentiatedLindley`, not this.
@@ -46,7 +46,8 @@ class GeneralizedLindley(GammaMixture, Family):
         z, log_z = self.theta * x, log(self.theta) + log(x)
         lower = z < self.alpha
         tails = log_gamma_tails(jnp.where(lower, self.alpha + 1, self.alpha), z, log_z)
-        weight = jnp.where(lower, *self._components()[0])
+        first, second = self._components()[0]
+        weight = jnp.where(lower, first, second)
         mixed = log_mix(jnp.ones_like(z), jnp.where(lower, *tails), weight, self._log_gap(z, log_z))
         return tails_from_one(mixed, lower)
 

@@ -25,8 +25,12 @@ class Lognormal(Family):
         # log_ndtr's three-term series leaves errors of 1e-10, and more in its derivatives.
         size = jnp.where(z < 0, -z, z)
         near, far = jnp.where(size < 10, size, 0), jnp.where(size < 10, 10, size)
-        ratio = jnp.where(size < 10, lax.erfc(near / math.sqrt(2)) / 2, horner(_MILLS_SERIES, 1 / far**2) / far)
-        tails = tails_from_one(log(ratio) - jnp.where(size < 10, 0, far**2 / 2 + HALF_LOG_TWO_PI), z < 0)
+        ratio = jnp.where(
+            size < 10, lax.erfc(near / math.sqrt(2)) / 2, horner(_MILLS_SERIES, 1 / far**2) / far
+        )
+        tails = tails_from_one(
+            log(ratio) - jnp.where(size < 10, 0, far**2 / 2 + HALF_LOG_TWO_PI), z < 0
+        )
         return -z * z / 2 - HALF_LOG_TWO_PI - log(self.sigma) - log(x), tails
 
     def _cdf(self, x: Array) -> Array:

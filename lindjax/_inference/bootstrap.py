@@ -89,7 +89,8 @@ def replicate(
     whole_number("the number of replications", replications, 2)
     if resample == "parametric" and not can_simulate(data):
         raise ValueError(
-            "a parametric bootstrap needs exact or right-censored data with whole weights and no delayed entry"
+            "a parametric bootstrap needs exact or right-censored data with whole weights and no "
+            "delayed entry"
         )
     parametric = resample != "cases" and can_simulate(data)
     data = units(data) if parametric else data

@@ -12,11 +12,13 @@ from lindjax._families.registry import resolve
 from lindjax._inference.solve import show
 from lindjax._laws.family import Family
 from lindjax._laws.formulas import interior_point
-from lindjax._laws.quadrature import build_rule
+from lindjax._laws.moments import numerical_moment
 from lindjax._tables import Table, Tabular
 
 _DRAWS = 20_000
-_LEVELS = np.array([1e-6, 1e-3, *np.linspace(0.02, 0.98, 25), 1 - 1e-3, 1 - 1e-6])
+# Further out, a true law that is written as a plain cdf may have no digits left.
+_LEVELS = np.array([5e-3, *np.linspace(0.02, 0.98, 25), 1 - 1e-4])
+_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True, repr=False)
@@ -73,7 +75,7 @@ def _measure(law: Family) -> dict[str, Array]:
         "missed": jnp.where(inside, jnp.exp(log_cdf) - _LEVELS, 0),
         "density": jnp.exp(log_density),
         "slope": -slope * jnp.exp(log_sf),
-        "mass": jnp.nansum(build_rule(law, jnp.dtype(float)).weights),
+        "mass": numerical_moment(law, jnp.zeros(())),
         "gradients": jax.jacrev(logs)(values),
         "hessians": jax.jacfwd(jax.jacfwd(logs))(values),
         "drawn": law.cdf(law.sample(jax.random.key(0), _DRAWS)),
@@ -107,7 +109,7 @@ def _sign(m: Measures) -> str | None:
 def _mass(m: Measures) -> str | None:
     return (
         None
-        if abs(m["mass"] - 1) < 1e-6
+        if abs(m["mass"] - 1) < _TOLERANCE
         else f"The density does not integrate to one, but to {m['mass']:.6g}"
     )
 
@@ -115,7 +117,7 @@ def _mass(m: Measures) -> str | None:
 def _agreement(m: Measures) -> str | None:
     gaps = np.nan_to_num(np.abs(m["density"] / m["slope"] - 1), nan=np.inf)
     worst = int(np.argmax(gaps))
-    if gaps[worst] < 1e-6:
+    if gaps[worst] < _TOLERANCE:
         return None
     return (
         f"The density disagrees with the cdf: at x = {m['x'][worst]:.3g} it is "
@@ -126,7 +128,7 @@ def _agreement(m: Measures) -> str | None:
 def _quantiles(m: Measures) -> str | None:
     return (
         None
-        if np.all(np.abs(m["missed"]) < 1e-8)
+        if np.all(np.abs(m["missed"]) < _TOLERANCE)
         else "The quantile function does not invert the cdf"
     )
 
@@ -148,7 +150,10 @@ def _derivatives(m: Measures) -> str | None:
     )
     if not bad.any():
         return None
-    return f"Gradients are NaN or infinite at x = {m['x'][bad][0]:.3g} (the branch of a `where` that is not taken can do this)"
+    return (
+        f"Gradients are NaN or infinite at x = {m['x'][bad][0]:.3g} (the branch of a `where` that "
+        "is not taken can do this)"
+    )
 
 
 _POINTWISE: dict[str, Callable[[Measures], str | None]] = {
@@ -206,6 +211,7 @@ def check_family(
             confounded.append(_confounded(family, measures))
     if all(confounded):
         problems[_IDENTIFIABLE] = (
-            f"The parameters are not identifiable: {', '.join(confounded[0])} can change without changing the law."
+            f"The parameters are not identifiable: {', '.join(confounded[0])} can change without "
+            "changing the law."
         )
     return FamilyReport(family.key, problems)

@@ -113,7 +113,8 @@ def standardiser(design: Design, used: np.ndarray) -> np.ndarray:
     for name, size, largest in zip(names, sizes, np.abs(matrix).max(axis=0), strict=True):
         if size <= 1e-13 * largest:
             raise ValueError(
-                f"the covariate {name!r} is constant, so it is collinear with the intercept; drop it"
+                f"the covariate {name!r} is constant, so it is collinear with the intercept; drop "
+                "it"
             )
     triangle = np.linalg.qr(centred / sizes, mode="r") / np.sqrt(len(matrix))
     for j, name in enumerate(names):

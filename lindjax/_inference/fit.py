@@ -82,7 +82,10 @@ def check_usable(fitter: Fitter, data: Lifetimes) -> str | None:
     if methods.can_be_estimated(data) or fitter.held.all():
         return None
     all_censored = np.all(data.upper[lifetimes.weights_of(data) != 0] == np.inf)
-    return f"No estimate exists: every observation is {'right-censored' if all_censored else '0 or left-censored'}."
+    return (
+        "No estimate exists: every observation is "
+        f"{'right-censored' if all_censored else '0 or left-censored'}."
+    )
 
 
 def fit_checked(fitter: Fitter, data: Lifetimes) -> Fit:

@@ -41,7 +41,10 @@ class LikelihoodRatioTest(Tabular):
         )
 
     def _heading(self) -> list[str]:
-        doubt = "The null lies on an edge or a singular point of the larger family, so the chi-squared law does not apply."
+        doubt = (
+            "The null lies on an edge or a singular point of the larger family, so the "
+            "chi-squared law does not apply."
+        )
         return [] if self.regular else [doubt]
 
 

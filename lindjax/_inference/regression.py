@@ -152,7 +152,8 @@ def _score_program(family: type[Family]) -> Any:
 
 def _redundant_scale(fitter: Fitter) -> dict[str, float]:
     """A parameter to pin, if the family can already imitate a change in the unit of time."""
-    family, held = fitter.family, fitter.held
+    family: Any = fitter.family
+    held = fitter.held
     point = np.where(held, fitter.held_values, 0.4 * np.cos(1 + np.arange(len(held))) - 0.5)
     scores = np.asarray(_score_program(family)(point, held))
     shares = np.linalg.lstsq(scores[:, :-1], scores[:, -1])[0]

@@ -90,7 +90,8 @@ class Result(Tabular):
             else "The best interior optimum"
         )
         return [
-            f"{what} is {show(rival.params)}, with objective {rival.objective:.7g} against {self.objective:.7g}."
+            f"{what} is {show(rival.params)}, with objective {rival.objective:.7g} against "
+            f"{self.objective:.7g}."
         ]
 
     def _require_estimate(self) -> None:

@@ -104,7 +104,7 @@ def _one(attempts: Attempts, index: int) -> Attempts:
 def _distinct(attempts: Attempts, eligible: np.ndarray) -> list[int]:
     """The eligible attempts, best first, with one for each optimum, ridge or edge."""
     values, points = ranking_value(attempts.state)[0], attempts.point[:, 0]
-    vague = uncertainty.undetermined(attempts).any(axis=0)[0]
+    vague = uncertainty.undetermined(attempts)[:, 0].sum(axis=0) > 0
     kept: list[int] = []
     for index in np.flatnonzero(eligible)[np.argsort(values[eligible], kind="stable")]:
         level = np.abs(values[kept] - values[index]) < (
@@ -213,13 +213,16 @@ def conclude(block: Landscape, attempts: Attempts) -> Outcome:
     undetermined = uncertainty.undetermined(best)
     if best.state.status == Status.BOUNDARY:
         notes.append(
-            f"The best value lies on an edge of the parameter space: {_escapes(block, best, undetermined)}. "
-            "There is no ordinary standard error for these, and any others are those of the limiting law."
+            "The best value lies on an edge of the parameter space: "
+            f"{_escapes(block, best, undetermined)}. "
+            "There is no ordinary standard error for these, and any others are those of the "
+            "limiting law."
         )
     elif undetermined.any():
         vague = ", ".join(np.array(names)[undetermined])
         notes.append(
-            f"The information is singular: the data do not determine {vague}, so there is no standard error."
+            f"The information is singular: the data do not determine {vague}, so there is no "
+            "standard error."
         )
     objective = float(best.state.best.value + block.constant[0])
     root = uncertainty.covariance_root(family, best)

@@ -44,6 +44,15 @@ def quantiles_at(law: Formulas, logits: Array) -> Array:
     return lax.stop_gradient(law._invert(tails_from_logit(logits)))
 
 
+def _sound_quantiles(law: Formulas, logits: Array) -> Array:
+    """Quantiles, kept out of the far ends where a carelessly written cdf is only rounding error."""
+    x = quantiles_at(law, logits)
+    log_cdf, log_sf = lax.stop_gradient(law._tails(x))
+    sound = jnp.abs(log_cdf - log_sf - logits) < 1e-3 * (1 + jnp.abs(logits))
+    lowest, highest = jnp.where(sound, x, jnp.inf).min(), jnp.where(sound, x, 0).max()
+    return jnp.where(sound, x, jnp.where(logits < 0, lowest, highest))
+
+
 def _panel_nodes(edges: Array) -> tuple[Array, Array]:
     half = jnp.diff(edges)[:, None] / 2
     nodes = edges[:-1, None] + half * jnp.asarray(_NODES + 1, edges.dtype)
@@ -63,7 +72,7 @@ def build_rule(
     if law._has_shifted_support():
         return _rule_on_probabilities(law, logits, extra_edges)
     reach = -0.9 * math.log(jnp.finfo(dtype).tiny)
-    edges = quantiles_at(law, logits)
+    edges = _sound_quantiles(law, logits)
     if extra_edges is not None:
         edges = jnp.concatenate([edges, jnp.clip(extra_edges, edges[0], edges[-1])])
     edges = lax.stop_gradient(jnp.sort(jnp.clip(jnp.log(edges), -reach, reach)))

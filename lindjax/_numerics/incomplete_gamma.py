@@ -26,7 +26,7 @@ _SERIES_REACH = 2.0
 _CUTOFF = 38.0  # the quadrature stops where its integrand is exp(-_CUTOFF)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(28)
 
-Factor = tuple[Array, ...]  # its value and its first derivatives in the shape
+Factor = tuple[Array, ...]  # its value; then derivatives of its logarithm in a, a again, and log x
 
 
 class _Expansion(NamedTuple):
@@ -61,6 +61,7 @@ def _recurrence(a: Array, x: Array, lower: Array, order: int) -> Factor:
     if order > 1:
         second = derivatives[1] / value - first * first
         result.append(jnp.where(lower, second + 1 / (a * a), -second))
+        result.append(x - a + jnp.where(lower, 1, -1) / result[0])
     return tuple(result)
 
 
@@ -79,7 +80,11 @@ def _quadrature(a: Array, x: Array, lower: Array, order: int) -> Factor:
     mass *= jnp.asarray(_WEIGHTS / 2, x.dtype)
     total = mass.sum(-1)
     mean = (mass * t).sum(-1) / total
-    return (total * reach, mean, (mass * t * t).sum(-1) / total - mean * mean)[: order + 1]
+    variance, by_log_x = (
+        (mass * t * t).sum(-1) / total - mean**2,
+        -x * (mass * expm1(t)).sum(-1) / total,
+    )
+    return (total * reach, mean, variance, by_log_x)[: 2**order]
 
 
 def _factor(a: Array, x: Array, order: int) -> tuple[Factor, Array]:
@@ -108,7 +113,7 @@ def _log_kernel(a: Array, x: Array, log_x: Array) -> Array:
 
 @partial(jax.jit, static_argnames="order")
 def _expand(a: Array, x: Array, log_x: Array, order: int) -> tuple[Tails, ...]:
-    """The tails; from order 1 their slopes in a and in log x; at order 2 their curvature in a."""
+    """The tails; from order 1 their slopes in a and in log x; at order 2 their curvatures."""
     return in_cache_blocks(partial(_expand_block, order=order), a, x, log_x)
 
 
@@ -130,7 +135,8 @@ def _expand_block(a: Array, x: Array, log_x: Array, order: int) -> tuple[Tails, 
     if order == 1:
         return result
     curvature = factor[2] - trigamma(a)
-    return (*result, arrange(curvature, odds * (curvature + slope * slope * (1 - odds))))
+    bend = arrange(-steepness * factor[3], odds * steepness * (a - x - odds * steepness))
+    return (*result, arrange(curvature, odds * (curvature + slope * slope * (1 - odds))), bend)
 
 
 @jax.custom_jvp
@@ -160,10 +166,9 @@ def _slopes_jvp(
     primals: tuple[Array, ...], tangents: tuple[Array, ...]
 ) -> tuple[_Expansion, _Expansion]:
     a, x, log_x = primals
-    tails, by_shape, by_log_x, curvature = _expand(a, x, log_x, 2)
+    tails, by_shape, by_log_x, curvature, bend = _expand(a, x, log_x, 2)
     score = log_x - digamma(a)
     mixed = by_log_x[0] * (score - by_shape[0]), by_log_x[1] * (score - by_shape[1])
-    bend = by_log_x[0] * (a - x - by_log_x[0]), by_log_x[1] * (a - x - by_log_x[1])
     pairs = (by_shape, by_log_x), (curvature, mixed), (mixed, bend)
     moved = (_combine(first, second, tangents) for first, second in pairs)
     return _Expansion(tails, by_shape, by_log_x), _Expansion(*moved)

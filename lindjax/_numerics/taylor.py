@@ -125,7 +125,7 @@ def _step(equation: Any, inputs: list[_Expansion]) -> list[_Expansion]:
 def _evaluate(equation: Any, *values: Any) -> list[Array]:
     primitive = equation.primitive
     if primitive.name in _VECTORISED:
-        return [_VECTORISED[primitive.name](jnp.asarray(*values, equation.outvars[0].aval.dtype))]
+        return [_VECTORISED[primitive.name](jnp.asarray(values[0], equation.outvars[0].aval.dtype))]
     options = primitive.get_bind_params(equation.params)
     functions, options = options if isinstance(options, tuple) else ((), options)
     result = primitive.bind(*functions, *values, **options)

@@ -126,8 +126,10 @@ class _Columns:
         names = self.grid.names
         if names and (too_long := self.grid.widths > len(names)).any():
             raise ValueError(
-                f"line {self.grid.lines[too_long][0]} has more cells than the header has names; quote "
-                "any cell that holds the separator, or use --all-values if every number is a lifetime"
+                f"line {self.grid.lines[too_long][0]} has more cells than the header has names; "
+                "quote "
+                "any cell that holds the separator, or use --all-values if every number is a "
+                "lifetime"
             )
 
     @contextmanager

@@ -116,7 +116,8 @@ def assign(
         events = [j for j in coded if _EVENT.search(names[j])]
         if len(events) > 1:
             raise ValueError(
-                f"{' and '.join(map(grid.label, events))} could each be the event; choose with --event"
+                f"{' and '.join(map(grid.label, events))} could each be the event; choose with "
+                "--event"
             )
         roles.update(("event", j) for j in events)
 
@@ -125,7 +126,8 @@ def assign(
     for j in unassigned():
         if wants_event and "event" not in roles and looks_like_events(grid, j):
             notes.append(
-                f"Warning: {grid.label(j)} looks like an event indicator but is not used; see --event."
+                f"Warning: {grid.label(j)} looks like an event indicator but is not used; see "
+                "--event."
             )
     if unused := [grid.label(j) for j in unassigned() if any(grid.column(j, _PEEK))]:
         notes.append(f"Not used: {', '.join(unused[:12])}{', ...' * (len(unused) > 12)}.")
@@ -148,7 +150,8 @@ def _only_numeric(grid: Grid, columns: list[int]) -> int:
         else "or use --all-values if every number is one"
     )
     raise ValueError(
-        f"it has several numeric columns ({', '.join(map(grid.label, numeric[:8]))}); name the lifetimes with --column, {remedy}"
+        f"it has several numeric columns ({', '.join(map(grid.label, numeric[:8]))}); name the "
+        f"lifetimes with --column, {remedy}"
     )
 
 
@@ -168,7 +171,8 @@ def events(grid: Grid, j: int, failed: str | None, inverted: bool) -> np.ndarray
         raise ValueError(unclear_direction(grid, j))
     if failed is None and set(seen) in ({"1", "2"}, {"2"}):
         raise ValueError(
-            f"{grid.label(j)} is coded 1/2; say which means a failure with --failed 2 (as in R) or --failed 1"
+            f"{grid.label(j)} is coded 1/2; say which means a failure with --failed 2 (as in R) "
+            "or --failed 1"
         )
     yes = _YES if failed is None else {_code(value.strip()) for value in failed.split(",")}
     if failed is not None and not yes & set(seen):
@@ -184,7 +188,8 @@ def events(grid: Grid, j: int, failed: str | None, inverted: bool) -> np.ndarray
                 else f"{cell[:40]!r} is no known event code"
             )
             raise CellError(
-                f"{cause}; use 1/0, true/false or yes/no, or list the codes of failure with --failed",
+                f"{cause}; use 1/0, true/false or yes/no, or list the codes of failure with "
+                "--failed",
                 cells.index(cell),
             )
     if inverted and set(seen) & {"failed", "dead", "censored", "alive"}:

@@ -94,7 +94,8 @@ class Checkpoint:
             ) from None
         if (kind, version) != (_FORMAT, _VERSION):
             raise ValueError(
-                f"{manifest} has format {kind} {version}, which this lindjax cannot read; upgrade it"
+                f"{manifest} has format {kind} {version}, which this lindjax cannot read; upgrade "
+                "it"
             )
         if different := [key for key in wanted if design.get(key) != wanted[key]]:
             raise ValueError(

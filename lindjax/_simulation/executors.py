@@ -19,12 +19,14 @@ def as_executor(executor: Any) -> Any:
         return executor.get_executor(pure=False)
     if not hasattr(executor, "submit"):
         raise TypeError(
-            f"executor must be a dask.distributed Client or a concurrent.futures executor, got {executor!r}"
+            "executor must be a dask.distributed Client or a concurrent.futures executor, got "
+            f"{executor!r}"
         )
     context = getattr(executor, "_mp_context", None)
     if context is not None and context.get_start_method() == "fork":
         raise ValueError(
-            "JAX hangs in a forked process; use ProcessPoolExecutor(mp_context=multiprocessing.get_context('spawn'))"
+            "JAX hangs in a forked process; use "
+            "ProcessPoolExecutor(mp_context=multiprocessing.get_context('spawn'))"
         )
     return executor
 

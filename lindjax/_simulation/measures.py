@@ -25,9 +25,14 @@ def _standard_error(values: np.ndarray) -> float:
 
 
 def measure(
-    estimate: np.ndarray, stderr: np.ndarray, status: np.ndarray, truth: float, level: float,
-    within: wald.Range, include_boundary: bool,
-) -> dict[str, float]:  # fmt: skip
+    estimate: np.ndarray,
+    stderr: np.ndarray,
+    status: np.ndarray,
+    truth: float,
+    level: float,
+    within: wald.Range,
+    include_boundary: bool,
+) -> dict[str, float]:
     found = (status <= Status.BOUNDARY) & ~np.isnan(estimate)
     used = found & (include_boundary | (status == Status.CONVERGED))
     values, bounded = estimate[used], used & ~np.isnan(stderr)

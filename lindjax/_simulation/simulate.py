@@ -78,10 +78,15 @@ def simulate(
         _setting(law, family, fixed, start, thorough, estimands, censor_rate) for law in laws
     )
     design = Design(
-        settings, sizes, methods, whole_number("seed", seed, 0), estimands,
-        censor_time and float(censor_time), censor_after and float(censor_after),
+        settings,
+        sizes,
+        methods,
+        whole_number("seed", seed, 0),
+        estimands,
+        censor_time and float(censor_time),
+        censor_after and float(censor_after),
         whole_number("bootstrap", bootstrap, 0),
-    )  # fmt: skip
+    )
     if block_size is not None:
         whole_number("block_size", block_size, 1)
     executor = None if executor is None else as_executor(executor)
@@ -97,7 +102,8 @@ def _check_size(fits_per_size: int, sizes: tuple[int, ...]) -> None:
     ):
         if amount > limit:
             raise ValueError(
-                f"this study has {amount:,} {what}, and the limit is {limit:,}; make it smaller or split it"
+                f"this study has {amount:,} {what}, and the limit is {limit:,}; make it smaller "
+                "or split it"
             )
 
 
@@ -112,7 +118,8 @@ def _check_censoring(
         0 < after < 1 or (1 <= after <= smallest and after == int(after))
     ):
         raise ValueError(
-            f"censor_after must be a share below 1 or a whole number from 1 to {smallest}, got {after}"
+            f"censor_after must be a share below 1 or a whole number from 1 to {smallest}, got "
+            f"{after}"
         )
     for method in methods:
         check_method(method)
@@ -159,7 +166,8 @@ def _setting(
             value = np.asarray(quantity(law))
         if name in fitted.parameter_names or value.shape or not np.isfinite(value):
             raise ValueError(
-                f"the estimand {name!r} must be one finite number, named unlike any parameter; it is {value}"
+                f"the estimand {name!r} must be one finite number, named unlike any parameter; it "
+                f"is {value}"
             )
         truth[name] = float(value)
     return Setting(law, fitter, truth, _censoring_rate(law, censor_rate) if censor_rate else None)

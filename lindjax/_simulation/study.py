@@ -160,11 +160,13 @@ class Study(Tabular):
         ]
         if tally:
             notes.append(
-                f"Of {len(statuses)} fits, these are left out of bias, MSE and coverage: {', '.join(tally)}."
+                f"Of {len(statuses)} fits, these are left out of bias, MSE and coverage: "
+                f"{', '.join(tally)}."
             )
         if raised := sum(int(cell.underflow.sum()) for cell in self._cells.values()):
             notes.append(
-                f"In {raised} samples a draw below 1e-300 was raised to that value, which biases their fits."
+                f"In {raised} samples a draw below 1e-300 was raised to that value, which biases "
+                "their fits."
             )
         return notes
 

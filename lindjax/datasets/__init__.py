@@ -17,7 +17,8 @@ _DESCRIPTIONS = {
     "electronic_components": "Minutes to failure in an accelerated life test. Lawless (2003), p. 204.",
     "yarn_cycles": "Cycles to failure of 100 cm yarn specimens. Lawless (2003), p. 263.",
     "bladder_cancer": (
-        "Months of remission of bladder cancer patients, treated as uncensored. Lee and Wang (2003)."
+        "Months of remission of bladder cancer patients, treated as uncensored. Lee and Wang "
+        "(2003)."
     ),
     "guinea_pigs": (
         "Survival, in hundreds of days, of guinea pigs infected with tubercle bacilli. "

@@ -5,7 +5,7 @@ from typing import Any
 
 from lindjax._laws.distribution import Distribution
 
-__all__ = ["to_numpyro", "to_tfp"]
+__all__ = ["import_tfp", "to_numpyro", "to_tfp"]
 
 
 def _adapter(name: str, package: str, law: Any) -> Any:
@@ -23,6 +23,11 @@ def _load(name: str, package: str) -> Any:
         raise ImportError(
             f"this needs the {name!r} extra of lindjax; run: pip install {package}"
         ) from None
+
+
+def import_tfp() -> Any:
+    """TensorFlow Probability's JAX substrate. Release 0.25 fails on a plain import."""
+    return _load("tfp", "tensorflow-probability").tfp
 
 
 def to_tfp(law: Distribution) -> Any:

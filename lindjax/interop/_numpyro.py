@@ -36,7 +36,7 @@ class _Lifetime(dist.Distribution):
         self, law: Distribution, event: Any = None, *, validate_args: bool | None = None
     ) -> None:
         self.law, self.event, self._bounded = law, event, law._is_bounded()
-        vars(self).update(getattr(law, "params", {}))
+        self.__dict__.update(getattr(law, "params", {}))
         super().__init__(batch_shape((law, event)), validate_args=validate_args)
 
     @constraints.dependent_property(is_discrete=False, event_dim=0)
@@ -96,4 +96,5 @@ def _class_for(kind: type) -> type:
 
 
 def convert(law: Distribution, event: Any) -> Any:
-    return _class_for(type(law))(law, None if event is None else jnp.asarray(event))
+    kind: type = type(law)
+    return _class_for(kind)(law, None if event is None else jnp.asarray(event))

@@ -141,7 +141,7 @@ def posterior(
     other parameter's unconstrained coordinate is normal, with standard deviation 2.5, around the
     family's first starting value for these data.
     """
-    interop._load("tfp", "tensorflow-probability")
+    interop.import_tfp()
     from lindjax.interop import _nuts
 
     family, sample = resolve(family), lifetimes.checked(data)
@@ -153,7 +153,8 @@ def posterior(
         check_choice("free parameter", name, names)
     if not names or not all(map(callable, priors.values())):
         raise ValueError(
-            "a posterior needs a free parameter, and each prior must be a distribution or a function"
+            "a posterior needs a free parameter, and each prior must be a distribution or a "
+            "function"
         )
     for name, count, least in (("chains", chains, 2), ("draws", draws, 10), ("warmup", warmup, 20)):
         whole_number(name, count, least)
@@ -164,7 +165,7 @@ def posterior(
         points, extent = fitter.starting_points(block)[:, 0], tuple(block.extent[0])
         centre = points[:, 0]
 
-        def law_at(coordinates: Array) -> Any:
+        def law_at(coordinates: Any) -> Any:
             return problem.law_at(
                 family, jnp.asarray(centre).at[free].set(coordinates), fitter.held, extent
             )
@@ -186,7 +187,8 @@ def posterior(
         starts = points[free][:, np.arange(chains) % points.shape[1]].T + jitter
         if not np.isfinite(jax.jit(jax.vmap(log_density))(starts)).all():
             raise ValueError(
-                f"the posterior is 0 near {law_at(centre[free])}; each prior must cover the parameter's whole domain"
+                f"the posterior is 0 near {law_at(centre[free])}; each prior must cover the "
+                "parameter's whole domain"
             )
         root = np.eye(len(free)) / np.sqrt(lifetimes.weights_of(sample).sum())
         run = _nuts.sample(log_density, starts, root, warmup, draws, seed)

@@ -120,4 +120,5 @@ def _class_for(kind: type, structure: Any, is_bounded: bool) -> type:
 
 def convert(law: Distribution) -> Any:
     leaves, structure = jax.tree.flatten(as_floats(law))
-    return _class_for(type(law), structure, law._is_bounded())(*leaves)
+    kind: type = type(law)
+    return _class_for(kind, structure, law._is_bounded())(*leaves)

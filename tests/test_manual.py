@@ -1,0 +1,116 @@
+"""The code of the docs and the examples runs, and the docs name the whole public interface."""
+
+import inspect
+import re
+import runpy
+import shlex
+import sys
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from references import TABLES
+
+import lindjax as lj
+from lindjax import _cli, _public
+from lindjax._cli import cache
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"(?<!<!-- not run -->\n)```{language}\n(.*?)```", page.read_text(), re.S)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_runs_and_its_links_resolve(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(cache, "enable", lambda: None)
+    exec("\n".join(blocks(page, "python")), {"__name__": "__main__"})
+    for line in "".join(blocks(page, "sh")).splitlines():
+        if line.startswith("lindjax "):
+            assert _cli.run(shlex.split(line, comments=True)[1:]) == 0
+    for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists()
+
+
+def test_the_reference_names_everything_public():
+    text = "".join((ROOT / "docs" / name).read_text() for name in ("api.md", "families.md"))
+    names = [lj.__dict__.get(name, getattr(lj, name)) for name in _public.__all__]
+    wanted = [
+        item.key if item in lj.FAMILIES.values() else name
+        for name, item in zip(_public.__all__, names, strict=True)
+    ]
+    for module in (lj.datasets, lj.generators, lj.interop, lj.objectives, lj.plot):
+        wanted += module.__all__
+    wanted += [
+        name for cls in (lj.Family, lj.Fit) for name, _ in inspect.getmembers(cls) if name[0] != "_"
+    ]
+    assert [name for name in wanted if not re.search(rf"`{name}\b", text)] == []
+
+
+@pytest.fixture
+def example(tmp_path, monkeypatch):
+    def run(name):
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.syspath_prepend(ROOT / "examples")
+        monkeypatch.setattr(sys, "argv", [name, "--small"])
+        return runpy.run_path(ROOT / "examples" / f"{name}.py", run_name="__main__")
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("paper", "figure"),
+    [
+        ("gamma_lindley", "1044.077"),
+        ("generalized_lindley", "64.080"),
+        ("new_generalized_lindley", "412.750"),
+        ("odd_burr_lindley", "85.576"),
+    ],
+)
+def test_paper_tables(example, capsys, paper, figure):
+    example(f"paper_{paper}")
+    assert re.search(rf"converged +{figure}", capsys.readouterr().out)
+
+
+def test_the_odd_burr_study_agrees_with_an_independent_one(example):
+    summary = example("odd_burr_study")["study"].summary().set_index(["setting", "parameter"])
+    for setting, row in enumerate(
+        row["simulated"] for row in TABLES["obul_table2"]["rows"] if row["n"] == 1000
+    ):
+        for name in ("a", "b", "theta"):
+            ours = summary.loc[setting, name]
+            # Both studies have 400 replications, so a difference has sqrt(2) times our error.
+            assert abs(ours["mean"] - row["mean"][name]) < 3.5 * 2**0.5 * ours.bias_mcse
+            assert abs(ours.mse - row["mse"][name]) < 3.5 * 2**0.5 * ours.mse_mcse
+            assert abs(ours.coverage - row["cp"][name]) < 3.5 * 2**0.5 * ours.coverage_mcse
+
+
+def test_the_most_influential_repair_is_the_shortest(example):
+    result = example("influence")
+    assert result["times"][result["worst"]] == 0.2
+
+
+def test_the_network_gets_close_to_the_true_law(example):
+    with jax.enable_x64(False):
+        result = example("neural_network")
+    assert float(result["value"]) < float(result["floor"]) + 0.02
+
+
+@pytest.mark.parametrize("library", ["tfp", "numpyro"])
+def test_hierarchical_models_recover_the_rates(example, library):
+    with jax.enable_x64(False):
+        result = example(f"hierarchical_{library}")
+    for name in ("by_nuts", "by_svi") if library == "numpyro" else ("by_nuts",):
+        assert_allclose(np.asarray(result[name]), np.asarray(result["true_theta"]), rtol=0.3)
+
+
+def test_the_tutorial_writes_its_tables(example, tmp_path):
+    example("new_law")
+    assert "{RAD}" in (tmp_path / "simulation.tex").read_text()
+    assert r"power\_akash" in (tmp_path / "application.tex").read_text()
+    assert all((tmp_path / name).stat().st_size for name in ("shapes.png", "moments.tex"))
