@@ -1,4 +1,4 @@
-"""A small network that maps a covariate to odd Burr Lindley parameters, trained on censored times."""
+"""A small network that outputs odd Burr Lindley parameters, trained on censored lifetimes."""
 
 import sys
 

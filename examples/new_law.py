@@ -1,4 +1,4 @@
-"""The numerical part of a paper on a new law: plots, moments, a simulation study and an application.
+"""The numerical part of a paper on a new law: plots, moments, a simulation and an application.
 
 It writes shapes.png, moments.tex, simulation.tex and application.tex into the current folder.
 """

@@ -231,7 +231,7 @@ def _against_empirical(
 def survival(
     fits: _Fits, ax: "Axes | None" = None, *, level: float = 0.95, label: str = "time"
 ) -> "Axes":
-    """The empirical survival function with its band, and the fitted ones; a single fit gets a band too."""
+    """Empirical survival with its band, and the fitted curves; a single fit gets a band too."""
     return _against_empirical(fits, ax, level, label, "survival")
 
 

@@ -164,7 +164,8 @@ def test_default_precision_is_left_alone_and_fits_are_float64_anyway():
 import jax, lindjax as lj
 fit, pure = lj.fit("lindley", [1, 2, 3, 6]), lj.estimate("lindley", [1, 2, 3, 6])
 assert not jax.config.jax_enable_x64 and pure.params["theta"].dtype == "float32"
-assert abs(fit.params["theta"] - 0.5485837704) < 1e-10 and abs(pure.params["theta"] - 0.54858377) < 1e-6
+assert abs(fit.params["theta"] - 0.5485837704) < 1e-10
+assert abs(pure.params["theta"] - 0.54858377) < 1e-6
 assert fit.distribution.cdf(1.0).dtype == "float32"
 """
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -1,4 +1,4 @@
-"""Moments, shapes and derived laws: closed forms against the generic numerics, and both against SciPy."""
+"""Moments, shapes and derived laws: closed forms against generic numerics, and against SciPy."""
 
 import jax
 import numpy as np

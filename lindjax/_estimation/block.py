@@ -46,7 +46,13 @@ def geometry(length: int, device: Any) -> Geometry:
 
 
 def _evaluate(
-    family: Model, lanes: int, pool: Array, count: Array, chunks: Array, parts: Parts
+    family: Model,
+    lanes: int,
+    one_kernel: bool,
+    pool: Array,
+    count: Array,
+    chunks: Array,
+    parts: Parts,
 ) -> Array:
     size = len(family.parameter_names)
     entries = taylor.entry_count(size)
@@ -62,7 +68,7 @@ def _evaluate(
                 ),
                 parts,
             )
-            return total + problem.summed_expansion(family, *where, chunk)
+            return total + problem.summed_expansion(family, *where, chunk, one_kernel)
 
         return problem.mark_invalid(
             family, *where, lax.fori_loop(0, chunks, add_chunk, jnp.zeros(entries))
@@ -172,9 +178,8 @@ class Block(Landscape):
         capacity = driver.pool_capacity(self.device)
         pool = np.empty((driver.pool_height(len(self.family.parameter_names)), capacity))
         example = pool, self._chunks, self._chunks, self._parts
-        program = programs.compiled(
-            _evaluate, (self.family, self._geometry.lanes), self.device, *example
-        )
+        settings = self.family, self._geometry.lanes, programs.runs_as_one_kernel(self.device)
+        program = programs.compiled(_evaluate, settings, self.device, *example)
         return lambda pool, count: program(pool, count, self._chunks, self._parts), capacity
 
     def run_optimizer(self, optimizer: Any, points: np.ndarray, held: np.ndarray) -> np.ndarray:

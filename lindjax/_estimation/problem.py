@@ -37,14 +37,20 @@ def hold(family: Model, fixed: Mapping[str, Any] | None) -> tuple[np.ndarray, li
     return held, [fixed.get(name, 0.0) for name in family.parameter_names]
 
 
-def summed_expansion(family: Model, point: Array, held: Any, extent: Extent, parts: Parts) -> Array:
+def summed_expansion(
+    family: Model, point: Array, held: Any, extent: Extent, parts: Parts, one_kernel: bool = False
+) -> Array:
     """The value, gradient and Hessian over one-dimensional columns, stacked as `taylor` does."""
 
     def term(coordinates: Sequence[Array], held: Any, extent: Extent, parts: Parts) -> Array:
         return total_of_terms(law_at(family, coordinates, held, extent), parts)
 
     expand = jax.vmap(lambda row: taylor.expand(term, list(point), list(held), extent, row))
-    entries = jnp.stack(expand(parts))
+    columns = tuple(expand(parts))
+    if one_kernel:  # there, a joint reduction keeps every running sum in a register
+        zeros = (jnp.zeros((), point.dtype),) * len(columns)
+        return jnp.stack(lax.reduce(columns, zeros, lambda a, b: tuple(map(lax.add, a, b)), (0,)))
+    entries = jnp.stack(columns)
     # One product sums all the entries, where XLA would compile three kernels for each sum.
     return jnp.matmul(entries, jnp.ones_like(entries[0]), precision="highest")
 

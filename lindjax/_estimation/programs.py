@@ -10,6 +10,7 @@ import hashlib
 import os
 import pickle
 import platform
+import re
 import threading
 import uuid
 from collections.abc import Callable
@@ -19,10 +20,15 @@ from typing import Any
 
 import jax
 import jaxlib
+from jax.experimental.xla_metadata import set_xla_metadata
 
 from lindjax._files import write_atomically
 
 _CPU_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+_NO_LIBRARY_CALLS = {"xla_cpu_experimental_ynn_fusion_type": ""}
+_NEEDS_RUNTIME = re.compile(
+    r"stablehlo\.(custom_call|sort|scatter|fft|dot|convolution|triangular|cholesky)|top_k"
+)
 
 _folder: Path | None = None
 _compiled: dict[Any, Any] = {}
@@ -57,13 +63,39 @@ def compiled(
     return _compiled[key]
 
 
+def runs_as_one_kernel(device: Any) -> bool:
+    """Whether a whole program, loops included, can become a single machine function.
+
+    jaxlib 0.10 otherwise dispatches every fused loop through its thread pool, which costs more than
+    these small loops do and keeps threads from working apart. Later releases gain nothing from it.
+    """
+    return device.platform == "cpu" and jaxlib.__version__.startswith("0.10.")
+
+
 def _build(function: Callable[..., Any], device: Any, example: tuple[Any, ...]) -> Any:
     placement = jax.sharding.SingleDeviceSharding(device)
     abstract = jax.tree.map(
         lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=placement), example
     )
-    lowered = jax.jit(function, out_shardings=placement).lower(*abstract)
-    return lowered.compile(_CPU_OPTIONS if device.platform == "cpu" else None)
+    inner = jax.jit(function)
+
+    def lower(one_kernel: bool) -> Any:
+        def program(*arguments: Any) -> Any:
+            result = inner(*arguments)
+            return (
+                set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
+                if one_kernel
+                else result
+            )
+
+        return jax.jit(program, out_shardings=placement).lower(*abstract)
+
+    if runs_as_one_kernel(device):
+        lowered = lower(True)
+        if not _NEEDS_RUNTIME.search(lowered.as_text()):
+            with suppress(jax.errors.JaxRuntimeError):  # a user's formula may hold anything
+                return lowered.compile(_CPU_OPTIONS | _NO_LIBRARY_CALLS)
+    return lower(False).compile(_CPU_OPTIONS if device.platform == "cpu" else None)
 
 
 @functools.cache

@@ -1,4 +1,4 @@
-"""Samples that depend only on their law, their stream and their number, from one compiled program."""
+"""Samples that depend only on their law, their stream and their number."""
 
 import hashlib
 from typing import Any

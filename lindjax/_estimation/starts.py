@@ -1,4 +1,4 @@
-"""Starting values from the data, through a sketch of fixed size that serves every kind of sample."""
+"""Starting values from the data, through a sketch of fixed size that suits any sample."""
 
 import itertools
 from collections.abc import Mapping
@@ -79,7 +79,7 @@ def _screened_starts(family: Model, quantiles: Array, extent: Extent) -> Array:
         points
     )
     scores = jnp.where(jnp.isfinite(fits), fits, -jnp.inf)
-    return points[jax.lax.top_k(scores, 1 if size < 3 else size)[1]]
+    return points[jax.lax.top_k(scores, size)[1] if size > 2 else scores.argmax()[None]]
 
 
 def start_params(family: Model, start: Any, fixed: Mapping[str, Any] | None) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The bivariate generalized Lindley law of Zakerzadeh and Dolati (2009), and sums of its margins."""
+"""The bivariate generalized Lindley law of Zakerzadeh and Dolati (2009), and related sums."""
 
 from collections.abc import Sequence
 from functools import reduce

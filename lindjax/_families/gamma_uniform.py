@@ -13,7 +13,7 @@ from lindjax._numerics.elementary import log
 class GammaUniform(GammaChange, Family):
     """(X - a) / (beta (b - X)) is Ga(alpha, 1), on a < x < b.
 
-    Its likelihood is unbounded on any exact data: let a approach the smallest value, with alpha < 1.
+    Its likelihood is unbounded on exact data: let a approach the smallest value, with alpha < 1.
     """
 
     alpha: Positive

@@ -143,7 +143,7 @@ def interval(estimate: Any, draws: np.ndarray, level: float) -> tuple[np.ndarray
 
 
 def covariance(draws: np.ndarray, regular: np.ndarray) -> np.ndarray:
-    """If some refits ran to an edge, their arbitrary sizes are first pulled in to the others' range."""
+    """The arbitrary sizes of refits that ran to an edge are first pulled in toward the others."""
     if not regular.all():
         if regular.sum() < 2:
             return np.full((draws.shape[1],) * 2, np.nan)

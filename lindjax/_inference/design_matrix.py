@@ -102,7 +102,7 @@ def build(covariates: Any, formula: str | None, intercept: bool) -> Design:
 
 
 def standardiser(design: Design, used: np.ndarray) -> np.ndarray:
-    """T such that the columns of matrix @ T are centred and of unit size. It refuses collinear ones."""
+    """T such that matrix @ T has centred columns of unit size. Collinear ones are refused."""
     matrix, names = design.matrix[used], design.names
     transform = np.eye(len(names))
     if INTERCEPT in names:

@@ -265,7 +265,7 @@ class Fit(Result):
         return heights.reshape(grid.shape)
 
     def gof(self, bootstrap: int = 0, seed: int = 0, *, thorough: bool = False) -> GoodnessOfFit:
-        """Distances and criteria. With `bootstrap` refits of samples from the fitted law, p-values."""
+        """Distances and criteria. `bootstrap` refits of samples of the fitted law add p-values."""
         self._require_estimate()
         result = GoodnessOfFit(dict.fromkeys((*DISTANCES, "ks_pvalue_naive"), math.nan))
         result.update(aic=self.aic, aicc=self.aicc, bic=self.bic, hqic=self.hqic)

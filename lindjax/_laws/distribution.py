@@ -14,7 +14,8 @@ from lindjax._laws import functions, moments, shape
 from lindjax._laws.constructions import Rank, Stretch, Window
 from lindjax._laws.formulas import Defined, Formulas, reparameterised_draw
 from lindjax._laws.parameters import Frozen, as_parameter, each
-from lindjax._numerics.arrays import as_floats, batch_shape, is_traced
+from lindjax._numerics.arrays import as_floats, batch_shape, is_large, is_traced
+from lindjax._numerics.elementary import vectorised
 
 
 @partial(jax.jit, static_argnames=("function", "scalar", "order"))
@@ -41,7 +42,8 @@ def _compute(
 def _sample(law: Any, key: Array, sample_shape: tuple[int, ...]) -> Array:
     law = as_floats(law)
     like = jnp.zeros(sample_shape + law.batch_shape, jax.tree.leaves(law)[0].dtype)
-    return jnp.where(law._is_valid(), reparameterised_draw(law, key, like), jnp.nan)
+    with vectorised(is_large(like.size)):
+        return jnp.where(law._is_valid(), reparameterised_draw(law, key, like), jnp.nan)
 
 
 def as_argument(x: Any) -> Any:
@@ -238,7 +240,7 @@ class Distribution(Frozen, Formulas):
             )
 
     def order_statistic(self, r: int, n: int) -> "Distribution":
-        """The law of the r-th smallest of n draws: r = 1 is a series system, r = n a parallel one."""
+        """The r-th smallest of n draws: r = 1 is a series system, and r = n a parallel one."""
         r = whole_number("r", r, 1)
         return _OrderStatistic._unchecked(self, r, whole_number("n", n, r))
 

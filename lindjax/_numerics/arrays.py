@@ -33,11 +33,16 @@ def batch_shape(tree: Any) -> tuple[int, ...]:
     return np.broadcast_shapes(*(np.shape(leaf) for leaf in jax.tree.leaves(tree)))
 
 
+def is_large(size: int) -> bool:
+    """Whether an array is worth the longer compilation of code that is tuned for a CPU."""
+    return size > 8 * _CACHE_BLOCK and jax.default_backend() == "cpu"
+
+
 def in_cache_blocks(elementwise: Callable[..., Any], *arrays: jax.Array) -> Any:
     """Apply a function of many passes to large arrays piece by piece, where that pays."""
     shape = batch_shape(arrays)
     size = math.prod(shape)
-    if size <= 8 * _CACHE_BLOCK or jax.default_backend() != "cpu":
+    if not is_large(size):
         return elementwise(*arrays)
     flat = (jnp.broadcast_to(array, shape).ravel() for array in arrays)
     padded = [jnp.pad(array, (0, -size % _CACHE_BLOCK), constant_values=1) for array in flat]

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from lindjax._numerics.arrays import in_cache_blocks, is_large
 from lindjax._numerics.elementary import log, log1p
 from lindjax._numerics.logspace import Tails
 
@@ -22,6 +23,17 @@ def uniform_tails(key: Array, like: Array) -> Tails:
 
 def log_gamma_draws(key: Array, shape: Array) -> Array:
     """Logarithms of unit-rate gamma draws, by the method of Marsaglia and Tsang (2000)."""
+    if not is_large(shape.size):
+        return _by_rejection(key, shape)
+
+    # A small block is rid of its last rejection in fewer rounds.
+    def one_block(shapes: Array, places: Array) -> Array:
+        return _by_rejection(jax.random.fold_in(key, places[0]), shapes)
+
+    return in_cache_blocks(one_block, shape, jnp.arange(shape.size).reshape(shape.shape))
+
+
+def _by_rejection(key: Array, shape: Array) -> Array:
     boosted = shape < 1
     centre = jnp.where(boosted, shape + 1, shape) - 1 / 3
     spread = lax.rsqrt(9 * centre)

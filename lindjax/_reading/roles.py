@@ -81,7 +81,7 @@ def assign(
     no_event: bool,
     notes: list[str],
 ) -> dict[str, int]:
-    """The column of each role: column (the time), event or censored, lower, upper, entry, weight."""
+    """The column of each role. A role is named like its flag, so the time is `column`."""
     roles = {role: find(grid, wanted) for role, wanted in given.items()}
     if len(set(roles.values())) < len(roles):
         raise ValueError("one column was given two roles; name a different column for each")

@@ -13,8 +13,12 @@ _DESCRIPTIONS = {
         "Hours between failures of the air conditioning of Boeing 720 aircraft; 188 of the 213 "
         "intervals. Proschan (1963)."
     ),
-    "repair_times": "Hours to repair an airborne communications receiver. Chhikara and Folks (1977).",
-    "electronic_components": "Minutes to failure in an accelerated life test. Lawless (2003), p. 204.",
+    "repair_times": (
+        "Hours to repair an airborne communications receiver. Chhikara and Folks (1977)."
+    ),
+    "electronic_components": (
+        "Minutes to failure in an accelerated life test. Lawless (2003), p. 204."
+    ),
     "yarn_cycles": "Cycles to failure of 100 cm yarn specimens. Lawless (2003), p. 263.",
     "bladder_cancer": (
         "Months of remission of bladder cancer patients, treated as uncensored. Lee and Wang "
