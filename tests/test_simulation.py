@@ -66,7 +66,7 @@ def test_results_depend_on_neither_blocks_nor_devices_nor_neighbours():
     assert jax.local_device_count() == 2
     whole = lj.simulate(LAW, **SMALL)
     assert_same(whole, lj.simulate(LAW, **SMALL, block_size=7))
-    assert {key[2] for key in programs._compiled} == set(jax.local_devices())
+    assert {key[2].id for key in programs._compiled} == {0, 1}
     with ThreadPoolExecutor(2) as pool:
         assert_same(whole, lj.simulate(LAW, **SMALL, block_size=25, executor=pool))
     other = lj.simulate([lj.GammaLindley(1.0, 1.0), LAW], 70, 9, "wlse", seed=3)

@@ -1,7 +1,7 @@
 """Runs many minimisations at once, from the host.
 
-A `while_loop` under `vmap` would run until its slowest member ended. Here a pool of attempts
-advances one step per call, the finished ones leave, and waiting ones take their places. It also
+A `while_loop` under `vmap` would run until its slowest member ended. Here the attempts advance a
+few steps at a time, and between those the finished ones leave and the rest close ranks. This also
 splits the work into two programs, of which the solver's is shared by all families of one size.
 """
 
@@ -18,6 +18,7 @@ from lindjax._estimation.status import RUNNING
 from lindjax._numerics import taylor
 
 _STEP_LANES = 128
+_BURST = 3  # steps between two looks at the attempts; few need less
 
 
 class Attempts(NamedTuple):
@@ -30,7 +31,7 @@ class Attempts(NamedTuple):
     state: newton.State
 
 
-Evaluator = Callable[[Any, np.ndarray], Array]  # (the packed pool, columns in use) -> expansions
+Evaluator = Callable[[Any, Any], Array]  # (the packed pool, columns in use) -> expansions
 
 
 def new_attempts(point: Any, anchor: Any, held: Any, sample: Any, extent: Any) -> Attempts:
@@ -93,7 +94,13 @@ def _advance(size: int, lanes: int, pool: Array, entries: Array, count: Array) -
         value, gradient, hessian, error = taylor.unpack(entries, size)
         extra = {"value": value, "hessian": hessian, "error": error, "held": attempts.held > 0}
         step, state = solver.update(gradient, attempts.state, attempts.point, **extra)
-        return _rows(attempts._replace(point=attempts.point + step, state=state))
+        moved, running = (
+            attempts._replace(point=attempts.point + step, state=state),
+            columns[-1] == RUNNING,
+        )
+        return _rows(
+            jax.tree.map(lambda new, old: jax.numpy.where(running, new, old), moved, attempts)
+        )
 
     return map_columns(one_group, lanes, count, len(pool), pool, entries)
 
@@ -111,27 +118,27 @@ def solver_program(size: int, capacity: int, device: Any) -> Any:
 
 def minimise(evaluate: Evaluator, capacity: int, attempts: Attempts, device: Any) -> Attempts:
     """Run every attempt to its end, which the solver's cap on steps guarantees."""
-    size, total = len(attempts.point), attempts.sample.size
+    size = len(attempts.point)
     advance = solver_program(size, capacity, device)
-    table = np.concatenate(_rows(attempts))
-    pool = aligned_empty((len(table), capacity))
-    pool[:] = table[:, :1]
-    members, started = np.zeros(0, int), 0
-    while started < total or len(members):
-        arrivals = min(capacity - len(members), total - started)
-        if arrivals:
-            pool[:, len(members) : len(members) + arrivals] = table[:, started : started + arrivals]
-            members = np.append(members, np.arange(started, started + arrivals))
-            started += arrivals
-        count = np.int32(len(members))
-        moved = np.asarray(advance(pool, evaluate(pool, count), count))  # type: ignore[arg-type]
-        running = moved[-1, :count] == RUNNING
-        if running.all():
-            pool[:, :count] = moved[:, :count]
-            continue
+    table = active = np.concatenate(_rows(attempts))
+    members, steps = np.arange(table.shape[1]), _BURST
+    while len(members):
+        # All the work of a round is queued before any is awaited, which keeps an accelerator busy.
+        queued = []
+        for first in range(0, len(members), capacity):
+            count = min(capacity, len(members) - first)
+            pool: Any = aligned_empty((len(table), capacity))
+            pool[:, :count], pool[:, count:] = active[:, first : first + count], table[:, :1]
+            pool, used = jax.device_put(pool, device), np.int32(count)
+            for _ in range(steps):
+                pool = advance(pool, evaluate(pool, used), used)
+            queued.append((pool, count))
+        moved = np.concatenate([np.asarray(pool)[:, :count] for pool, count in queued], axis=1)
+        running = moved[-1] == RUNNING
         table[:, members[~running]] = moved.take(np.flatnonzero(~running), axis=1)
-        members = members[running]
-        pool[:, : len(members)] = moved.take(np.flatnonzero(running), axis=1)
+        members, active = members[running], moved.take(np.flatnonzero(running), axis=1)
+        # Steps after the end of an attempt are wasted, which matters only while many are ending.
+        steps = 1 if running.mean() < 0.75 and len(members) > _STEP_LANES else _BURST
     return unpack(table.reshape(len(table), *attempts.sample.shape), size)
 
 

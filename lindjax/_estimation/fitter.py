@@ -12,6 +12,7 @@ from lindjax._estimation.block import Block, family_starts, geometry
 from lindjax._estimation.driver import Attempts
 from lindjax._estimation.lifetimes import Lifetimes
 from lindjax._estimation.status import Status
+from lindjax._estimation.threads import devices
 from lindjax._laws.parameters import as_parameter
 
 _THOROUGH_SAMPLES = 64  # searched together: each has hundreds of attempts
@@ -97,9 +98,7 @@ class Fitter:
             extent = np.stack(methods.extent_of(batch), axis=-1)
         with np.errstate(all="ignore"):
             objective, quantiles = methods.METHODS[self.method](batch), starts.sketch(batch)
-        return Block(
-            self.family, objective, quantiles, extent, len(batch), device or jax.local_devices()[0]
-        )
+        return Block(self.family, objective, quantiles, extent, len(batch), device or devices()[0])
 
     def points_at(self, block: Block, params: Mapping[str, Any]) -> np.ndarray:
         """One start for each sample, from parameter values."""
@@ -187,4 +186,4 @@ def concatenate(pieces: Sequence[Results]) -> Results:
 
 
 def samples_per_block(length: int, device: Any = None) -> int:
-    return geometry(length, device or jax.local_devices()[0]).samples_for(length)
+    return geometry(length, device or devices()[0]).samples_for(length)

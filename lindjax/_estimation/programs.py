@@ -25,7 +25,11 @@ from jax.experimental.xla_metadata import set_xla_metadata
 from lindjax._files import write_atomically
 
 _CPU_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
-_NO_LIBRARY_CALLS = {"xla_cpu_experimental_ynn_fusion_type": ""}
+# A single kernel can hold no library calls, further kernels or parallel loops.
+_ONE_KERNEL_OPTIONS = {
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_disable_hlo_passes": "small-while-loop-hoisting,cpu-parallel-task-assigner",
+}
 _NEEDS_RUNTIME = re.compile(
     r"stablehlo\.(custom_call|sort|scatter|fft|dot|convolution|triangular|cholesky)|top_k"
 )
@@ -94,7 +98,7 @@ def _build(function: Callable[..., Any], device: Any, example: tuple[Any, ...]) 
         lowered = lower(True)
         if not _NEEDS_RUNTIME.search(lowered.as_text()):
             with suppress(jax.errors.JaxRuntimeError):  # a user's formula may hold anything
-                return lowered.compile(_CPU_OPTIONS | _NO_LIBRARY_CALLS)
+                return lowered.compile(_CPU_OPTIONS | _ONE_KERNEL_OPTIONS)
     return lower(False).compile(_CPU_OPTIONS if device.platform == "cpu" else None)
 
 
@@ -129,7 +133,7 @@ def _load(path: Path, device: Any) -> Any:
         if hashlib.sha256(stored[32:]).digest() != stored[:32]:
             return None
         code, inputs, outputs = pickle.loads(stored[32:])
-        return deserialize_and_load(code, inputs, outputs, execution_devices=[device])
+        return deserialize_and_load(code, inputs, outputs, device.client, [device])
     except Exception:  # whatever is wrong with a cached program, compiling again mends it
         return None
 

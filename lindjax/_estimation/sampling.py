@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from lindjax._estimation import programs
+from lindjax._estimation.threads import devices
 from lindjax._laws.distribution import Distribution
 from lindjax._numerics.elementary import vectorised
 
@@ -41,9 +42,9 @@ def draw(
     law: Distribution, key_data: np.ndarray, numbers: range, size: int, device: Any = None
 ) -> np.ndarray:
     """A row of `size` draws for each number."""
-    device = device or jax.local_devices()[0]
+    device = device or devices()[0]
     law = jax.tree.map(np.float64, law)
-    lanes, chunks = 256 if device.platform == "cpu" else 2**16, -(-size // _WIDTH)
+    lanes, chunks = 1024 if device.platform == "cpu" else 2**16, -(-size // _WIDTH)
     total = len(numbers) * chunks
     owner, chunk = np.divmod(np.arange(total + -total % lanes), chunks)
     labels = np.stack([owner + numbers.start, chunk]).astype(np.uint32).reshape(2, -1, lanes)

@@ -12,6 +12,7 @@ from lindjax._estimation import lifetimes, methods, starts
 from lindjax._estimation.block import Block
 from lindjax._estimation.fitter import Fitter
 from lindjax._estimation.lifetimes import DataError, Lifetimes
+from lindjax._estimation.threads import devices
 from lindjax._families.bivariate import BivariateGeneralizedLindley
 from lindjax._families.registry import resolve
 from lindjax._inference import solve
@@ -116,7 +117,5 @@ def _fit_pairs(fitter: Fitter, data: Any) -> Result:
         )
     objective = methods.Objective({"pair": (np.ones(len(pairs)), *pairs.T)}, 0.0)
     quantiles = starts.sketch(lifetimes.unchecked(pairs.reshape(1, -1)))
-    block = Block(
-        fitter.family, objective, quantiles, np.ones((1, 2)), len(pairs), jax.local_devices()[0]
-    )
+    block = Block(fitter.family, objective, quantiles, np.ones((1, 2)), len(pairs), devices()[0])
     return Result(fitter.family, _solve(fitter, block), len(pairs), fitter.fixed)

@@ -15,6 +15,7 @@ from lindjax._estimation import driver, lifetimes, methods, problem, starts
 from lindjax._estimation.block import Landscape, family_starts
 from lindjax._estimation.fitter import Fitter
 from lindjax._estimation.lifetimes import Lifetimes
+from lindjax._estimation.threads import devices
 from lindjax._families.registry import resolve
 from lindjax._inference import design_matrix, solve, wald
 from lindjax._inference.design_matrix import Design
@@ -122,14 +123,14 @@ class _Likelihood(Landscape):
     def __init__(
         self, family: type[Family], model: type[Parametric], data: Lifetimes, matrix: np.ndarray
     ) -> None:
-        self.family, self.device = model, jax.local_devices()[0]
+        self.family, self.device = model, devices()[0]
         self.extent, self.constant, self.explored = (
             np.ones((1, 2)),
             np.zeros(1),
             len(family.parameter_names),
         )
         self._program = partial(_evaluate, family)
-        self._arrays = jax.device_put((methods.METHODS["mle"](data).parts, matrix))
+        self._arrays = jax.device_put((methods.METHODS["mle"](data).parts, matrix), self.device)
 
     def _evaluator(self) -> tuple[driver.Evaluator, int]:
         return lambda pool, count: self._program(pool, count, *self._arrays), _POOL
@@ -187,7 +188,7 @@ def _starting_points(
     units = np.ones(1) if level is None else _UNITS if pinned else np.array([0.2, 1, 5, 25])
     quantiles = units[:, None] * starts.sketch(Lifetimes(residuals, weights=weights))
     extent = units[:, None] * [residuals.min(), residuals.max()]
-    points = family_starts(family, quantiles, extent, jax.local_devices()[0])
+    points = family_starts(family, quantiles, extent, devices()[0])
     with np.errstate(all="ignore"):
         params = domains.constrain(family._domains, points, extent=tuple(extent.T[..., None]))
     points = np.nan_to_num(domains.unconstrain(family._domains, params))
