@@ -98,7 +98,7 @@ def _terms(method: str, law: Distribution, data: Lifetimes) -> tuple[Array, Any]
     if method == "mle":
         # The formulas see a 0 as a tiny number, which is right only if the density is level there.
         at_zero = law.log_prob(jnp.zeros((), terms.dtype))
-        singular = (data.upper == 0) & (lifetimes.weights_of(data) != 0) & jnp.isinf(at_zero)
+        singular = lifetimes.exact_zeros(data) & jnp.isinf(at_zero)
         terms = jnp.where(singular, -lax.stop_gradient(at_zero), terms)
     return jnp.where(
         lifetimes.is_usable(data)[..., None] & law._is_valid(), terms, jnp.nan

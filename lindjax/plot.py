@@ -170,7 +170,7 @@ def histogram(fits: _Fits, ax: "Axes | None" = None, *, label: str = "time") -> 
     for index, fit in enumerate(listed):
         density = _values(fit.distribution, "prob", x)
         ax.plot(x, density, **_style(index, _name(fit)))
-        top = max(top, min(density.max(), 1.6 * heights.max()))
+        top = max(top, min(density.max(), 2.5 * heights.max()))
     ax.set_ylim(0, 1.08 * top)
     return _finish(ax, label, "density")
 

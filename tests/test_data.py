@@ -82,6 +82,7 @@ def test_awkward_samples():
 
 
 def test_no_estimate_is_invented():
+    assert lj.fit("marshall_olkin_lindley", [0, 0, 0, 0, 1]).status == "unbounded"
     censored, tied = (
         lj.fit("lindley", lj.Lifetimes([2, 3, 5], [0, 0, 0])),
         lj.fit("generalized_lindley", [4, 4, 4]),

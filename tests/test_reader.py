@@ -105,6 +105,10 @@ def test_doubt_and_bad_values_are_named(text, message):
         read(text)
 
 
+def test_skipped_rows_are_mentioned():
+    assert "without values, the first at line 3" in repr(read('time\n1\n""\n2\n'))
+
+
 def test_a_likely_event_column_is_never_ignored_in_silence():
     assert "column 'd' looks like an event" in repr(read("t,d\n1.5,1\n2,0\n", column="t"))
 

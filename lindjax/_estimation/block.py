@@ -17,10 +17,11 @@ from lindjax._estimation.driver import Attempts
 from lindjax._estimation.methods import Objective, Parts
 from lindjax._estimation.newton import MAX_STEPS
 from lindjax._estimation.problem import Model
+from lindjax._estimation.selection import mark_spikes_at_zero
 from lindjax._numerics import taylor
 
 LARGE_SAMPLE = 4096
-_START_LANES = 512
+_START_LANES = 1024
 
 
 class Geometry(NamedTuple):
@@ -120,6 +121,7 @@ class Landscape:
     device: Any
     extent: np.ndarray
     constant: np.ndarray  # to be added to each objective
+    has_zero: np.ndarray | None = None  # which samples hold an exact 0
     explored: float = np.inf  # how many of the leading coordinates a wide search varies
 
     def _evaluator(self) -> tuple[driver.Evaluator, int]:
@@ -140,7 +142,10 @@ class Landscape:
         owners = np.broadcast_to(samples[:, None], point.shape[1:])
         attempts = driver.new_attempts(point, anchor, mask, owners, self.extent.T[:, owners])
         attempts.state.steps_left[:] = steps
-        return driver.minimise(*self._evaluator(), attempts, self.device)
+        done = driver.minimise(*self._evaluator(), attempts, self.device)
+        if self.has_zero is None:
+            return done
+        return done._replace(state=mark_spikes_at_zero(done.state, self.has_zero[owners]))
 
 
 class Block(Landscape):
@@ -162,17 +167,17 @@ class Block(Landscape):
         self._length = next(iter(objective.parts.values()))[0].shape[-1]
         self._geometry = geometry(observations, device)
         self._chunks = np.int32(self._geometry.chunks_for(self._length))
-        self._parts = jax.tree.map(self._to_device, objective.parts)
+        self._parts = jax.device_put(jax.tree.map(self._chunked, objective.parts), device)
 
     def __len__(self) -> int:
         return len(self.extent)
 
-    def _to_device(self, column: np.ndarray) -> Array:
+    def _chunked(self, column: np.ndarray) -> np.ndarray:
         chunked = driver.aligned_empty((self._geometry.chunks, self._geometry.width))
         rows = chunked[: len(self) * int(self._chunks)].reshape(len(self), -1)
         rows[:, : self._length] = column
         rows[:, self._length :] = 0
-        return jax.device_put(chunked, self.device)
+        return chunked
 
     def _evaluator(self) -> tuple[driver.Evaluator, int]:
         capacity = driver.pool_capacity(self.device)

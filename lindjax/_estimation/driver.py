@@ -5,6 +5,7 @@ few steps at a time, and between those the finished ones leave and the rest clos
 splits the work into two programs, of which the solver's is shared by all families of one size.
 """
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
@@ -129,7 +130,7 @@ def minimise(evaluate: Evaluator, capacity: int, attempts: Attempts, device: Any
             count = min(capacity, len(members) - first)
             pool: Any = aligned_empty((len(table), capacity))
             pool[:, :count], pool[:, count:] = active[:, first : first + count], table[:, :1]
-            pool, used = jax.device_put(pool, device), np.int32(count)
+            used = np.int32(count)
             for _ in range(steps):
                 pool = advance(pool, evaluate(pool, used), used)
             queued.append((pool, count))
@@ -137,13 +138,13 @@ def minimise(evaluate: Evaluator, capacity: int, attempts: Attempts, device: Any
         running = moved[-1] == RUNNING
         table[:, members[~running]] = moved.take(np.flatnonzero(~running), axis=1)
         members, active = members[running], moved.take(np.flatnonzero(running), axis=1)
-        # Steps after the end of an attempt are wasted, which matters only while many are ending.
-        steps = 1 if running.mean() < 0.75 and len(members) > _STEP_LANES else _BURST
+        # Steps after the end of an attempt are wasted, which matters only while there are many.
+        steps = 1 if len(members) > _STEP_LANES else _BURST
     return unpack(table.reshape(len(table), *attempts.sample.shape), size)
 
 
 def aligned_empty(shape: tuple[int, ...]) -> np.ndarray:
     """An array that the CPU backend can read in place, without a copy."""
-    raw = np.empty(int(np.prod(shape)) + 8)
-    offset = -raw.ctypes.data % 64 // 8
+    raw = np.empty(math.prod(shape) + 8)
+    offset = -raw.__array_interface__["data"][0] % 64 // 8
     return raw[offset : offset + len(raw) - 8].reshape(shape)

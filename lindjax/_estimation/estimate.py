@@ -12,7 +12,7 @@ from jax import Array, lax
 from lindjax._estimation import lifetimes, methods, problem, starts
 from lindjax._estimation.lifetimes import Lifetimes
 from lindjax._estimation.newton import State, newton
-from lindjax._estimation.selection import pick_best
+from lindjax._estimation.selection import mark_spikes_at_zero, pick_best
 from lindjax._estimation.status import RUNNING, Status
 from lindjax._families.registry import resolve
 from lindjax._laws.domains import Extent
@@ -80,8 +80,8 @@ def _estimate(
 ) -> Estimate:
     data = as_floats(data)
     values, start = jax.tree.map(lambda leaf: jnp.asarray(leaf, data.lower.dtype), (values, start))
-    mask, fixed, weights = np.array(held), jnp.stack(values), lifetimes.weights_of(data)
-    has_zero = jnp.any((data.upper == 0) & (weights != 0))
+    mask, fixed = np.array(held), jnp.stack(values)
+    has_zero = lifetimes.exact_zeros(data).any()
     usable = lifetimes.is_usable(data)
     usable &= ~has_zero | problem.accepts_zero(family, method, mask, lax.stop_gradient(fixed))
 
@@ -103,7 +103,9 @@ def _estimate(
         points = jax.vmap(lambda u: problem.run_optimizer(optimizer, objective, u, mask))(points)
     points, states = jax.vmap(partial(_minimise, family, mask, frozen), 0, -1)(points)
 
-    best, status, found = pick_best(states, problem.has_endpoint(family))
+    best, status, found = pick_best(
+        mark_spikes_at_zero(states, has_zero), problem.has_endpoint(family)
+    )
     informative = methods.can_be_estimated(data)
     status = jnp.where(usable, jnp.where(informative, status, Status.FAILED), Status.INVALID)
     found &= usable & informative

@@ -86,7 +86,7 @@ class Fitter:
 
     def refuses_zeros(self, data: Lifetimes) -> np.ndarray:
         """The exact zeros, if this family or method cannot use them."""
-        zeros = (data.upper == 0) & (lifetimes.weights_of(data) != 0)
+        zeros = lifetimes.exact_zeros(data)
         if zeros.any() and _accepts_zero(self.family, self.method, self.held, self.held_values):
             return np.zeros_like(zeros)
         return zeros
@@ -98,7 +98,10 @@ class Fitter:
             extent = np.stack(methods.extent_of(batch), axis=-1)
         with np.errstate(all="ignore"):
             objective, quantiles = methods.METHODS[self.method](batch), starts.sketch(batch)
-        return Block(self.family, objective, quantiles, extent, len(batch), device or devices()[0])
+        block = Block(self.family, objective, quantiles, extent, len(batch), device or devices()[0])
+        if not batch.upper.min() > 0 and not problem.has_endpoint(self.family):
+            block.has_zero = lifetimes.exact_zeros(batch).any(axis=-1)
+        return block
 
     def points_at(self, block: Block, params: Mapping[str, Any]) -> np.ndarray:
         """One start for each sample, from parameter values."""

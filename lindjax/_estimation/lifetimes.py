@@ -165,6 +165,10 @@ def weights_of(data: Lifetimes) -> Any:
     return namespace(data).ones(data.lower.shape[-1:], data.lower.dtype)
 
 
+def exact_zeros(data: Lifetimes) -> Any:
+    return (data.upper == 0) & (weights_of(data) != 0)
+
+
 def _faults(data: Lifetimes) -> Iterator[tuple[Any, str]]:
     xp, lower, upper = namespace(data), data.lower, data.upper
     yield (

@@ -1,5 +1,6 @@
 """Which of several attempts counts as the result."""
 
+import math
 from typing import Any
 
 from lindjax._estimation.newton import FAR, State
@@ -14,6 +15,16 @@ _CLEAR_LEAD = 2.0
 def ranking_value(state: State) -> Any:
     """The value by which attempts are compared: none gets the benefit of its rounding error."""
     return state.best.value + state.best.error
+
+
+def mark_spikes_at_zero(state: State, has_zero: Any) -> State:
+    """A 0 is evaluated as a tiny number, so a spike that grows there stops at a false optimum."""
+    xp = namespace(state)
+    reach = -0.15 * math.log(xp.finfo(state.anchor.dtype).tiny)
+    spike = has_zero & (largest(xp.abs(state.best.point - state.anchor)) > reach)
+    return state._replace(
+        status=xp.where(spike & (state.status <= Status.BOUNDARY), Status.UNBOUNDED, state.status)
+    )
 
 
 def pick_best(state: State, has_endpoint: bool) -> tuple[Any, Any, Any]:

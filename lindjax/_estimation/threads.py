@@ -21,8 +21,8 @@ def _devices() -> list[Any]:
     usual = jax.local_devices()
     if usual[0].platform != "cpu":
         return usual
-    # JAX's CPU client hands every call to a thread pool, and with calls this short that leaves two
-    # threads little faster than one. A client of our own runs them in place, and changes no setting.
+    # JAX's CPU client hands every call to a thread pool, which leaves two of our threads little
+    # faster than one. A client of our own runs calls in place, and changes no setting.
     try:
         from jaxlib.xla_client import make_cpu_client
 

@@ -154,9 +154,7 @@ class Result(Tabular):
     def _footing(self) -> list[str]:
         if math.isnan(self.objective):
             return []
-        figures = (
-            f"-log L = {-self.log_likelihood:.3f}   AIC = {self.aic:.3f}   BIC = {self.bic:.3f}"
-        )
+        figures = f"-log L = {-self.log_likelihood:.3f}, AIC = {self.aic:.3f}, BIC = {self.bic:.3f}"
         if self.method != "mle":
-            figures = f"objective = {self.objective:.6g}   {figures}"
+            figures = f"objective = {self.objective:.6g}, {figures}"
         return [figures, *self.notes[len(self._outcome.notes) :]]

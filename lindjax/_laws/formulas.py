@@ -67,9 +67,6 @@ class Formulas:
         """The logarithms of the shares of the mean that lie below and above x."""
         return None
 
-    def _information(self) -> Array | None:
-        return None
-
 
 class Defined(Formulas):
     """A law that is another one in disguise: `_definition` says which."""

@@ -129,7 +129,7 @@ def entropy(law: Formulas, unit: Array) -> Array:
     return -expect(build_rule(law, unit.dtype), lambda x: law._log_prob(_inside(law, x)))
 
 
-def numerical_information(law: Any, unit: Array) -> Array:
+def information(law: Any, unit: Array) -> Array:
     leaves, structure = jax.tree.flatten(law)
 
     def squared_score(x: Array) -> Array:
@@ -140,11 +140,6 @@ def numerical_information(law: Any, unit: Array) -> Array:
         return jnp.outer(score, score)
 
     return expect(build_rule(law, unit.dtype), squared_score)
-
-
-def information(law: Formulas, unit: Array) -> Array:
-    closed = law._information()
-    return numerical_information(law, unit) if closed is None else closed
 
 
 def probability_greater(law: Formulas, other: Formulas, unit: Array) -> Array:

@@ -148,6 +148,10 @@ def tabulate(rows: Iterable[tuple[int, list[str]]], by_spaces: bool, notes: list
         notes.append(
             f"Skipped {titles} line(s) of title, beginning {' '.join(grid.row(0))[:40].strip()!r}."
         )
+    if (gaps := np.diff(body.lines) > 1).any():
+        notes.append(
+            f"Skipped the rows without values, the first at line {body.lines[:-1][gaps][0] + 1}."
+        )
     if any(_TOTAL.fullmatch(cell) for cell in body.row(len(body.lines) - 1)):
         raise ValueError(f"line {body.lines[-1]} is a summary of the rows above it; delete it")
     return body

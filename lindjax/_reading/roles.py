@@ -7,7 +7,7 @@ import numpy as np
 
 from lindjax._choices import suggestion
 from lindjax._reading.grid import Grid, is_row_number
-from lindjax._reading.numbers import MISSING, CellError
+from lindjax._reading.numbers import MISSING, CellError, is_number
 
 _PEEK = 5000
 _EVENT = re.compile(
@@ -54,16 +54,25 @@ def _is_label(grid: Grid, j: int) -> bool:
     name, cells = _fold(grid.names[j]) if grid.names else "", grid.column(j, _PEEK)
     if grid.names and _LABEL.fullmatch(name):
         return all(cell.isdecimal() for cell in cells) and len(set(cells)) == len(cells)
-    return j == 0 and name in ("", "x") and len(cells) > 2 and is_row_number(cells)
+    return (
+        j == 0
+        and (not name or (grid.names or [])[0] == "X")
+        and len(cells) > 2
+        and is_row_number(cells)
+    )
 
 
 def is_block(grid: Grid) -> bool:
     """Whether the numbers are one list broken into lines, as in a paper, and surely no table."""
-    if grid.width == 1 or (grid.names and grid.widths.min() == grid.width):
+    last = grid.row(len(grid.lines) - 1)[-1]
+    full_stop = last.endswith(".") and is_number(last)
+    if grid.width == 1:
+        return full_stop and "." in last[:-1]
+    if grid.names and grid.widths.min() == grid.width:
         return False
     if len(grid.lines) == 1:
         return grid.names is None
-    if grid.row(len(grid.lines) - 1)[-1].endswith("."):
+    if full_stop:
         return True
     if grid.names or grid.width < 3 or grid.widths.min() == grid.width:
         return False
