@@ -31,7 +31,8 @@ def cores() -> None:
         "simulate, 60,000 fits": ("lj.simulate(LAWS[0], 100, 20_000, ['mle', 'lse', 'wlse'])", ""),
     }
     for name, job in jobs.items():
-        one, two = (_measure(*job, cores=count, rounds=7)[0] for count in (1, 2))
+        turns = [[_measure(*job, cores=count, rounds=7)[0] for count in (1, 2)] for _ in range(3)]
+        one, two = map(min, zip(*turns, strict=True))
         print(f"{name}: {one:.3f} s on one core, {two:.3f} s on two: {one / two:.2f} times")
 
 

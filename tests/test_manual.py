@@ -58,7 +58,7 @@ def example(tmp_path, monkeypatch):
         monkeypatch.chdir(tmp_path)
         monkeypatch.syspath_prepend(ROOT / "examples")
         monkeypatch.setattr(sys, "argv", [name, "--small"])
-        return runpy.run_path(ROOT / "examples" / f"{name}.py", run_name="__main__")
+        return runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
 
     return run
 

@@ -225,6 +225,7 @@ def test_a_forking_pool_is_refused_instead_of_hanging():
 
 
 def test_dask_survives_the_death_of_a_worker_with_a_users_own_family(tmp_path):
+    import dask
     from distributed import Client, LocalCluster
 
     class Own(lj.Family):
@@ -249,7 +250,8 @@ def test_dask_survives_the_death_of_a_worker_with_a_users_own_family(tmp_path):
         "threads_per_worker": 1,
         "silence_logs": 50,
     }
-    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+    impatient = dask.config.set({"distributed.comm.timeouts.connect": "5s"})
+    with impatient, LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
         killer = threading.Thread(target=kill, args=[min(client.run(os.getpid).values())])
         killer.start()
         study = lj.simulate(**design, executor=client, checkpoint=tmp_path)

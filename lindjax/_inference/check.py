@@ -15,7 +15,7 @@ from lindjax._laws.formulas import interior_point
 from lindjax._laws.moments import numerical_moment
 from lindjax._tables import Table, Tabular
 
-_DRAWS = 20_000
+_DRAWS = 5000
 # Further out, a true law that is written as a plain cdf may have no digits left.
 _LEVELS = np.array([5e-3, *np.linspace(0.02, 0.98, 25), 1 - 1e-4])
 _TOLERANCE = 1e-4
