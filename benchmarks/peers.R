@@ -50,7 +50,8 @@ cdfs <- list(
 objective <- function(family, method, x) {
   if (method == "mle") {
     likelihood <- likelihoods[[family]](x)
-    return(function(u) -likelihood(exp(u)))
+    # BFGS's first step can leap to where the terms cancel into nonsense, so that region is barred.
+    return(function(u) if (max(abs(u)) > 20) Inf else -likelihood(exp(u)))
   }
   x <- sort(x); n <- length(x); i <- seq_len(n); cdf <- cdfs[[family]]
   target <- i / (n + 1)

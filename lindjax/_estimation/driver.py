@@ -107,7 +107,7 @@ def _advance(size: int, lanes: int, pool: Array, entries: Array, count: Array) -
 
 
 def pool_capacity(device: Any) -> int:
-    return 1024 if device.platform == "cpu" else 65536
+    return 2048 if device.platform == "cpu" else 65536
 
 
 def solver_program(size: int, capacity: int, device: Any) -> Any:

@@ -67,6 +67,7 @@ class GeneralizedLindley(GammaMixture, Family):
 
     @classmethod
     def start(cls, x: Array) -> list[Self]:
+        # Near either pure gamma law there can be an optimum, so the second start lies close to one.
         shape, rate = guesses.gamma_parameters(x)
         return [
             cls(
@@ -74,5 +75,5 @@ class GeneralizedLindley(GammaMixture, Family):
                 1.08 * rate,
                 rate * weight / (1 - weight),
             )
-            for weight in (0.7,)
+            for weight in (0.7, 0.95)
         ]
