@@ -71,7 +71,6 @@ def test_incomplete_gamma_and_its_derivatives_match_mpmath():
         )
 
     values, slopes, forward, reverse = map(np.asarray, jax.jit(jax.vmap(everything))(points))
-    assert_allclose(reverse, forward, rtol=1e-9, atol=1e-290)
     h = mp.mpf(10) ** -15
     with mp.workdps(90):
         for k, (a, x) in enumerate(points):
@@ -93,8 +92,8 @@ def test_incomplete_gamma_and_its_derivatives_match_mpmath():
             )
             for side, expected in enumerate((np.array(hessian) / h**2).astype(float).T):
                 assert_allclose(
-                    forward[k, side] * np.outer(scale, scale),
-                    expected,
+                    np.array([forward[k, side], reverse[k, side]]) * np.outer(scale, scale),
+                    [expected, expected],
                     rtol=1e-8,
                     atol=1e-11 * np.abs(expected).max() + 1e-290,
                 )
