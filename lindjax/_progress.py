@@ -18,5 +18,7 @@ def progress_bar(total: int, show: bool | None) -> Iterator[Callable[[int], obje
 
     interval = 0.2 if sys.stderr.isatty() else 10
     delay = 0 if show else _DELAY
-    with tqdm(total=total, unit=" fits", unit_scale=True, delay=delay, mininterval=interval) as bar:
+    with tqdm(
+        total=total, unit=" fits", unit_scale=total >= 10_000, delay=delay, mininterval=interval
+    ) as bar:
         yield bar.update

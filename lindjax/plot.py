@@ -300,8 +300,8 @@ def profile(fit: Fit, parameter: str, ax: "Axes | None" = None, *, level: float 
     known = [end for end in (*ends, within.stretch(fit.params[parameter])) if abs(end) < 600] or [
         0.0
     ]
-    low = ends[0] if np.isfinite(ends[0]) else min(known) - 6
-    high = ends[1] if np.isfinite(ends[1]) else max(known) + 6
+    low = ends[0] if np.isfinite(ends[0]) else max(min(known), max(known) - 6) - 6
+    high = ends[1] if np.isfinite(ends[1]) else min(max(known), min(known) + 6) + 6
     values = within.shrink(np.linspace(low, high, 80))
     drop = wald.normal_quantile(level) ** 2 / 2
     ax.plot(values, fit.profile(parameter, values) - fit.log_likelihood, color=_COLOURS[0])
