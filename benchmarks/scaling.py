@@ -44,5 +44,5 @@ def large() -> None:
 
 def replications() -> None:
     for count in (100_000, 1_000_000):
-        seconds, memory = _measure(f"lj.simulate(LAWS[0], 100, {count})", rounds=1)
+        seconds, memory = _measure(f"lj.simulate(LAWS[0], 100, {count})", rounds=3)
         print(f"{count:,} replications: {seconds:.2f} s, {memory:.2f} GB")

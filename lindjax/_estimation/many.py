@@ -81,7 +81,7 @@ def fit_many(
         dict(zip(names, results.params.T, strict=True)),
         dict(zip(names, results.stderr.T, strict=True)),
         results.objective,
-        np.array(STATUS_NAMES)[results.status],
+        np.array(STATUS_NAMES).take(results.status),
     )
 
 
@@ -111,6 +111,8 @@ def fit_batches(
         for results in map_over_devices(run, pieces, [fitter.compile_solver]):
             finished.append(results)
             advance(len(results.status))
+    if len(groups) == 1:
+        return concatenate(finished)
     order = np.argsort(np.concatenate([rows for rows, _ in pieces]), kind="stable")
     return Results(*(column[order] for column in concatenate(finished)))
 

@@ -49,7 +49,7 @@ def compiled(
 ) -> Any:
     """`function(*settings, *arguments)`, compiled for arguments like `example`. Call under x64."""
     leaves, structure = jax.tree.flatten(example)
-    shapes = tuple((leaf.shape, leaf.dtype.name) for leaf in leaves)
+    shapes = tuple((leaf.shape, leaf.dtype.str) for leaf in leaves)
     key = function, settings, device, structure, shapes
     with _locks.setdefault(key, threading.Lock()):
         if key not in _compiled:

@@ -39,7 +39,9 @@ def devices() -> list[Any]:
 
 def worker_count() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return max(cores or 1, jax.local_device_count())
+    workers = max(cores or 1, jax.local_device_count())
+    # A spare thread uses the time that the others spend waiting for the interpreter lock.
+    return workers + (workers > 1)
 
 
 def map_over_devices(
