@@ -26,7 +26,8 @@ def _devices() -> list[Any]:
     try:
         from jaxlib.xla_client import make_cpu_client
 
-        return make_cpu_client(asynchronous=False, num_devices=len(usual)).local_devices()
+        client: Any = make_cpu_client(asynchronous=False, num_devices=len(usual))
+        return client.local_devices()
     except (ImportError, TypeError):
         return usual
 
