@@ -303,7 +303,7 @@ def profile(fit: Fit, parameter: str, ax: "Axes | None" = None, *, level: float 
     low = ends[0] if np.isfinite(ends[0]) else max(min(known), max(known) - 6) - 6
     high = ends[1] if np.isfinite(ends[1]) else min(max(known), min(known) + 6) + 6
     values = within.shrink(np.linspace(low, high, 80))
-    drop = wald.normal_quantile(level) ** 2 / 2
+    drop = wald.likelihood_drop(level)
     ax.plot(values, fit.profile(parameter, values) - fit.log_likelihood, color=_COLOURS[0])
     ax.axhline(-drop, color=_GREY, linestyle="--", linewidth=0.8, label=f"{level:.0%} limit")
     ax.set_ylim(-3 * drop, 0.2 * drop)

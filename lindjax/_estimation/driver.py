@@ -95,10 +95,8 @@ def _advance(size: int, lanes: int, pool: Array, entries: Array, count: Array) -
         value, gradient, hessian, error = taylor.unpack(entries, size)
         extra = {"value": value, "hessian": hessian, "error": error, "held": attempts.held > 0}
         step, state = solver.update(gradient, attempts.state, attempts.point, **extra)
-        moved, running = (
-            attempts._replace(point=attempts.point + step, state=state),
-            columns[-1] == RUNNING,
-        )
+        moved = attempts._replace(point=attempts.point + step, state=state)
+        running = attempts.state.status == RUNNING
         return _rows(
             jax.tree.map(lambda new, old: jax.numpy.where(running, new, old), moved, attempts)
         )

@@ -14,6 +14,7 @@ from jax import Array
 from lindjax._choices import choose
 from lindjax._estimation.lifetimes import ANY_CENSORING, EXACT, Lifetimes, on_host, weights_of
 from lindjax._laws.formulas import evaluate_anywhere
+from lindjax._laws.functions import near_zero
 from lindjax._numerics.arrays import is_traced, namespace
 from lindjax._numerics.logspace import Tails, log_between
 
@@ -92,7 +93,7 @@ def _off_zero(x: Any) -> Any:
     xp = namespace(x)
     if xp is np and x.min() > 0:
         return x
-    return xp.where(x == 0, float(xp.finfo(x.dtype).tiny) ** 0.42, x)
+    return xp.where(x == 0, near_zero(x.dtype), x)
 
 
 def _likelihood(data: Lifetimes) -> Objective:

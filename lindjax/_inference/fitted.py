@@ -188,7 +188,12 @@ class Fit(Result):
                 name: (value, value)
                 if name in self.fixed
                 else profile.parameter_interval(
-                    block, attempts, starts, j, self._range(name), self.objective, level
+                    block,
+                    attempts,
+                    starts,
+                    j,
+                    self._range(name),
+                    self.objective + wald.likelihood_drop(level),
                 )
                 for j, (name, value) in enumerate(self.params.items())
             }
@@ -237,7 +242,12 @@ class Fit(Result):
         attempts: Any = self._outcome.attempts
         with jax.enable_x64(True):
             ends = profile.quantity_interval(
-                self.family, self.data, attempts, quantity, within, self.objective, level
+                self.family,
+                self.data,
+                attempts,
+                quantity,
+                within,
+                self.objective + wald.likelihood_drop(level),
             )
         return as_interval(value, *ends)
 

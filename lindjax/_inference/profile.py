@@ -13,7 +13,7 @@ from lindjax._estimation.selection import ranking_value
 from lindjax._estimation.status import Status
 from lindjax._inference.quantities import Quantity
 from lindjax._inference.solve import ONLY
-from lindjax._inference.wald import Range, normal_quantile
+from lindjax._inference.wald import Range
 from lindjax.objectives import negative_log_likelihood
 
 _REACH = 40.0  # on the stretched scale: a profile still flat this far out is open-ended
@@ -56,13 +56,11 @@ def parameter_interval(
     starts: np.ndarray,
     index: int,
     within: Range,
-    lowest: float,
-    level: float,
+    ceiling: float,
 ) -> tuple[float, float]:
-    """The hull of the values that a likelihood-ratio test does not reject."""
+    """The hull of the values whose profile stays below the `ceiling` of the objective."""
     from scipy.optimize import brentq
 
-    ceiling = lowest + normal_quantile(level) ** 2 / 2
     inside = _plausible(attempts, ceiling)
     positions = np.clip(within.stretch(search.values_at(block.family, inside)[index, 0]), -700, 700)
     unit = 1.0 if within != Range() else max(1.0, abs(positions[0]) / 10)
@@ -91,13 +89,11 @@ def quantity_interval(
     attempts: Attempts,
     quantity: Quantity,
     within: Range,
-    lowest: float,
-    level: float,
+    ceiling: float,
 ) -> tuple[float, float]:
     """The least and greatest value of the quantity over the likelihood region."""
     from scipy.optimize import minimize
 
-    ceiling = lowest + normal_quantile(level) ** 2 / 2
     inside = _plausible(attempts, ceiling)
     held, extent = inside.held[:, 0, 0] > 0, tuple(inside.extent[:, 0, 0])
 

@@ -43,6 +43,11 @@ def normal_quantile(level: float) -> float:
     return NormalDist().inv_cdf((1 + check_level(level)) / 2)
 
 
+def likelihood_drop(level: float) -> float:
+    """How far the log-likelihood falls at the ends of a profile interval."""
+    return normal_quantile(level) ** 2 / 2
+
+
 def range_of(family: Any, name: str, params: dict[str, float]) -> Range:
     """Where a parameter may lie whatever the others are."""
     domain = family._domains[name]

@@ -9,8 +9,12 @@ from lindjax._laws.formulas import Formulas, evaluate_anywhere, interior_point, 
 from lindjax._numerics.elementary import log, log1p
 from lindjax._numerics.logspace import Tails
 
-_NEAR_ZERO = 0.42  # this power of the smallest number keeps second derivatives finite
 _REMOTE = -30.0  # beyond this log tail, f / S starts to lose digits
+
+
+def near_zero(dtype: jnp.dtype) -> float:
+    """The stand-in for 0: tiny, yet large enough to keep second derivatives finite."""
+    return float(jnp.finfo(dtype).tiny) ** 0.42
 
 
 def log_prob(law: Formulas, x: Array) -> Array:
@@ -22,7 +26,7 @@ def log_prob(law: Formulas, x: Array) -> Array:
     else:
         inside = (x >= lower) & (x <= upper) & (x > 0) & (x < jnp.inf)
     tiny = float(jnp.finfo(x.dtype).tiny)
-    point = jnp.where(inside, x, jnp.where(at_zero, tiny**_NEAR_ZERO, interior_point(law, x)))
+    point = jnp.where(inside, x, jnp.where(at_zero, near_zero(x.dtype), interior_point(law, x)))
     value = law._log_prob(point)
     # The density at 0 is a limit, and a second point still closer shows which one.
     rise = lax.stop_gradient(law._log_prob(jnp.asarray(tiny**0.6, x.dtype)) - value)
