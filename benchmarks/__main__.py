@@ -10,6 +10,7 @@ from benchmarks.harness import confine, setting
 # name -> (module, cores)
 BENCHMARKS = {
     "batch": ("fitting", 1),
+    "counts": ("fitting", 1),
     "table": ("fitting", 1),
     "bootstrap": ("fitting", 1),
     "special": ("kernels", 1),

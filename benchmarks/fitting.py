@@ -1,5 +1,6 @@
 """Compiled fits against R, SciPy and Numba, on the same samples and from the same starts."""
 
+import functools
 import tempfile
 import time
 from pathlib import Path
@@ -86,6 +87,19 @@ def batch() -> None:
         )
         if gap > 1e-3:
             raise SystemExit(f"{name} and fit_many did not reach the same optima")
+
+
+def counts() -> None:
+    """10,000 samples of 100 counts. R tabulates each sample first, and fits the first 2,000."""
+    for law in (lj.PoissonLindley(0.5), lj.NegativeBinomial(2.0, 4.0)):
+        samples = draw(law, 10_000, 100)
+        ours = functools.partial(lj.fit_many, type(law), samples, progress=False)
+        own = best_times(ours, rounds=20)[0] / len(samples)
+        print(f"{law.key:18} {own * 1e6:.1f} us a fit")
+        if has_r():
+            seconds, values = fit_in_r(law, "mle", samples[:2000])
+            gap = np.abs(values - ours().objective[:2000]).max()
+            print(f"{'R':18} {seconds * 1e6:.1f} us: {seconds / own:.0f} times ours; gap {gap:.1g}")
 
 
 def table() -> None:

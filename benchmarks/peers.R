@@ -26,6 +26,14 @@ likelihoods <- list(
       sum(second + softplus(first - second)) - p[3] * size - total - n * log1p(p[3])
     }
   },
+  poisson_lindley = function(x) {
+    n <- length(x); size <- sum(x); times <- tabulate(x + 1); k <- seq_along(times) + 1
+    function(p) 2 * n * log(p) + sum(times * log(k + p)) - (size + 3 * n) * log1p(p)
+  },
+  negative_binomial = function(x) {
+    times <- tabulate(x + 1); k <- which(times > 0) - 1; times <- times[k + 1]
+    function(p) sum(times * dnbinom(k, p[1], mu = p[2], log = TRUE))
+  },
   odd_burr_lindley = function(x) {
     n <- length(x); total <- sum(log1p(x)); size <- sum(x)
     function(p) {

@@ -5,7 +5,7 @@ from lindjax._estimation.batches import fit_many
 from lindjax._estimation.pure import estimate
 from lindjax._families import *  # noqa: F403
 from lindjax._families.bivariate import BivariateGeneralizedLindley, generalized_lindley_sum
-from lindjax._families.registry import FAMILIES
+from lindjax._families.registry import BUILT_IN, COUNT_FAMILIES, FAMILIES, UNIT_FAMILIES
 from lindjax._inference.check import check_family
 from lindjax._inference.compare import compare
 from lindjax._inference.fit import fit
@@ -16,6 +16,7 @@ from lindjax._inference.stress_strength import stress_strength
 from lindjax._laws.distribution import Distribution
 from lindjax._laws.domains import Domain, NonNegative, Positive, Real
 from lindjax._laws.family import Family
+from lindjax._laws.supports import Counts
 from lindjax._reading.reader import read
 from lindjax._simulation.simulate import simulate
 from lindjax._solver.status import Status
@@ -23,8 +24,11 @@ from lindjax._tables import to_latex
 from lindjax.interop._posterior import posterior
 
 __all__ = [
+    "COUNT_FAMILIES",
     "FAMILIES",
+    "UNIT_FAMILIES",
     "BivariateGeneralizedLindley",
+    "Counts",
     "Distribution",
     "Domain",
     "Family",
@@ -48,4 +52,4 @@ __all__ = [
     "stress_strength",
     "to_latex",
 ]
-__all__ += [family.__name__ for family in FAMILIES.values()]
+__all__ += [family.__name__ for family in BUILT_IN.values()]

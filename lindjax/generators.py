@@ -16,25 +16,32 @@ import jax.numpy as jnp
 from jax import Array
 
 from lindjax._families.registry import resolve
-from lindjax._laws import constructions
+from lindjax._laws import constructions, count_laws, guesses
 from lindjax._laws.domains import Domain
 from lindjax._laws.family import Family, as_list
 from lindjax._laws.gamma_laws import GammaGenerated
 from lindjax._laws.law import Law
+from lindjax._laws.ranges import Support, support_of
 
 __all__ = [
+    "discretised",
     "exponentiated",
     "gamma_generated",
     "inverse",
     "kumaraswamy",
     "marshall_olkin",
     "odd_burr",
+    "poisson_mixture",
     "power",
     "transmuted",
+    "unit",
+    "zero_inflated",
+    "zero_truncated",
 ]
 
 _Base = type[Family] | str
 _POSITIVE = Domain(0.0, text="positive and finite")
+_SHARE = Domain(0.0, 1.0, closed=True)
 
 
 def exponentiated(base: _Base) -> type[Family]:
@@ -77,19 +84,65 @@ def gamma_generated(base: _Base) -> type[Family]:
     return _generate("gamma_generated", base)
 
 
+def discretised(base: _Base) -> type[Family]:
+    """The whole part of X: P(k) = G(k + 1) - G(k)."""
+    return _generate("discretised", base)
+
+
+def poisson_mixture(base: _Base) -> type[Family]:
+    """A Poisson count whose rate follows the base."""
+    return _generate("poisson_mixture", base)
+
+
+def zero_truncated(base: _Base) -> type[Family]:
+    """A count of the base, given that it is not 0."""
+    return _generate("zero_truncated", base)
+
+
+def zero_inflated(base: _Base) -> type[Family]:
+    """0 with probability pi, and otherwise a count of the base."""
+    return _generate("zero_inflated", base)
+
+
+def unit(base: _Base) -> type[Family]:
+    """X / (1 + X), which lies between 0 and 1."""
+    return _generate("unit", base)
+
+
+_BASES: dict[str, Callable[[Support], bool]] = {
+    "on any support": lambda _: True,
+    "on (0, inf)": lambda support: support == Support(),
+    "with a density, and no negative values": lambda support: not support.is_signed,
+    "of counts": lambda support: support.is_discrete,
+    "of counts that can be 0": lambda support: support.is_discrete and support.lower == 0,
+}
+
+
 @dataclasses.dataclass(frozen=True)
 class _Recipe:
+    """`seen` turns sorted quantiles, at a start of the new parameters, into those of the base."""
+
     construct: Callable[..., Law]
     names: tuple[str, ...]
     starts: Sequence[tuple[float, ...]]
     domain: Domain = _POSITIVE
+    base: str = "on any support"
+    seen: Callable[..., Array] = lambda x, *_: x
 
 
 _PAIRS = [(1.0, 1.0), (2.0, 0.3), (1.0, 5.0)]
 _RECIPES = {
     "exponentiated": _Recipe(constructions.CdfPower, ("alpha",), [(1.0,), (4.0,)]),
-    "power": _Recipe(constructions.Root, ("alpha",), [(1.0,), (0.5,), (2.0,)]),
-    "inverse": _Recipe(functools.partial(constructions.Root, inverse=True), (), [()]),
+    "power": _Recipe(
+        constructions.Root, ("alpha",), [(1.0,), (0.5,), (2.0,)], base="on (0, inf)", seen=jnp.power
+    ),
+    "inverse": _Recipe(
+        functools.partial(constructions.Root, inverse=True),
+        (),
+        [()],
+        base="on (0, inf)",
+        seen=lambda x: 1 / x[::-1],
+    ),
     "marshall_olkin": _Recipe(
         lambda base, alpha: constructions.OddsMap(base, divisor=alpha), ("alpha",), [(0.2,), (5.0,)]
     ),
@@ -99,6 +152,36 @@ _RECIPES = {
         constructions.Transmutation, ("alpha",), [(-0.6,), (0.6,)], Domain(-1.0, 1.0, closed=True)
     ),
     "gamma_generated": _Recipe(GammaGenerated, ("delta",), [(1.0,), (3.0,)]),
+    "discretised": _Recipe(
+        count_laws.Discretised,
+        (),
+        [()],
+        base="with a density, and no negative values",
+        seen=guesses.spread_counts,
+    ),
+    "poisson_mixture": _Recipe(
+        count_laws.PoissonMixture,
+        (),
+        [()],
+        base="with a density, and no negative values",
+        seen=guesses.count_rates,
+    ),
+    "zero_truncated": _Recipe(
+        count_laws.ZeroTruncated,
+        (),
+        [()],
+        base="of counts that can be 0",
+        seen=lambda x: (x - 1).at[-1].max(1),
+    ),
+    "zero_inflated": _Recipe(
+        count_laws.ZeroInflated,
+        ("pi",),
+        [(0.1,), (0.5,)],
+        _SHARE,
+        "of counts",
+        lambda x, share: jnp.maximum(x / (1 - share), 1.0 * (share > 0.3)),
+    ),
+    "unit": _Recipe(constructions.Unit, (), [()], base="on (0, inf)", seen=lambda x: x / (1 - x)),
 }
 _MOST_STARTS = 8
 
@@ -122,29 +205,28 @@ def _generate(kind: str, base: _Base) -> type[Family]:
 @functools.cache
 def _build(kind: str, base: type[Family]) -> type[Family]:
     recipe = _RECIPES[kind]
-    on_times = kind in ("power", "inverse")
-    if (
-        on_times
-        and base.from_unconstrained([0.0] * len(base.parameter_names))._has_shifted_support()
-    ):
-        raise ValueError(
-            f"{kind} needs a base on (0, inf), but the support of {base.key} moves or ends"
-        )
+    if not _BASES[recipe.base](support := support_of(base)):
+        where = f"lives on {support}" if support.is_fixed else "has a support that moves"
+        raise ValueError(f"{kind} needs a base {recipe.base}, but {base.key} {where}")
     names = [_free_name(name, base.parameter_names) for name in recipe.names]
 
     def definition(self: Family) -> Law:
-        inner = base._unchecked(*(getattr(self, name) for name in base.parameter_names))
+        inner = base._unchecked(*(getattr(self, name) for name in base._fields))
         return recipe.construct(inner, *(getattr(self, name) for name in names))
 
     def start(cls: type[Family], x: Array) -> list[Family] | None:
         laws = []
         for values in recipe.starts:
-            seen = jnp.sort(x ** (values[0] if values else -1)) if on_times else x
-            inner = as_list(base.start(seen))[: _MOST_STARTS // len(recipe.starts)]
+            inner = as_list(base.start(recipe.seen(x, *values)))[
+                : _MOST_STARTS // len(recipe.starts)
+            ]
             laws += [cls._unchecked(*values, *law.params.values()) for law in inner]
         return laws or None
 
-    domains = {**dict.fromkeys(names, recipe.domain), **base._domains}
+    domains = {
+        **dict.fromkeys(names, recipe.domain),
+        **dict(zip(base._fields, base._domains.values(), strict=True)),
+    }
     body: dict[str, Any] = {
         "__annotations__": {name: Annotated[Any, domain] for name, domain in domains.items()},
         "__doc__": f"The {kind} generator applied to {base.__name__}: {globals()[kind].__doc__}",

@@ -14,9 +14,10 @@ from numpy.typing import ArrayLike
 from lindjax._data import lifetimes
 from lindjax._data.lifetimes import Lifetimes
 from lindjax._estimation import methods
-from lindjax._families.exponential import Exponential
+from lindjax._families.lifetimes.exponential import Exponential
 from lindjax._laws.distribution import Distribution
 from lindjax._laws.law import interior_point
+from lindjax._laws.ranges import support_of_law
 from lindjax._numerics.arrays import as_floats
 from lindjax._runtime.programs import cached_jit
 
@@ -73,18 +74,20 @@ def rad(law: Distribution, data: Lifetimes | ArrayLike) -> Array:
 
 
 def _ranked(method: str, law: Distribution, data: Lifetimes | ArrayLike) -> Array:
-    sample = methods.for_method(method, lifetimes.unchecked(data))
+    sample = methods.for_method(method, lifetimes.unchecked(data), law._is_discrete())
     if law.batch_shape[-1:] not in ((), (1,)):
         # Observations with laws of their own are ranked on the common scale of cumulative hazard.
         used = lifetimes.weights_of(sample) != 0
         hazards = law.cumulative_hazard(jnp.where(used, sample.lower, 1))
-        hazards = jnp.where(used & (sample.lower < 0), jnp.nan, hazards)
+        hazards = jnp.where(
+            used & (sample.lower < jnp.minimum(law._support()[0], 0)), jnp.nan, hazards
+        )
         weights = (
             None if sample.weights is None else jnp.broadcast_to(sample.weights, hazards.shape)
         )
         law, sample = (
             Exponential(1.0),
-            Lifetimes._unchecked(hazards, hazards, weights, None, lifetimes.EXACT),
+            lifetimes.replaced(lifetimes.unchecked(hazards), weights=weights),
         )
     terms, constant = _terms(method, law, sample)
     return terms.sum(axis=-1) + constant
@@ -93,6 +96,7 @@ def _ranked(method: str, law: Distribution, data: Lifetimes | ArrayLike) -> Arra
 @cached_jit(settings=1)
 def _terms(method: str, law: Distribution, data: Lifetimes) -> tuple[Array, Any]:
     law, data = as_floats((law, data))
+    data = lifetimes.signed(data) if support_of_law(law).is_signed else data
     parts, constant = methods.METHODS[method](data)
     filler = lax.stop_gradient(interior_point(law, data.lower))
     terms = methods.total_of_terms(law, methods.with_safe_padding(parts, filler))

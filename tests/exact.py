@@ -1,5 +1,6 @@
 """Every family's survival function or cdf, written from its definition for mpmath."""
 
+import functools
 import re
 
 import mpmath as mp
@@ -51,7 +52,66 @@ def kumaraswamy(x, a, b, theta):
     return 1 - (-mp.expm1(-a * mp.log1p(1 / odds(x, theta)))) ** b
 
 
+def polynomial(x, theta, *coefficients):
+    masses = [c * mp.factorial(j) / theta ** (j + 1) for j, c in enumerate(coefficients)]
+    return sum(m * lower_gamma(j + 1, theta * x) for j, m in enumerate(masses)) / sum(masses)
+
+
+def prentice(x, mu, sigma, q):
+    below = lower_gamma(q**-2, exp(q * (log(x) - mu) / sigma) / q**2)
+    return below if q > 0 else 1 - below
+
+
+def negative_binomial(k, size, p):
+    return 1 - mp.betainc(k + 1, size, 0, 1 - p, regularized=True)
+
+
+def negative_binomial_lindley(k, r, t):
+    if k < 20:  # the papers' alternating sum, which is harmless with this many digits
+        terms = (
+            mp.binomial(r + i - 1, i)
+            * mp.binomial(i, j)
+            * (-1) ** j
+            * (t + r + j + 1)
+            / (t + r + j) ** 2
+            for i in range(int(k) + 1)
+            for j in range(i + 1)
+        )
+        return t**2 / (1 + t) * mp.fsum(terms)
+    rise = mp.digamma(r + t + k + 1) - mp.digamma(r + t)
+    return 1 - mp.rf(r, t) / mp.rf(r + k + 1, t) * (1 + t / (1 + t) * rise)
+
+
+def summed(mass):
+    term = functools.cache(mass)
+    return lambda k, *params: mp.fsum(term(mp.mpf(i), *params) for i in range(int(k) + 1))
+
+
 CDF = {
+    "xlindley": lambda x, t: polynomial(x, t, 2 + t, 1),
+    "xgamma": lambda x, t: polynomial(x, t, 1, 0, t / 2),
+    "akash": lambda x, t: polynomial(x, t, 1, 0, 1),
+    "shanker": lambda x, t: polynomial(x, t, t, 1),
+    "sujatha": lambda x, t: polynomial(x, t, 1, 1, 1),
+    "ishita": lambda x, t: polynomial(x, t, t, 0, 1),
+    "prentice_generalized_gamma": prentice,
+    "poisson_lindley": summed(lambda k, t: t**2 * (k + t + 2) / (1 + t) ** (k + 3)),
+    "poisson_xlindley": summed(lambda k, t: t**2 * (k + t**2 + 3 * t + 3) / (1 + t) ** (k + 4)),
+    "poisson_generalized_lindley": lambda k, a, t, g: (
+        (t * negative_binomial(k, a, t / (1 + t)) + g * negative_binomial(k, a + 1, t / (1 + t)))
+        / (t + g)
+    ),
+    "discrete_lindley": lambda k, t: lindley(k + 1, t),
+    "discrete_power_lindley": lambda k, t, a: lindley((k + 1) ** a, t),
+    "discrete_weighted_lindley": lambda k, t, c: generalized(k + 1, c, t, c),
+    "negative_binomial_lindley": negative_binomial_lindley,
+    "poisson": summed(lambda k, rate: rate**k * exp(-rate) / mp.factorial(k)),
+    "geometric": lambda k, p: 1 - (1 - p) ** (k + 1),
+    "negative_binomial": lambda k, size, mean: negative_binomial(k, size, size / (size + mean)),
+    "unit_lindley": lambda x, t: lindley(x / (1 - x), t),
+    "log_lindley": lambda x, s, lam: x**s * (1 + s * (lam - log(x))) / (1 + lam * s),
+    "beta": lambda x, a, b: mp.betainc(a, b, 0, x, regularized=True),
+    "kumaraswamy": lambda x, a, b: -mp.expm1(b * mp.log1p(-(x**a))),
     "lindley": lindley,
     "gamma_lindley": lambda x, a, b: (x / (b + x)) ** a * (1 + a * b / (b + x) / (1 + b)),
     "generalized_lindley": generalized,
@@ -100,7 +160,15 @@ def logs(cdf, x, params):
     return [log((after - before) / (2 * step)), log(middle), log(1 - middle)]
 
 
-def curvatures(cdf, x, params, direction):
+def count_logs(cdf, k, params):
+    """The same for a count law, whose mass is a step of the cdf."""
+    k, params = mp.mpf(k), [mp.mpf(p) for p in params]
+    with mp.workdps(150 + int(mp.log10(k + 1))):
+        before, after = cdf(k - 1, *params) if k else 0, cdf(k, *params)
+        return [log(after - before), log(after), log(1 - after)]
+
+
+def curvatures(logs, cdf, x, params, direction):
     """The second derivatives of `logs` along a direction in parameter space."""
     step = mp.mpf(10) ** -12
     back, here, ahead = (

@@ -11,12 +11,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from lindjax import FAMILIES
+from lindjax._families.registry import BUILT_IN
 from lindjax._laws import domains
 from lindjax._laws.law import Law
 from lindjax._runtime.identity import digest_of_trace
 
-pytestmark = pytest.mark.parametrize("family", FAMILIES.values(), ids=FAMILIES)
+pytestmark = pytest.mark.parametrize("family", BUILT_IN.values(), ids=BUILT_IN)
 
 LOWER = np.array([1e-12, 1e-5, 0.02, 0.4])
 UPPER = np.array([0.4, 1e-3, 1e-12, 1e-30])
@@ -39,56 +39,64 @@ def settings(family):
     return np.stack(list(params.values()), axis=1)
 
 
-def three_logs(law, x):
-    return jnp.stack([law.log_prob(x), law.log_cdf(x), law.log_survival_function(x)], axis=-1)
+ENDS = np.array([-np.inf, -1e6, np.inf, np.nan, 1e300, 1e-300, 0])
 
 
-@pytest.fixture
-def case(family):
-    rows = settings(family)
-    law = family(*rows.T[:, :, None])
-    x = np.hstack([law.quantile(LOWER), law.inverse_survival_function(UPPER)])
-    lower, upper = law._support()
+def test_logs_their_hessians_and_quantiles_match_mpmath(family):
+    rows, cdf = settings(family), exact.cdf_of(family)
+    law, direction = family(*rows.T[:, :, None]), np.linspace(1, -0.7, rows.shape[1])
+    is_count, (lower, upper) = law._is_discrete(), law._support()
+    exact_logs = exact.count_logs if is_count else exact.logs
+
+    def bare_logs(params, point):
+        log_density, tails = family(*params)._evaluate(point)
+        return jnp.stack([log_density, *tails])
+
+    def bend(params, point):
+        return jax.jvp(
+            lambda p: jax.jacrev(bare_logs)(p, point) @ direction, [params], [direction]
+        )[1]
+
+    @jax.jit
+    def run(law):
+        x = jnp.hstack([law.quantile(LOWER), law.inverse_survival_function(UPPER)])
+        at = jnp.hstack([x, x - 1, jnp.broadcast_to(ENDS, (len(x), len(ENDS)))])
+        logs = jnp.stack(
+            [law.log_prob(at), law.log_cdf(at), law.log_survival_function(at)], axis=-1
+        )
+        return x, logs, jax.vmap(bend)(rows.repeat(8, axis=0), x.ravel()).reshape(*x.shape, 3)
+
+    x, logs, bends = map(np.asarray, run(law))
+    ours, before, at_ends = np.split(logs, [8, 16], axis=1)
     # Near a finite end other than 0, a quantile has too few digits to be told from the end.
     resolved = (x - lower > 1e-6 * np.abs(lower)) & (upper - x > 1e-6 * x)
-    return rows, law, x, resolved
-
-
-def test_logs_match_mpmath_and_quantiles_invert_them(family, case):
-    rows, law, x, resolved = case
+    if is_count:  # one step of a steep law can leave the reach of the reference
+        resolved = ours[..., 2] > -250
     assert resolved.mean() > 0.6
-    ours = np.asarray(three_logs(law, x))
+    assert np.isfinite(bends[resolved]).all()
     for i, j in zip(*np.nonzero(resolved), strict=True):
-        expected = np.array(exact.logs(exact.cdf_of(family), x[i, j], rows[i]), dtype=float)
+        expected = np.array(exact_logs(cdf, x[i, j], rows[i]), dtype=float)
         np.testing.assert_allclose(ours[i, j], expected, rtol=1e-9, err_msg=f"{rows[i]} {x[i, j]}")
-    reached = np.exp(np.hstack([ours[:, :4, 1], ours[:, 4:, 2]]))
-    np.testing.assert_allclose((reached / np.r_[LOWER, UPPER])[resolved], 1, rtol=1e-8)
+        if i >= len(rows) - 2 and j in (0, 3, 7):
+            expected = exact.curvatures(exact_logs, cdf, x[i, j], rows[i], direction)
+            np.testing.assert_allclose(
+                bends[i, j], np.array(expected, float), rtol=1e-7, atol=1e-10
+            )
 
-    # The ends of the support, through the same compiled programs.
-    ends = np.broadcast_to([-np.inf, -1e6, np.inf, np.nan, 1e300, 1e-300, 0, 0], x.shape).copy()
-    at_ends = np.asarray(three_logs(law, ends))
+    reached, short = (
+        np.exp(np.hstack([y[:, :4, 1], y[:, 4:, 2]])) / np.r_[LOWER, UPPER] - 1
+        for y in (ours, before)
+    )
+    if is_count:
+        sides = np.repeat([1, -1], 4)
+        assert (sides * reached > -1e-8).all()
+        assert (sides * short < 1e-8).all()
+    else:
+        np.testing.assert_allclose(reached[resolved], 0, atol=1e-8)
     assert (at_ends[:, :2] == [-np.inf, -np.inf, 0]).all()
     assert (at_ends[:, 2] == [-np.inf, 0, -np.inf]).all()
     assert np.isnan(at_ends[:, 3]).all()
     assert not np.isnan(at_ends[:, 4:]).any()
-
-
-def test_hessians_are_finite_and_match_mpmath(family, case):
-    rows, _, x, resolved = case
-    direction = np.linspace(1, -0.7, rows.shape[1])
-
-    def logs(params, point):
-        log_density, tails = family(*params)._evaluate(point)
-        return jnp.stack([log_density, *tails])
-
-    hessians = jax.jit(jax.vmap(jax.hessian(logs)))(rows.repeat(8, axis=0), x.ravel())
-    hessians = np.asarray(hessians).reshape(*x.shape, *hessians.shape[1:])
-    assert np.isfinite(hessians[resolved]).all()
-    for i, j in itertools.product([-1, -2], [0, 3, 7]):
-        if resolved[i, j]:
-            expected = exact.curvatures(exact.cdf_of(family), x[i, j], rows[i], direction)
-            ours = hessians[i, j] @ direction @ direction
-            np.testing.assert_allclose(ours, np.array(expected, dtype=float), rtol=1e-7, atol=1e-10)
 
 
 def test_the_file_can_be_copied_as_a_users_own(family):
@@ -115,7 +123,10 @@ def test_samples_follow_the_cdf_in_float32(family):
     @jax.jit
     def run(law):
         x = law.sample(jax.random.key(1), 4000)
-        return x, law.cdf(x), law.log_prob(law.quantile(np.float32([[0.05], [0.999]])))
+        level = law.cdf(x)
+        if law._is_discrete():
+            level -= law.prob(x) * jnp.linspace(0, 1, len(x), dtype=x.dtype)[:, None]
+        return x, level, law.log_prob(law.quantile(np.float32([[0.05], [0.999]])))
 
     results = run(law)
     assert all(part.dtype == jnp.float32 and np.isfinite(part).all() for part in results)

@@ -17,6 +17,7 @@ from references import TABLES
 
 import lindjax as lj
 from lindjax import _cli, _public
+from lindjax._families.registry import BUILT_IN
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -42,7 +43,7 @@ def test_the_reference_names_everything_public():
         (ROOT / "docs" / name).read_text() for name in ("api.md", "families.md", "own-family.md")
     )
     # `lindjax families` lists the families, so a new one needs no row in the manual.
-    wanted = [name for name in _public.__all__ if getattr(lj, name) not in lj.FAMILIES.values()]
+    wanted = [name for name in _public.__all__ if getattr(lj, name) not in BUILT_IN.values()]
     for module in (lj.datasets, lj.formulas, lj.generators, lj.interop, lj.objectives, lj.plot):
         wanted += module.__all__
     wanted += [

@@ -120,7 +120,7 @@ def test_headline_fits_are_as_good_as_a_scipy_multistart(key):
             assert_allclose(loss(np.log(list(fit.params.values()))), fit.objective, atol=1e-3)
 
 
-@pytest.mark.parametrize("key", [*list(lj.FAMILIES)[-11:], "log_logistic"])
+@pytest.mark.parametrize("key", [*list(lj.FAMILIES)[22:], "log_logistic"])
 def test_further_families_fit_the_data_sets_as_well_as_random_restarts(key):
     samples = [lj.datasets.load(name) for name in lj.datasets.names()]
     estimator = Estimator(Model(lj.FAMILIES[key]))
@@ -181,7 +181,9 @@ def test_a_large_sample_is_searched_on_a_stand_in_and_finished_on_all_of_it():
 def test_one_family_does_not_spoil_a_comparison(data):
     table = lj.compare(data, "all", criterion="aicc").to_frame().set_index("family")
     assert set(table.index) == set(lj.FAMILIES)
-    assert set(table.index[table["rank"].notna()]) == {"lindley", "exponential", "inverse_lindley"}
+    assert set(table.index[table["rank"].notna()]) == {
+        key for key, family in lj.FAMILIES.items() if len(family.parameter_names) == 1
+    }
     assert table.weight.sum() == pytest.approx(1)
     if data == [4, 4, 4]:
         spikes = [

@@ -15,6 +15,7 @@ import lindjax as lj
 from lindjax._cli import pages
 from lindjax._cli.inputs import load_data, load_family, naming_lines, note
 from lindjax._estimation import streams
+from lindjax._families.registry import GROUPS
 from lindjax._inference import bootstrap as resampling
 from lindjax._inference.intervals import Request, wald_ends
 from lindjax._inference.result import Fit
@@ -72,7 +73,7 @@ def fit(
     chosen, formula = load_family(family), flags["covariates"]
     if formula and (method != "mle" or start or plot or report):
         raise ValueError("--covariates goes with none of --method, --start, --plot and --report")
-    reading = load_data(file, flags)
+    reading = load_data(file, flags, [chosen])
     if formula and reading.covariates.keys() in (
         {formula.strip()},
         {x.strip() for x in formula.split(",")},
@@ -95,15 +96,21 @@ def fit(
         else None
     )
 
+    counts = pages.frequencies_of([result]) if goodness else None
     if form == "json":
-        extra = {name: x for name, x in {"coef": result.coef, "gof": goodness}.items() if x}
+        more = {
+            "coef": result.coef,
+            "gof": goodness,
+            "frequencies": counts and counts._table().rows,
+        }
+        extra = {name: x for name, x in more.items() if x}
         intervals = {"interval": interval, "level": level, "confint": ends}
         click.echo(to_json({**_record(result), **intervals, "notes": result.notes, **extra}))
     else:
         _show(result, form, result._table(ends, level))
-        if goodness:
+        for each in filter(None, (counts, goodness)):
             click.echo()
-            _show(goodness, form)
+            _show(each, form)
     if found:
         pages.write_fits([result], None, file, reading, plot, report)
     return 0 if found else 1
@@ -121,10 +128,11 @@ def compare(
     chosen = [
         each
         for name in families
-        for each in (lj.FAMILIES.values() if name == "all" else [load_family(name)])
+        for each in (GROUPS[name].values() if name in GROUPS else [load_family(name)])
     ]
-    reading = load_data(file, flags)
-    comparison = lj.compare(reading.data, chosen or None, criterion=criterion)
+    reading = load_data(file, flags, chosen)
+    with naming_lines(file, reading):
+        comparison = lj.compare(reading.data, chosen or None, criterion=criterion)
     if form == "json":
         rows = zip(comparison._table().rows, comparison.fits.values(), strict=True)
         click.echo(
@@ -137,6 +145,9 @@ def compare(
         )
     else:
         _show(comparison, form)
+        if form != "csv" and (counts := pages.frequencies_of(comparison._ranked())):
+            click.echo()
+            _show(counts, form)
     pages.write_fits(comparison._ranked(), comparison, file, reading, plot, report)
     return 0 if comparison._ranked() else 1
 
@@ -196,17 +207,20 @@ def simulate(
 
 
 def sample(family: str, param: dict[str, float], size: int, seed: int, form: str) -> int:
-    values = streams.draw(
-        load_family(family)(**param), streams.stream("sample", seed), range(1), size
-    )[0].tolist()
+    law = load_family(family)(**param)
+    law._check_support(needs_moments=False)
+    values, name = (
+        streams.draw(law, streams.stream("sample", seed), range(1), size)[0].tolist(),
+        "time",
+    )
+    if law._is_discrete():
+        values, name = [int(x) if math.isfinite(x) else x for x in values], "count"
     if form in ("table", "csv"):
-        click.echo("\n".join(["time", *map(repr, values)]))
+        click.echo("\n".join([name, *map(repr, values)]))
+    elif form == "json":
+        click.echo(to_json(values))
     else:
-        click.echo(
-            to_json(values)
-            if form == "json"
-            else Table([{"time": x} for x in values], {"time": ".6g"}).render(form)
-        )
+        click.echo(Table([{name: x} for x in values], {name: ".6g"}).render(form))
     return 0
 
 
@@ -223,12 +237,14 @@ def families(form: str) -> int:
     rows = [
         {
             "family": key,
+            "for": "lifetimes" if group == "all" else group,
             "parameters": ", ".join(cls.parameter_names),
             "definition": printable(
                 " ".join(inspect.cleandoc(cls.__doc__ or "").split("\n\n")[0].split())
             ),
         }
-        for key, cls in lj.FAMILIES.items()
+        for group, members in GROUPS.items()
+        for key, cls in members.items()
     ]
     click.echo(Table(rows).render(form))
     return 0

@@ -90,7 +90,7 @@ def fit(**given: Any) -> int:
     multiple=True,
     metavar="KEY,...",
     callback=options.listed,
-    help="Families to rank, or 'all'. The default is nine common ones.",
+    help="Families to rank, or 'all', 'counts' or 'unit'. The default is nine for lifetimes.",
 )
 @click.option(
     "--criterion",

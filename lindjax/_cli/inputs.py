@@ -2,10 +2,11 @@
 
 import functools
 import hashlib
+import math
 import os
 import sys
 import types
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.resources import files
 from pathlib import Path
@@ -18,6 +19,8 @@ from lindjax._choices import choose, suggestion
 from lindjax._data.columns import DataError
 from lindjax._families.registry import resolve
 from lindjax._laws.family import Family
+from lindjax._laws.ranges import support_of
+from lindjax._laws.supports import Counts
 from lindjax._reading.reader import Reading, read
 from lindjax._reading.roles import WARNING
 from lindjax._tables import printable
@@ -27,7 +30,12 @@ def note(text: str) -> None:
     click.echo(printable(text), err=True)
 
 
-def load_data(file: str, flags: dict[str, Any]) -> Reading:
+def load_data(file: str, flags: dict[str, Any], families: Sequence[type[Family]]) -> Reading:
+    supports = [support_of(family) for family in families]
+    if any(support.is_discrete for support in supports):
+        flags = flags | {"support": Counts()}
+    elif supports and all(support.is_signed for support in supports):
+        flags = flags | {"support": (-math.inf, math.inf)}
     if file == "-" or (os.path.exists(file) and not os.path.isdir(file)):
         reading = read(file, **flags)
     elif file in datasets.names():

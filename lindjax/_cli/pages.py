@@ -15,7 +15,10 @@ from lindjax._data import lifetimes
 from lindjax._data.empirical import Observed, survival_steps
 from lindjax._files import write_atomically
 from lindjax._inference.compare import Comparison
+from lindjax._inference.frequencies import Frequencies, cells_for
 from lindjax._inference.result import Fit
+from lindjax._plots.canvas import as_text
+from lindjax._plots.groups import BEST_SHOWN
 from lindjax._reading.reader import Reading
 from lindjax._reading.roles import WARNING
 from lindjax._simulation.study import Study
@@ -39,6 +42,7 @@ _GUIDE = (
     "families only: whether the best one fits well is for the pictures to show."
 )
 _MOST_SETTINGS = 12
+_MOST_CELLS = 25
 
 
 def _figure(rows: int, columns: int) -> tuple[Any, Any]:
@@ -59,19 +63,49 @@ def _save(path: Path, content: bytes) -> None:
     note(f"Wrote {path}")
 
 
-def _fit_figure(fits: Sequence[Fit], title: str, label: str) -> Any:
+def frequencies_of(fits: Sequence[Fit]) -> Frequencies | None:
+    """Of the best fits, if they are to counts that can be tabled."""
+    if (
+        not fits
+        or not fits[0]._model.support.is_discrete
+        or not cells_for(fits[0]._model, fits[0].data)
+    ):
+        return None
+    table = Frequencies(fits[:BEST_SHOWN], 0.0)
+    return (
+        table
+        if len(table.labels) <= _MOST_CELLS
+        else Frequencies(fits[:BEST_SHOWN], fits[0].n / _MOST_CELLS)
+    )
+
+
+def _count_figure(fits: Sequence[Fit], label: str) -> Any:
+    has_table = frequencies_of(fits) is not None
+    figure, axes = _figure(1, 3 if has_table else 1)
+    if has_table:
+        plot.histogram(fits, axes[0, 0], label=label)
+        plot.rootogram(fits, axes[0, 1], label=label)
+    plot.cdf(fits, axes[0, -1], label=label)
+    return figure
+
+
+def _fit_figure(fits: Sequence[Fit], label: str) -> Any:
+    if fits[0]._model.support.is_discrete:
+        return _count_figure(fits[:BEST_SHOWN], label)
     figure, axes = _figure(2, 3)
-    shown = fits[: plot._BEST_SHOWN]
+    shown = fits[:BEST_SHOWN]
     plot.histogram(shown, axes[0, 0], label=label)
     plot.survival(shown, axes[0, 1], label=label)
     observed = Observed(fits[0].data)
     hazards = plot.curves([fit.distribution for fit in shown], "hazard", observed.grid, axes[0, 2])
-    hazards.set_xlabel(plot._text(label))
+    hazards.set_xlabel(as_text(label))
     hazards.get_legend().remove()  # type: ignore[union-attr]
     plot.pp(shown, axes[1, 0])
     plot.qq(shown, axes[1, 1], label=label)
-    plot.ttt(fits[0].data, axes[1, 2])
-    figure.suptitle(plot._text(title))
+    if fits[0].data._signed:
+        plot.cdf(shown, axes[1, 2], label=label)
+    else:
+        plot.ttt(fits[0].data, axes[1, 2])
     return figure
 
 
@@ -101,6 +135,8 @@ def _page(
         sections[f"Ranking by {comparison.criterion.upper()}"] = (
             comparison._table().html() + paragraphs([_GUIDE])
         )
+    if counts := frequencies_of(fits):
+        sections["Observed and expected frequencies"] = counts._table().html()
     sections["Warnings"] = (
         f'<div class="warnings">{paragraphs(warnings)}</div>' if warnings else "<p>None.</p>"
     )
@@ -130,7 +166,9 @@ def write_fits(
     report: Path | None,
 ) -> None:
     title = "standard input" if file == "-" else Path(file).name
-    figure = _fit_figure(fits, title, reading.column) if fits and (picture or report) else None
+    figure = _fit_figure(fits, reading.column) if fits and (picture or report) else None
+    if figure:
+        figure.suptitle(as_text(title))
     if picture and figure:
         _save(picture, _rendered(figure, picture.suffix))
     elif picture:
@@ -148,5 +186,5 @@ def write_study(study: Study, path: Path) -> None:
     for (index, name), row in zip(panels, axes, strict=True):
         for measure, ax in zip(("bias", "mse", "coverage"), row, strict=True):
             plot.study(study, measure, name, index, ax)
-        row[1].set_title(plot._text(study.settings[index]))
+        row[1].set_title(as_text(study.settings[index]))
     _save(path, _rendered(figure, path.suffix))

@@ -32,7 +32,9 @@ def kaplan_meier(data: Lifetimes) -> Steps:
         entry = np.where(data.entry == data.upper, np.nextafter(data.entry, -1), data.entry)
         by_entry = np.argsort(entry)
         waiting = np.append(weights[by_entry][::-1].cumsum()[::-1], 0)
-        at_risk = at_risk - waiting[np.searchsorted(entry[by_entry], time)] * (time > 0)
+        at_risk = at_risk - waiting[np.searchsorted(entry[by_entry], time)] * (
+            time > lifetimes.open_end(data)
+        )
     deaths = ordered * ~censored
     with np.errstate(all="ignore"):
         risk = np.where(deaths > 0, np.minimum(deaths / at_risk, 1), 0)
@@ -43,11 +45,13 @@ def kaplan_meier(data: Lifetimes) -> Steps:
 def _turnbull(data: Lifetimes) -> Steps:
     """Turnbull's self-consistent estimate, with each cell's mass placed at its right end."""
     weights = lifetimes.weights_of(data)
-    entry = np.zeros(len(data)) if data.entry is None else data.entry
-    ends = np.unique(np.r_[data.upper, data.lower[data.lower > 0], np.inf])
+    entry = np.full(len(data), lifetimes.open_end(data)) if data.entry is None else data.entry
+    ends = np.unique(np.r_[data.upper, data.lower[data.lower > lifetimes.open_end(data)], np.inf])
     last = np.searchsorted(ends, data.upper) + 1
     first = np.minimum(np.searchsorted(ends, np.maximum(data.lower, entry), "right"), last - 1)
-    seen_from = np.minimum(np.searchsorted(ends, entry, "right") * (entry > 0), first)
+    seen_from = np.minimum(
+        np.searchsorted(ends, entry, "right") * (entry > lifetimes.open_end(data)), first
+    )
 
     def spread(start: np.ndarray, stop: np.ndarray, amounts: np.ndarray) -> np.ndarray:
         size = len(ends) + 1
@@ -71,12 +75,17 @@ def survival_steps(data: Lifetimes) -> Steps:
 
 
 class Observed:
-    """What data say of their law. With delayed entry, all of it is given survival to `start`."""
+    """What data say of their law. With delayed entry, all of it is given survival to `since`."""
 
     def __init__(self, data: Lifetimes) -> None:
         self.data = lifetimes.take(data, lifetimes.weights_of(data) != 0)
         self.steps, self.in_intervals = survival_steps(data), data._censoring == ANY_CENSORING
-        self.start = 0.0 if self.data.entry is None else float(self.data.entry.min())
+        self.start = (
+            lifetimes.open_end(data) if data.entry is None else float(self.data.entry.min())
+        )
+        self.has_entry, self.since = self.start > lifetimes.open_end(data), self.start
+        if self.start == -np.inf and len(time := self.steps.time):
+            self.start = time[0] - (np.ptp(time) or 1) / 20
         if not len(self.steps.time) or self.steps.time[-1] <= self.start:
             raise ValueError("there is nothing to draw: no unit was observed for any time")
 

@@ -23,6 +23,7 @@ class Lifetimes(Frozen):
     `weights` are frequencies; an observation of weight 0 is ignored, whatever it holds. `entry` is
     the age at which a unit came under observation. Each lifetime is held as an interval from
     `lower` to `upper`. Observations run along the last axis, and other axes make a batch.
+    `signed` admits negative values, for a family that has them; the open end is then -inf, not 0.
 
     Example:
         >>> import lindjax as lj
@@ -31,12 +32,13 @@ class Lifetimes(Frozen):
     """
 
     _fields = ("lower", "upper", "weights", "entry")
-    _static = ("_censoring",)
+    _static = ("_censoring", "_signed")
     lower: Any
     upper: Any
     weights: Any
     entry: Any
     _censoring: int
+    _signed: bool
 
     def __init__(
         self,
@@ -44,16 +46,18 @@ class Lifetimes(Frozen):
         event: ArrayLike | None = None,
         weights: ArrayLike | None = None,
         entry: ArrayLike | None = None,
+        *,
+        signed: bool = False,
     ) -> None:
         self._pair_up(time=time, event=event, weights=weights, entry=entry)
         time = as_values("time", time)
         if event is None:
-            self._fill(time, time, weights, entry, EXACT)
+            self._fill(time, time, weights, entry, EXACT, signed)
             return
         event = _matching("event", event, time)
         xp = namespace(time, event)
         upper = xp.where(event == 1, time, xp.where(event == 0, xp.inf, xp.nan)).astype(time.dtype)
-        self._fill(time, upper, weights, entry, RIGHT_CENSORED)
+        self._fill(time, upper, weights, entry, RIGHT_CENSORED, signed)
 
     @classmethod
     def interval(
@@ -62,12 +66,14 @@ class Lifetimes(Frozen):
         upper: ArrayLike,
         weights: ArrayLike | None = None,
         entry: ArrayLike | None = None,
+        *,
+        signed: bool = False,
     ) -> Self:
         """Lifetimes in (lower, upper]. 0 and inf are open ends, and equal ends an exact value."""
         data = object.__new__(cls)
         data._pair_up(lower=lower, upper=upper, weights=weights, entry=entry)
         lower = as_values("lower", lower)
-        data._fill(lower, _matching("upper", upper, lower), weights, entry, ANY_CENSORING)
+        data._fill(lower, _matching("upper", upper, lower), weights, entry, ANY_CENSORING, signed)
         return data
 
     def _pair_up(self, **given: Any) -> None:
@@ -75,10 +81,12 @@ class Lifetimes(Frozen):
         labels = {name: columns.labels_of(values) for name, values in given.items()}
         self.__dict__["_labels"] = columns.check_labels(labels)
 
-    def _fill(self, lower: Any, upper: Any, weights: Any, entry: Any, censoring: int) -> None:
+    def _fill(
+        self, lower: Any, upper: Any, weights: Any, entry: Any, censoring: int, signed: bool
+    ) -> None:
         weights = None if weights is None else _matching("weights", weights, lower)
         entry = None if entry is None else _matching("entry", entry, lower)
-        values = lower, upper, weights, entry, censoring
+        values = lower, upper, weights, entry, censoring, bool(signed)
         self.__dict__.update(zip(self._fields + self._static, values, strict=True))
         if lower.ndim == 1 and not is_traced(self):
             check(on_host(self))
@@ -123,7 +131,34 @@ def unchecked(data: Any) -> Lifetimes:
     if isinstance(getattr(data, "data", None), Lifetimes):  # what `read` returns
         return data.data
     time = as_values("time", data)
-    return Lifetimes._unchecked(time, time, None, None, EXACT)
+    return Lifetimes._unchecked(time, time, None, None, EXACT, False)
+
+
+def replaced(data: Lifetimes, **changes: Any) -> Lifetimes:
+    return Lifetimes._unchecked(*{**data._shown(), **changes}.values())
+
+
+def censored_at(x: Any, limit: Any) -> Lifetimes:
+    """Values beyond their limit are right-censored there."""
+    upper = np.where(x > limit, np.inf, x)
+    return replaced(
+        unchecked(x), lower=np.minimum(x, limit), upper=upper, _censoring=RIGHT_CENSORED
+    )
+
+
+def open_end(data: Lifetimes) -> float:
+    return -np.inf if data._signed else 0.0
+
+
+def signed(data: Lifetimes) -> Lifetimes:
+    """For a law to which 0 is an ordinary value, so that the open end must be -inf."""
+    if data._signed:
+        return data
+    xp, lower, upper, entry = namespace(data), data.lower, data.upper, data.entry
+    if data._censoring == ANY_CENSORING:
+        lower = xp.where((lower == 0) & (upper > 0) & (upper < xp.inf), -xp.inf, lower)
+    entry = None if entry is None else xp.where(entry == 0, -xp.inf, entry)
+    return replaced(data, lower=lower, entry=entry, _signed=True)
 
 
 def refuse_traced(data: Any) -> None:
@@ -146,11 +181,11 @@ def on_host(data: Lifetimes) -> Lifetimes:
         if not other.any():
             censoring = RIGHT_CENSORED if right.any() else EXACT
     return Lifetimes._unchecked(
-        lower, lower if censoring == EXACT else upper, weights, entry, censoring
+        lower, lower if censoring == EXACT else upper, weights, entry, censoring, data._signed
     )
 
 
-def checked(data: Any) -> Lifetimes:
+def checked(data: Any, is_signed: bool = False) -> Lifetimes:
     """One valid sample on the host, from anything that a user may pass as data."""
     if isinstance(data, str):
         raise TypeError(
@@ -164,6 +199,9 @@ def checked(data: Any) -> Lifetimes:
             f"expected one sample, got shape {sample.lower.shape}; pick a column, or use fit_many"
         )
     refuse_traced(sample)
+    if is_signed and (doubt := vars(sample).get("_unless_signed")):
+        raise ValueError(doubt)
+    sample = signed(sample) if is_signed else sample
     check(jax.tree.map(np.asarray, sample))
     # A copy, so that a result does not change when the caller reuses an array.
     return jax.tree.map(np.array, on_host(sample))
@@ -176,15 +214,20 @@ def weights_of(data: Lifetimes) -> Any:
 
 
 def exact_zeros(data: Lifetimes) -> Any:
-    return (data.upper == 0) & (weights_of(data) != 0)
+    """Those of lifetimes, which lie on the edge of the support."""
+    return (data.upper == open_end(data)) & (weights_of(data) != 0)
 
 
 def _faults(data: Lifetimes) -> Iterator[tuple[Any, str]]:
     xp, lower, upper = namespace(data), data.lower, data.upper
-    yield (
-        ~((lower >= 0) & (lower < xp.inf)),
-        "a lifetime must be finite and not negative, got {lower}",
-    )
+    least = open_end(data)
+    if data._signed:
+        yield ~((lower < xp.inf) & (upper != least)), "a value must be finite, got {lower}"
+    else:
+        yield (
+            ~((lower >= 0) & (lower < xp.inf)),
+            "a lifetime must be finite and not negative, got {lower}",
+        )
     if data._censoring == RIGHT_CENSORED:
         yield xp.isnan(upper), "event must be 1 (failed) or 0 (censored)"
     if data._censoring == ANY_CENSORING:
@@ -193,8 +236,8 @@ def _faults(data: Lifetimes) -> Iterator[tuple[Any, str]]:
         good = (data.weights >= 0) & (data.weights < xp.inf)
         yield ~good, "a weight must be finite and not negative, got {weights}"
     if data.entry is not None:
-        yield ~(data.entry >= 0), "an entry time must not be negative or NaN, got {entry}"
-        open_start = (lower == 0) & (upper > data.entry) & (upper < xp.inf)
+        yield ~(data.entry >= least), "an entry time must not be negative or NaN, got {entry}"
+        open_start = (lower == least) & (upper > data.entry) & (upper < xp.inf)
         yield (
             (data.entry > lower) & ~open_start,
             "entry at {entry} comes after the lifetime {lower}",
@@ -210,13 +253,13 @@ def is_usable(data: Lifetimes) -> Any:
     return usable
 
 
-def _is_plain(data: Lifetimes) -> bool:
+def is_plain(data: Lifetimes) -> bool:
     return data._censoring == EXACT and data.weights is None and data.entry is None
 
 
 def is_plainly_valid(data: Lifetimes) -> bool:
     """Two quick passes that clear the usual batch: exact, unweighted, positive values."""
-    return bool(_is_plain(data) and data.lower.min() > 0 and data.lower.max() < np.inf)
+    return bool(is_plain(data) and data.lower.min() > 0 and data.lower.max() < np.inf)
 
 
 def check(data: Lifetimes) -> None:
@@ -237,13 +280,15 @@ def counts(data: Lifetimes) -> dict[str, float]:
     """The total weight of each kind of observation."""
     weights = weights_of(data)
     exact, right = data.lower == data.upper, data.upper == np.inf
-    left = (data.lower == 0) & ~exact & ~right
+    left = (data.lower == open_end(data)) & ~exact & ~right
     kinds = {
         "exact": exact,
         "right-censored": right,
         "left-censored": left,
         "interval-censored": ~(exact | right | left),
-        "with delayed entry": np.zeros_like(exact) if data.entry is None else data.entry > 0,
+        "with delayed entry": np.zeros_like(exact)
+        if data.entry is None
+        else data.entry > open_end(data),
     }
     return {kind: float(weights[mask].sum()) for kind, mask in kinds.items()}
 
@@ -259,11 +304,12 @@ def take(data: Lifetimes, index: Any) -> Lifetimes:
 
 def stack(samples: Sequence[Lifetimes]) -> Lifetimes:
     """A batch from host samples of any lengths, padded at weight 0."""
-    length = max(1, *map(len, samples))
+    length, is_signed = max(1, *map(len, samples)), any(s._signed for s in samples)
+    samples = [signed(s) for s in samples] if is_signed else samples
     plain = all(s.weights is None and len(s) == length for s in samples)
 
-    def padded(rows: list[Any]) -> np.ndarray:
-        array = np.zeros((len(samples), length))
+    def padded(rows: list[Any], blank: float = 0) -> np.ndarray:
+        array = np.full((len(samples), length), blank, float)
         for row, column in zip(array, rows, strict=True):
             if column is not None:
                 row[: len(column)] = column
@@ -273,8 +319,11 @@ def stack(samples: Sequence[Lifetimes]) -> Lifetimes:
         padded([s.lower for s in samples]),
         padded([s.upper for s in samples]),
         None if plain else padded([weights_of(s) for s in samples]),
-        None if all(s.entry is None for s in samples) else padded([s.entry for s in samples]),
+        None
+        if all(s.entry is None for s in samples)
+        else padded([s.entry for s in samples], open_end(samples[0])),
         max(s._censoring for s in samples),
+        is_signed,
     )
 
 
@@ -286,9 +335,11 @@ def extent_of(data: Lifetimes) -> tuple[Any, Any]:
 
 
 def can_be_estimated(data: Lifetimes) -> Any:
-    """False where every family fits ever better by moving its mass to infinity or to 0."""
+    """False where every family fits ever better by moving its mass to one end."""
     used = weights_of(data) != 0
-    return (used & (data.upper < np.inf)).any(axis=-1) & (used & (data.lower > 0)).any(axis=-1)
+    return (used & (data.upper < np.inf)).any(axis=-1) & (used & (data.lower > open_end(data))).any(
+        axis=-1
+    )
 
 
 def typical_times(data: Lifetimes) -> Any:
@@ -297,22 +348,30 @@ def typical_times(data: Lifetimes) -> Any:
         return data.lower
     xp, weights = namespace(data), weights_of(data)
     right = data.upper == xp.inf
-    times = xp.where(weights == 0, 0, (data.lower + xp.where(right, data.lower, data.upper)) / 2)
+    lower = xp.where(data.lower == -xp.inf, xp.where(right, 0, data.upper), data.lower)
+    times = xp.where(weights == 0, 0, (lower + xp.where(right, lower, data.upper)) / 2)
     shares = weights / weights.sum(axis=-1, keepdims=True)
     mean = (shares * times).sum(axis=-1, keepdims=True)
     return times + right * (shares * xp.abs(times - mean)).sum(axis=-1, keepdims=True)
 
 
-def sort_by(x: Any, weights: Any) -> tuple[Any, Any]:
+def sort_by(x: Any, weights: Any, is_signed: bool = False) -> tuple[Any, Any]:
     """Sorted values and their weights. Unused entries come last, as copies of the largest."""
     xp = namespace(x, weights)
     if weights is None:
-        return sort_non_negative(x), xp.ones(x.shape[-1:], x.dtype)
+        return (xp.sort if is_signed else sort_non_negative)(x), xp.ones(x.shape[-1:], x.dtype)
     order = xp.argsort(xp.where(weights == 0, xp.inf, x), axis=-1)
-    x = xp.where(weights == 0, xp.where(weights == 0, 0, x).max(axis=-1, keepdims=True), x)
+    x = xp.where(
+        weights == 0,
+        xp.where(weights == 0, -xp.inf if is_signed else 0, x).max(axis=-1, keepdims=True),
+        x,
+    )
     return xp.take_along_axis(x, order, axis=-1), xp.take_along_axis(weights, order, axis=-1)
 
 
 def sorted_if_plain(data: Lifetimes) -> Lifetimes:
     """Sorting once spares every later step its own."""
-    return unchecked(sort_non_negative(data.lower)) if _is_plain(data) else data
+    if not is_plain(data):
+        return data
+    x = sort_non_negative(data.lower)
+    return replaced(data, lower=x, upper=x)

@@ -22,9 +22,7 @@ class Sample(NamedTuple):
         return jax.tree.map(lambda leaf: leaf[index], self)
 
     def weighted(self, weights: Any) -> "Sample":
-        times = self.times
-        fields = times.lower, times.upper, weights, times.entry, times._censoring
-        return Sample(Lifetimes._unchecked(*fields), self.beside)
+        return Sample(lifetimes.replaced(self.times, weights=weights), self.beside)
 
     def repeated(self, count: int) -> "Sample":
         """A batch of copies, which share their memory."""

@@ -14,7 +14,7 @@ from lindjax._data.lifetimes import Lifetimes
 from lindjax._data.sample import Sample
 from lindjax._estimation import methods, optimizers, starts
 from lindjax._estimation.models import Model
-from lindjax._laws.family import notice_changed_formulas
+from lindjax._laws.family import check_total, notice_changed_formulas
 from lindjax._laws.parameters import as_parameter
 from lindjax._runtime.devices import Device, working_devices
 from lindjax._runtime.programs import cached_jit, remembered
@@ -64,7 +64,7 @@ class Estimator:
         thorough: bool = False,
     ) -> "Estimator":
         family = model.family
-        methods.check_method(method)
+        methods.check_method(method, None, model.support.is_discrete)
         optimizers.check_optimizer(optimizer)
         model.hold(fixed)
         values = {name: as_parameter(name, value) for name, value in (fixed or {}).items()}
@@ -76,6 +76,7 @@ class Estimator:
             start = {name: np.asarray(value, float) for name, value in given.items()}
             family._check(start)
         notice_changed_formulas(family)
+        check_total(family)
         fixed = {name: float(value) for name, value in values.items()}
         return cls(model, method, fixed, start, optimizer, thorough)
 
@@ -99,7 +100,7 @@ class Estimator:
         extent, has_zero = np.ones((len(times.lower), 2)), None
         if model.has_moving_wall:
             extent = np.stack(lifetimes.extent_of(times), axis=-1)
-        elif not times.upper.min() > 0:
+        elif not (times._signed or times.upper.min() > 0):
             has_zero = lifetimes.exact_zeros(times).any(axis=-1)
         with np.errstate(all="ignore"):
             parts, constant = model.objective(self.method, batch)
@@ -127,7 +128,7 @@ class Estimator:
     def _descend(self, batch: Sample, landscape: Landscape, points: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
             parts = self.model.objective(self.method, batch).parts
-            fillers = starts.sketch(batch.times)[:, starts.SKETCH_SIZE // 2]
+            fillers = starts.sketch(batch.times, self.model.support)[:, starts.SKETCH_SIZE // 2]
         parts = jax.tree.map(lambda x: np.broadcast_to(x, (len(fillers), x.shape[-1])), parts)
         others = self.held, landscape.context, parts, fillers
         moved = [optimizers.descend_each(self.model, self.optimizer, x, *others) for x in points.T]
@@ -145,6 +146,7 @@ class Estimator:
         return tiling.samples_per_block(rows, self.model.widths, device or working_devices()[0])
 
     def _run_block(self, batch: Sample, device: Device) -> Estimates:
+        batch = self.model.condensed(batch._replace(times=self.model.admitted(batch.times)))
         times = batch.times
         shape = len(times.lower), len(self.held)
         found = Estimates(
@@ -154,8 +156,9 @@ class Estimator:
             np.full(shape[0], Status.INVALID, np.int8),
         )
         rows = np.arange(shape[0])
-        if not lifetimes.is_plainly_valid(times):
-            usable = lifetimes.is_usable(times) & ~self.refuses_zeros(times).any(axis=-1)
+        if not (self.model.support.holds_lifetimes and lifetimes.is_plainly_valid(times)):
+            refused = self.refuses_zeros(times) | self.model.excluded(times)
+            usable = lifetimes.is_usable(times) & ~refused.any(axis=-1)
             found.status[usable] = Status.FAILED
             rows = np.flatnonzero(usable & lifetimes.can_be_estimated(times))
         if len(rows) == 0:
@@ -216,8 +219,9 @@ def _prepared() -> set[Any]:
 def prepare(estimators: Sequence[Estimator], like: Sample, *more: Callable[[], object]) -> None:
     """Compile side by side what fits of samples like this one would compile in turn."""
     device = working_devices()[0]
-    batch = like.take(None)
-    kind = jax.tree.structure(like), device
+    model = estimators[0].model
+    batch = model.condensed(like._replace(times=model.admitted(like.times)).take(None))
+    kind = jax.tree.structure(batch), device
     new = [each for each in estimators if (each.model, each.method, kind) not in _prepared()]
     if not new or tiling.shapes_follow_data(len(like.times), new[0].model.widths, device):
         return

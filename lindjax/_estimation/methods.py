@@ -12,7 +12,16 @@ import numpy as np
 from jax import Array
 
 from lindjax._choices import choose
-from lindjax._data.lifetimes import ANY_CENSORING, EXACT, Lifetimes, on_host, sort_by, weights_of
+from lindjax._data.lifetimes import (
+    ANY_CENSORING,
+    EXACT,
+    Lifetimes,
+    on_host,
+    open_end,
+    replaced,
+    sort_by,
+    weights_of,
+)
 from lindjax._data.slips import TO_LIFETIMES
 from lindjax._laws.functions import near_zero
 from lindjax._laws.law import Law, evaluate_anywhere
@@ -28,12 +37,16 @@ class Objective(NamedTuple):
     constant: Any
 
 
+def _is_lifetime(law: Law) -> bool:
+    return is_half_line(law._support()) and not law._is_discrete()
+
+
 def _tails(law: Law, x: Array) -> Tails:
-    return law._tails(x) if is_half_line(law._support()) else evaluate_anywhere(law, x)[1]
+    return law._tails(x) if _is_lifetime(law) else evaluate_anywhere(law, x)[1]
 
 
 def _density(law: Law, x: Array) -> Array:
-    return -(law._log_prob(x) if is_half_line(law._support()) else evaluate_anywhere(law, x)[0])
+    return -(law._log_prob(x) if _is_lifetime(law) else evaluate_anywhere(law, x)[0])
 
 
 def _between(law: Law, x: Array, end: Array) -> Array:
@@ -41,7 +54,7 @@ def _between(law: Law, x: Array, end: Array) -> Array:
 
 
 def _squares(law: Law, x: Array, target: Array) -> Array:
-    miss = (law._cdf(x) if is_half_line(law._support()) else jnp.exp(_tails(law, x)[0])) - target
+    miss = (law._cdf(x) if _is_lifetime(law) else jnp.exp(_tails(law, x)[0])) - target
     return miss * miss
 
 
@@ -56,6 +69,7 @@ def _tail_weights(law: Law, x: Array, on_lower: Array, on_upper: Array, on_cdf: 
 
 TERMS: dict[str, Callable[..., Array]] = {
     "density": _density,
+    "checked": lambda law, x: -law._log_prob(x),  # the density at values known to be in the support
     "survival": lambda law, x: -_tails(law, x)[1],
     "entry": lambda law, x: _tails(law, x)[1],
     "between": _between,
@@ -85,10 +99,10 @@ def with_safe_padding(parts: Parts, filler: Array) -> Parts:
     }
 
 
-def _off_zero(x: Any) -> Any:
-    """An exact 0 is evaluated as its limit from the right."""
+def _off_zero(x: Any, data: Lifetimes) -> Any:
+    """A lifetime of exactly 0 is evaluated as its limit from the right."""
     xp = namespace(x)
-    if xp is np and x.min() > 0:
+    if data._signed or (xp is np and x.min() > 0):
         return x
     return xp.where(x == 0, near_zero(x.dtype), x)
 
@@ -96,14 +110,17 @@ def _off_zero(x: Any) -> Any:
 def _likelihood(data: Lifetimes) -> Objective:
     xp, lower, upper, weights = namespace(data), data.lower, data.upper, weights_of(data)
     exact = weights if data._censoring == EXACT else xp.where(lower == upper, weights, 0)
-    parts: Parts = {"density": (exact, _off_zero(lower))}
+    parts: Parts = {"density": (exact, _off_zero(lower, data))}
     if data._censoring != EXACT:
-        parts["survival"] = (xp.where((upper == xp.inf) & (lower > 0), weights, 0), lower)
+        parts["survival"] = (
+            xp.where((upper == xp.inf) & (lower > open_end(data)), weights, 0),
+            lower,
+        )
     if data._censoring == ANY_CENSORING:
         start = lower if data.entry is None else xp.maximum(lower, data.entry)
         parts["between"] = (xp.where((lower < upper) & (upper < xp.inf), weights, 0), start, upper)
     if data.entry is not None:
-        parts["entry"] = (xp.where(data.entry > 0, weights, 0), data.entry)
+        parts["entry"] = (xp.where(data.entry > open_end(data), weights, 0), data.entry)
     return Objective(parts, 0.0)
 
 
@@ -115,7 +132,7 @@ class _Ranked(NamedTuple):
 
 
 def _rank(data: Lifetimes) -> _Ranked:
-    x, weights = sort_by(data.lower, data.weights)
+    x, weights = sort_by(data.lower, data.weights, data._signed)
     reached = weights.cumsum(axis=-1)
     return _Ranked(x, weights, reached - weights, reached[..., -1:])
 
@@ -126,7 +143,7 @@ def _even_squares(data: Lifetimes, offset: float) -> Objective:
     scale = n + 1 - 2 * offset
     spread = (weights * (weights**2 - 1) / (12 * scale**2)).sum(axis=-1)
     target = (before + (weights + 1) / 2 - offset) / scale
-    return Objective({"squares": (weights, _off_zero(x), target)}, spread)
+    return Objective({"squares": (weights, _off_zero(x, data), target)}, spread)
 
 
 def _cramer_von_mises(data: Lifetimes) -> Objective:
@@ -147,14 +164,14 @@ def _weighted_squares(data: Lifetimes) -> Objective:
     target = falling / xp.where(weights == 0, 1, rising + falling)
     spread = (n + 2) * ((n + 1) * falling * (1 - target) - weights)
     total = xp.where(weights == 0, 0, (n + 1) * (n + 2) * (rising + falling))
-    return Objective({"squares": (total, _off_zero(x), target)}, spread.sum(axis=-1))
+    return Objective({"squares": (total, _off_zero(x, data), target)}, spread.sum(axis=-1))
 
 
 def _anderson_darling(data: Lifetimes, right_tail: bool) -> Objective:
     x, weights, before, n = _rank(data)
     position = (2 * before + weights) / n
     on_lower, on_cdf = (0 * position, 2 + 0 * position) if right_tail else (position, 0 * position)
-    columns = weights, _off_zero(x), on_lower, 2 - position, on_cdf
+    columns = weights, _off_zero(x, data), on_lower, 2 - position, on_cdf
     return Objective({"tails": columns}, n[..., 0] / 2 if right_tail else -n[..., 0])
 
 
@@ -162,13 +179,22 @@ def _spacings(data: Lifetimes) -> Objective:
     xp = namespace(data)
     x, weights, _, _ = _rank(data)
     edge = xp.ones_like(x[..., :1])
-    start, end = xp.concatenate([0 * edge, x], axis=-1), xp.concatenate([x, xp.inf * edge], axis=-1)
+    start, end = (
+        xp.concatenate([open_end(data) * edge, x], axis=-1),
+        xp.concatenate([x, xp.inf * edge], axis=-1),
+    )
     weights = xp.concatenate([weights + 0 * x, edge], axis=-1)
     # In a gap of no width, or of too little to survive subtraction, the density stands in.
     width = xp.where(end < xp.inf, end - start, xp.inf)
-    gaps = ((weights != 0) & (width > float(xp.finfo(x.dtype).eps) ** 0.5 * start)).astype(x.dtype)
+    gaps = (
+        (weights != 0)
+        & (
+            width
+            > float(xp.finfo(x.dtype).eps) ** 0.5 * xp.where(start > -xp.inf, xp.abs(start), 0)
+        )
+    ).astype(x.dtype)
     slivers = (weights != 0) & (gaps == 0) & (width > 0)
-    points = _off_zero(xp.concatenate([x, x[..., -1:]], axis=-1))
+    points = _off_zero(xp.concatenate([x, x[..., -1:]], axis=-1), data)
     parts: Parts = {"between": (gaps, start, end), "density": (weights - gaps, points)}
     return Objective(parts, -xp.log(xp.where(slivers, width, 1)).sum(axis=-1))
 
@@ -184,10 +210,15 @@ METHODS: dict[str, Callable[[Lifetimes], Objective]] = {
 }
 
 
-def check_method(method: str, data: Lifetimes | None = None) -> None:
+def check_method(method: str, data: Lifetimes | None = None, is_discrete: bool = False) -> None:
     if not isinstance(method, str):
         raise TypeError(f"method must be a name such as 'mle'. For censored data, {TO_LIFETIMES}")
     choose("method", method, METHODS)
+    if is_discrete and method != "mle":
+        raise ValueError(
+            f"the method {method!r} rests on the ranks of a continuous law, so it cannot fit "
+            "counts; use 'mle'"
+        )
     if (
         data is not None
         and method != "mle"
@@ -198,11 +229,10 @@ def check_method(method: str, data: Lifetimes | None = None) -> None:
         )
 
 
-def for_method(method: str, data: Lifetimes) -> Lifetimes:
+def for_method(method: str, data: Lifetimes, is_discrete: bool) -> Lifetimes:
     """The data, once the method has accepted them. Concrete events that are all 1 count as none."""
-    check_method(method)
+    check_method(method, None, is_discrete)
     if method != "mle" and not is_traced(data):
-        censoring = on_host(data)._censoring
-        data = Lifetimes._unchecked(data.lower, data.upper, data.weights, data.entry, censoring)
+        data = replaced(data, _censoring=on_host(data)._censoring)
     check_method(method, data)
     return data

@@ -15,12 +15,14 @@ from lindjax._choices import check_choice
 from lindjax._data import lifetimes
 from lindjax._data.lifetimes import Lifetimes
 from lindjax._data.sample import Sample
+from lindjax._data.tallies import tallied
 from lindjax._estimation import methods, starts, streams
 from lindjax._estimation.methods import Objective, Parts
-from lindjax._families.exponential import Exponential
+from lindjax._families.lifetimes.exponential import Exponential
 from lindjax._laws import domains, functions
 from lindjax._laws.domains import Domain
 from lindjax._laws.parameters import Parametric
+from lindjax._laws.ranges import Support, support_of
 from lindjax._runtime.devices import Device
 from lindjax._solver.attempts import Attempts
 from lindjax._solver.problem import Vector
@@ -52,6 +54,32 @@ class Model:
     @property
     def has_moving_wall(self) -> bool:
         return any(domain.endpoint for domain in self.domains.values())
+
+    @property
+    def support(self) -> Support:
+        return support_of(self.family)
+
+    def admitted(self, times: Lifetimes) -> Lifetimes:
+        """The data as this model reads them."""
+        return lifetimes.signed(times) if self.support.is_signed else times
+
+    def excluded(self, times: Lifetimes) -> Any:
+        """The rows to which no law of the family gives any probability."""
+        support, used = self.support, lifetimes.weights_of(times) != 0
+        if support.holds_lifetimes:
+            return used & (times.upper < 0)
+        outside = support.excludes(times.lower, times.upper)
+        if support.is_discrete and times.entry is not None:
+            outside = outside | (times.upper <= times.entry)
+        return used & outside
+
+    def condensed(self, batch: Sample) -> Sample:
+        """The same likelihood from fewer rows."""
+        return (
+            Sample(tallied(batch.times))
+            if self.support.is_discrete and batch.beside is None
+            else batch
+        )
 
     def law_at(self, point: Vector, held: Vector, extent: Vector) -> Any:
         """The law of a row, given the own coordinates and then the row's predictors."""
@@ -119,6 +147,10 @@ class Model:
     def describe(self, method: str) -> str:
         return f" by {method}"
 
+    def laws_of(self, params: np.ndarray, batch: Sample) -> Any:
+        """The law of each sample and row, from a row of parameters for each sample."""
+        return self.law_of(params.T[..., None], batch.beside)
+
     def standardised(self, params: np.ndarray, batch: Sample) -> tuple[Any, Lifetimes]:
         """A law for each sample, and values that would all follow it if the model were right."""
         return self.law_of(params.T[..., None], None), batch.times
@@ -131,7 +163,10 @@ class Model:
         return self.term(local, held, extent, parts).sum()
 
     def objective(self, method: str, batch: Sample) -> Objective:
-        return methods.METHODS[method](batch.times)
+        parts, constant = methods.METHODS[method](batch.times)
+        if self.support.is_fixed and not self.support.holds_lifetimes and not self.widths:
+            parts = {"checked" if name == "density" else name: x for name, x in parts.items()}
+        return Objective(parts, constant)
 
     def matrix(self, batch: Sample) -> np.ndarray | None:
         """The columns of the linear predictors."""
@@ -139,7 +174,7 @@ class Model:
 
     def starting_points(self, batch: Sample, extent: np.ndarray, device: Device) -> np.ndarray:
         """[coordinate, sample, start], from a batch and its extents [sample, 2]."""
-        quantiles = starts.sketch(batch.times, exact=self.has_moving_wall)
+        quantiles = starts.sketch(batch.times, self.support, exact=self.has_moving_wall)
         return starts.family_starts(self.family, quantiles, extent, device)
 
     def accepts_zero(self, method: str, held: Vector, values: Array) -> Array:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from lindjax._data import lifetimes
 from lindjax._data.lifetimes import Lifetimes
+from lindjax._data.sample import Sample
 from lindjax._data.slips import pointing_to_lifetimes
 from lindjax._estimation import methods, optimizers, starts
 from lindjax._estimation.models import Model
@@ -74,7 +75,7 @@ def estimate(
     family, sample = resolve(family), lifetimes.unchecked(data)
     if sample.lower.ndim != 1:
         raise ValueError(f"estimate takes one sample, got shape {sample.lower.shape}; use jax.vmap")
-    sample = methods.for_method(method, sample)
+    sample = methods.for_method(method, sample, Model(family).support.is_discrete)
     if len(sample) == 0:
         sample = lifetimes.unchecked(jnp.full(1, jnp.nan, jnp.result_type(sample.lower)))
     optimizers.check_optimizer(optimizer)
@@ -93,18 +94,18 @@ def _estimate(
     values: list[Any],
     start: dict[str, Any] | None,
 ) -> Estimate:
-    data = as_floats(data)
+    data = model.admitted(as_floats(data))
     values, start = jax.tree.map(lambda leaf: jnp.asarray(leaf, data.lower.dtype), (values, start))
     mask, fixed = np.array(held), jnp.stack(values)
     has_zero = lifetimes.exact_zeros(data).any()
-    usable = lifetimes.is_usable(data)
+    usable = lifetimes.is_usable(data) & ~model.excluded(data).any()
     usable &= ~has_zero | model.accepts_zero(method, mask, lax.stop_gradient(fixed))
 
-    parts, constant = methods.METHODS[method](data)
+    parts, constant = model.objective(method, Sample(data))
     extent = (
         jnp.stack(lifetimes.extent_of(data)) if model.has_moving_wall else jnp.ones(2, fixed.dtype)
     )
-    quantiles = starts.sketch(lax.stop_gradient(data))
+    quantiles = starts.sketch(lax.stop_gradient(data), model.support)
     inputs = _Inputs(
         methods.with_safe_padding(parts, quantiles[len(quantiles) // 2]), fixed, extent
     )

@@ -108,8 +108,9 @@ class RegressionModel(Model):
         law, times = super().standardised(params, batch)
         units = np.exp(np.einsum("src,sc->sr", batch.beside, params[:, self.own :]))
         entry = None if times.entry is None else times.entry / units
-        fields = times.lower / units, times.upper / units, times.weights, entry, times._censoring
-        return law, Lifetimes._unchecked(*fields)
+        return law, lifetimes.replaced(
+            times, lower=times.lower / units, upper=times.upper / units, entry=entry
+        )
 
     def matrix(self, batch: Sample) -> np.ndarray:
         used = lifetimes.weights_of(batch.times) != 0

@@ -1,6 +1,7 @@
 """Starting values from the data, through a sketch of fixed size that suits any sample."""
 
 import itertools
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,6 +16,7 @@ from lindjax._laws import domains
 from lindjax._laws.domains import Domain, Extent
 from lindjax._laws.family import as_list
 from lindjax._laws.parameters import Parametric
+from lindjax._laws.ranges import Support, support_of
 from lindjax._numerics.arrays import namespace
 from lindjax._runtime import devices
 from lindjax._runtime.kernels import lanewise
@@ -25,6 +27,7 @@ SKETCH_SIZE = 32
 _LEVELS = (np.arange(SKETCH_SIZE) + 0.5) / SKETCH_SIZE + 1e-6
 _MOST_CANDIDATES = 81
 _LANES = 1056
+_LIFETIMES = Support()
 
 
 def _rough_sketch(x: np.ndarray) -> np.ndarray:
@@ -37,26 +40,45 @@ def _rough_sketch(x: np.ndarray) -> np.ndarray:
     return rough
 
 
-def sketch(data: Lifetimes, exact: bool = True) -> Any:
-    """Evenly spaced quantiles of each sample, all positive."""
-    xp = namespace(data)
-    if not exact and xp is np and data.weights is None:
-        return _rough_sketch(typical_times(data))
-    x, weights = sort_by(typical_times(data), data.weights)
-    if data.weights is None:
-        picked = x[..., (_LEVELS * len(data)).astype(int)]
-    else:
-        # A spoilt sample must keep the shares sorted, or it would move its neighbours' starts.
-        weights = xp.where((weights > 0) & (weights < xp.inf), weights, 0)
-        total = weights.sum(axis=-1, keepdims=True)
-        shares = xp.where(total > 0, weights.cumsum(axis=-1) / xp.where(total > 0, total, 1), 1)
-        # Adding its number to each row turns a search of many rows into a search of one.
-        rows = xp.arange(x.size // len(data)).reshape(*x.shape[:-1], 1)
-        picked = x.ravel()[xp.searchsorted((shares + 2 * rows).ravel(), _LEVELS + 2 * rows)]
-    if xp is np and picked[..., 0].all():
-        return picked
-    smallest = xp.where(picked > 0, picked, xp.inf).min(axis=-1, keepdims=True)
-    return xp.where(picked > 0, picked, xp.where(smallest < xp.inf, smallest / 2, 1))
+def sketch(data: Lifetimes, support: Support = _LIFETIMES, exact: bool = True) -> Any:
+    """Evenly spaced quantiles of each sample, inside the support. Counts are not all the least."""
+    xp, times = namespace(data), typical_times(data)
+    if (
+        not exact
+        and xp is np
+        and data.weights is None
+        and support.holds_lifetimes
+        and not data._signed
+    ):
+        return _rough_sketch(times)
+    picked = _quantiles(*sort_by(times, data.weights, data._signed), data.weights is None)
+    if support.is_discrete:
+        least = support.lower + (np.arange(SKETCH_SIZE) == SKETCH_SIZE - 1)
+        return xp.maximum(xp.ceil(picked), least.astype(picked.dtype))
+    for end, side in ((support.lower, 1), (support.upper, -1)):
+        if math.isinf(end) or (xp is np and (side * (picked[..., [0, -1]] - end) > 0).all()):
+            continue
+        room = side * (picked - end)
+        least = xp.where(room > 0, room, xp.inf).min(axis=-1, keepdims=True)
+        otherwise = min(1, (support.upper - support.lower) / 2)
+        picked = xp.where(
+            room > 0, picked, end + side * xp.where(least < xp.inf, least / 2, otherwise)
+        )
+    return picked
+
+
+def _quantiles(x: Any, weights: Any, is_unweighted: bool) -> Any:
+    xp, size = namespace(x), x.shape[-1]
+    if is_unweighted:
+        return x[..., (_LEVELS * size).astype(int)]
+    # A spoilt sample must keep the shares sorted, or it would move its neighbours' starts.
+    reached = xp.where((weights > 0) & (weights < xp.inf), weights, 0).cumsum(axis=-1)
+    total = reached[..., -1:]
+    shares = xp.where(total > 0, reached / xp.where(total > 0, total, 1), 1)
+    if xp is jnp:
+        return x[jnp.searchsorted(shares, _LEVELS)]
+    passed = ((shares - _LEVELS[0]) * SKETCH_SIZE + 1).astype(int)
+    return x.ravel().repeat(np.diff(passed, prepend=0).ravel()).reshape(*x.shape[:-1], -1)
 
 
 def starts_from(family: type[Parametric], quantiles: Array, extent: Extent) -> Array:
@@ -102,10 +124,18 @@ def _screened_starts(family: type[Parametric], quantiles: Array, extent: Extent)
     roles = np.array(list(itertools.product([0, 1, -1], repeat=min(size, 8))))
     roles = roles[np.argsort(np.abs(roles).sum(axis=1), kind="stable")[:_MOST_CANDIDATES]]
     roles = np.pad(roles, ((0, 0), (0, size - roles.shape[1])))
-    log_median = jnp.log(quantiles[SKETCH_SIZE // 2])
+    median = quantiles[SKETCH_SIZE // 2]
+    log_median = jnp.log(jnp.where(median > 0, median, jnp.abs(quantiles).mean()))
     scale = jnp.where(jnp.abs(log_median) < 0.7, 0.7, log_median)
     # Unequal offsets keep a mixture's parts from starting as one.
     points = (roles * scale + 0.1 * np.cos(np.arange(size))).astype(quantiles.dtype)
+
+    if support_of(family).lower < 0:  # a real parameter may be a location
+        is_real = np.array([domain.lower == -math.inf for domain in family._domains.values()])
+        spread = jnp.log(jnp.maximum(quantiles.std(), jnp.finfo(quantiles.dtype).tiny))
+        points = jnp.concatenate(
+            [points, jnp.where(is_real, roles * median, roles * spread).astype(points.dtype)]
+        )
 
     def log_likelihood(point: Array) -> Array:
         law: Any = family._unchecked(

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lindjax._laws.law import Law
+from lindjax._laws.law import Law, draw_inside
 from lindjax._numerics.elementary import vectorised
 from lindjax._runtime import devices
 from lindjax._runtime.programs import compiled
@@ -27,9 +27,11 @@ def stream(*labels: object) -> np.ndarray:
 def _draw_chunks(law: Law, key_data: Array, numbers: Array, chunks: Array) -> Array:
     key = jax.random.wrap_key_data(key_data, impl="threefry2x32")
 
+    draw_one = draw_inside if isinstance(law, Law) else type(law)._draw  # type: ignore[attr-defined]
+
     def draw_chunk(number: Array, chunk: Array) -> Array:
-        return law._draw(
-            jax.random.fold_in(jax.random.fold_in(key, number), chunk), jnp.zeros(_WIDTH)
+        return draw_one(
+            law, jax.random.fold_in(jax.random.fold_in(key, number), chunk), jnp.zeros(_WIDTH)
         )
 
     with vectorised(True):
@@ -51,6 +53,6 @@ def draw(
         pieces = [program(law, key_data, *labels[:, i]) for i in range(labels.shape[1])]
     x = np.concatenate(pieces)[:total]
     x = x.reshape(len(numbers), -1, *x.shape[2:])[:, :size]
-    if x.min() >= SMALLEST_DRAW:
+    if x.min() >= SMALLEST_DRAW or (isinstance(law, Law) and law._is_discrete()):
         return x
     return np.where((x >= 0) & (x < SMALLEST_DRAW), SMALLEST_DRAW, x)

@@ -10,8 +10,8 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from lindjax._families.gamma import Gamma
-from lindjax._families.generalized_lindley import GeneralizedLindley
+from lindjax._families.lifetimes.gamma import Gamma
+from lindjax._families.lifetimes.generalized_lindley import GeneralizedLindley
 from lindjax._laws import guesses
 from lindjax._laws.distribution import Distribution, as_argument
 from lindjax._laws.domains import NonNegative, Positive

@@ -8,14 +8,23 @@ from lindjax import _families
 from lindjax._choices import choose
 from lindjax._laws.family import Family
 
-_LISTED = (item for item in vars(_families).values() if isinstance(item, type))
-FAMILIES: Mapping[str, type[Family]] = MappingProxyType({cls.key: cls for cls in _LISTED})  # type: ignore[attr-defined, misc]
+
+def _in_folder(folder: str) -> Mapping[str, type[Family]]:
+    listed = [x for x in vars(_families).values() if isinstance(x, type) and issubclass(x, Family)]
+    return MappingProxyType(
+        {cls.key: cls for cls in listed if cls.__module__.split(".")[-2] == folder}
+    )
+
+
+FAMILIES, COUNT_FAMILIES, UNIT_FAMILIES = map(_in_folder, ("lifetimes", "counts", "unit"))
+BUILT_IN: Mapping[str, type[Family]] = {**FAMILIES, **COUNT_FAMILIES, **UNIT_FAMILIES}
+GROUPS = {"all": FAMILIES, "counts": COUNT_FAMILIES, "unit": UNIT_FAMILIES}
 
 
 def resolve(family: Any) -> type[Family]:
     """The class that a key or a class names."""
     if isinstance(family, str):
-        return choose("family", family, FAMILIES)
+        return choose("family", family, BUILT_IN)
     if isinstance(family, Family):
         raise TypeError(
             f"expected a family, such as {type(family).__name__}, but got the law {family}"

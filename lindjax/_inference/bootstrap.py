@@ -10,7 +10,7 @@ import numpy as np
 from lindjax._choices import check_choice
 from lindjax._data import lifetimes
 from lindjax._data.empirical import kaplan_meier
-from lindjax._data.lifetimes import ANY_CENSORING, EXACT, RIGHT_CENSORED, Lifetimes
+from lindjax._data.lifetimes import ANY_CENSORING, EXACT, Lifetimes
 from lindjax._data.sample import Sample
 from lindjax._estimation import streams
 from lindjax._inference.wald import normal_quantile
@@ -50,9 +50,7 @@ def _censored_like(data: Lifetimes, x: np.ndarray, seed: Any, numbers: range) ->
         return lifetimes.unchecked(x)
     # A censored unit keeps its time; a failed one gets a later time from the censoring law.
     censored = data.upper == np.inf
-    swapped = Lifetimes._unchecked(
-        data.lower, np.where(censored, data.lower, np.inf), None, None, RIGHT_CENSORED
-    )
+    swapped = lifetimes.replaced(data, upper=np.where(censored, data.lower, np.inf))
     time, survival, _ = kaplan_meier(swapped)
     before = np.r_[1, survival][np.searchsorted(time, data.lower)]
     levels = before * np.stack(
@@ -61,9 +59,7 @@ def _censored_like(data: Lifetimes, x: np.ndarray, seed: Any, numbers: range) ->
     limits = np.where(
         censored, data.lower, np.r_[time, np.inf][np.searchsorted(-survival, -levels, "right")]
     )
-    return Lifetimes._unchecked(
-        np.minimum(x, limits), np.where(x > limits, np.inf, x), None, None, RIGHT_CENSORED
-    )
+    return lifetimes.censored_at(x, limits)
 
 
 def _resampled(sample: Sample, seed: Any, numbers: range) -> Sample:

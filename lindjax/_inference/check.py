@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +14,7 @@ from lindjax._inference.outcome import show
 from lindjax._laws.family import Family, notice_changed_formulas
 from lindjax._laws.law import interior_point
 from lindjax._laws.moments import numerical_moment
+from lindjax._laws.supports import from_line, is_half_line
 from lindjax._runtime.devices import chosen_devices, is_cpu
 from lindjax._runtime.programs import cached_jit
 from lindjax._runtime.scope import float64
@@ -57,39 +59,61 @@ def _measure(on_cpu: bool, law: Family) -> dict[str, Array]:
     """Everything that the checks look at, from the bare formulas."""
     lower, upper = law._support()
     sweep = jnp.geomspace(1e-8, 1e8, 321)
-    sweep = jnp.where((sweep > lower) & (sweep < upper), sweep, interior_point(law, sweep))
-    x = law.quantile(_LEVELS)
-    inside = (x - lower > 1e-7 * jnp.abs(lower)) & (x < upper * (1 - 1e-7))
-    x = jnp.where(inside, x, x[len(x) // 2])
-    (log_density, (log_cdf, log_sf)), (_, (_, slope)) = jax.jvp(
-        law._evaluate, (x,), (jnp.ones_like(x),)
-    )
+    x, drawn = law.quantile(_LEVELS), law.sample(jax.random.key(0), _DRAWS)
+    levels = law.cdf(drawn)
+    if law._is_discrete():
+        sweep = lower + jnp.append(jnp.arange(100.0), jnp.round(jnp.geomspace(100, 1e8, 50)))
+        log_density, (log_cdf, log_sf) = law._evaluate(x)
+        before = law.cdf(x - 1)
+        missed = _LEVELS - jnp.clip(_LEVELS, before, jnp.exp(log_cdf))
+        slope = jnp.exp(log_cdf) - before
+        levels -= law.prob(drawn) * jax.random.uniform(jax.random.key(1), drawn.shape)
+    else:
+        sweep = (
+            sweep if is_half_line((lower, upper)) else from_line(jnp.log(sweep), lower, upper)[0]
+        )
+        sweep = jnp.where((sweep > lower) & (sweep < upper), sweep, interior_point(law, sweep))
+        inside = (x - lower > 1e-7 * jnp.abs(x)) & (upper - x > 1e-7 * jnp.abs(x))
+        x = jnp.where(inside, x, x[len(x) // 2])
+        (log_density, (log_cdf, log_sf)), (_, (_, slope)) = jax.jvp(
+            law._evaluate, (x,), (jnp.ones_like(x),)
+        )
+        missed, slope = jnp.where(inside, jnp.exp(log_cdf) - _LEVELS, 0), -slope * jnp.exp(log_sf)
+
+    def evaluated(values: Sequence[Array] | Array, x: Array) -> list[Array]:
+        """Tails that are our own integrals of the density need no check."""
+        varied = law._unchecked(*values)
+        if law._is_integrated():
+            return [varied._log_prob(x)]
+        density, tails = varied._evaluate(x)
+        return [density, *tails]
 
     def logs(values: Array) -> Array:
-        density, tails = law._unchecked(*values)._evaluate(x)
-        return jnp.stack([density, *tails])
+        return jnp.stack(evaluated(values, x))
 
     def combined(values: Sequence[Array], x: Array) -> Array:
-        density, tails = law._unchecked(*values)._evaluate(x)
-        return density + tails[0] + tails[1]
+        return reduce(jnp.add, evaluated(values, x))
 
     values = jnp.stack(list(law.params.values()))
     _, fitters_gradients, fitters_hessians, _ = expansion.at_points(combined, values, x, on_cpu)
+    # The quantiles of a count may all be one number.
+    varied_x = x + jnp.arange(len(x)) % 7 if law._is_discrete() else x
     far_density, far_tails = law._evaluate(sweep)
     return {
         "sweep": sweep,
         "sweep_density": far_density,
         "sweep_cdf": jnp.exp(far_tails[0]),
         "x": x,
-        "missed": jnp.where(inside, jnp.exp(log_cdf) - _LEVELS, 0),
+        "missed": missed,
         "density": jnp.exp(log_density),
-        "slope": -slope * jnp.exp(log_sf),
+        "slope": slope,
         "mass": numerical_moment(law, jnp.zeros(())),
         "gradients": jax.jacrev(logs)(values),
+        "scores": jax.jacfwd(lambda at: law._unchecked(*at)._log_prob(varied_x))(values),
         "hessians": jax.jacfwd(jax.jacfwd(logs))(values),
         "fitter_gradients": fitters_gradients,
         "fitter_hessians": fitters_hessians,
-        "drawn": law.cdf(law.sample(jax.random.key(0), _DRAWS)),
+        "drawn": levels,
     }
 
 
@@ -195,7 +219,7 @@ _CHECKS = (*_POINTWISE, _IDENTIFIABLE)
 
 def _confounded(family: type[Family], m: Measures) -> list[str]:
     """The parameters of a direction in which the law does not change."""
-    scores = m["gradients"][0]
+    scores = m["scores"]
     if not np.isfinite(scores).all():
         return []
     _, sizes, directions = np.linalg.svd(
@@ -236,6 +260,8 @@ def check_family(
     for law in laws:
         try:
             complaint = law._undeclared_support()
+            if complaint and law._is_integrated():
+                return FamilyReport(family.key, {"runs": f"T{complaint[1:]}."})
             with float64():
                 measures = jax.device_get(
                     _measure(is_cpu(chosen_devices()[0]), jax.tree.map(np.float64, law))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from lindjax._choices import check_choice
@@ -12,8 +13,9 @@ from lindjax._data.sample import Sample
 from lindjax._data.slips import pointing_to_lifetimes
 from lindjax._estimation.estimator import Estimator, prepare
 from lindjax._estimation.models import Model
-from lindjax._families.registry import FAMILIES, resolve
-from lindjax._inference.fit import failed_fit, fit_sample
+from lindjax._families.registry import GROUPS, resolve
+from lindjax._inference.fit import check_support, failed_fit, fit_sample
+from lindjax._inference.frequencies import Frequencies
 from lindjax._inference.outcome import show
 from lindjax._inference.result import Fit
 from lindjax._laws.family import Family
@@ -64,6 +66,10 @@ class Comparison(Tabular):
             raise ValueError("no family could be ranked on these data; see the notes of each fit")
         return self._ranked()[0]
 
+    def frequencies(self, least: float = 0.0) -> Frequencies:
+        """For counts, what each ranked family expects, pooled until the best expects `least`."""
+        return Frequencies([self.best, *self._ranked()[1:]], least)
+
     def _table(self) -> Table:
         scores = [self._scores[key] for key in self.fits]
         odds = [math.exp((scores[0] - score) / 2) for score in scores]
@@ -113,6 +119,15 @@ class Comparison(Tabular):
         return [*best, *self._warnings()]
 
 
+def check_comparable(models: Sequence[Model]) -> None:
+    kinds = {model.support.is_discrete: model.family.key for model in reversed(models)}
+    if len(kinds) > 1:
+        raise ValueError(
+            f"{kinds[True]} gives masses and {kinds[False]} densities, whose likelihoods cannot be "
+            f"compared; lindjax.generators.discretised makes a count law of {kinds[False]}"
+        )
+
+
 @pointing_to_lifetimes
 def compare(
     data: Lifetimes | ArrayLike,
@@ -125,7 +140,8 @@ def compare(
 
     Args:
         data: the lifetimes, or `Lifetimes`.
-        families: keys or classes, or "all". The default is nine common ones.
+        families: keys or classes; or "all" lifetime families, all for "counts" or all on the "unit"
+            interval. The default is nine common lifetime families.
         criterion: "aic", "aicc", "bic" or "hqic".
         progress: whether to show a progress bar; by default, only on a long run.
 
@@ -137,23 +153,34 @@ def compare(
     """
     check_choice("criterion", criterion, CRITERIA)
     if isinstance(families, str | type):
-        families = list(FAMILIES) if families == "all" else [families]
+        families = list(GROUPS.get(families, [families]))  # type: ignore[arg-type]
     classes = list(dict.fromkeys(map(resolve, DEFAULT_FAMILIES if families is None else families)))
     keys = [family.key for family in classes]
     if not keys or len(set(keys)) < len(keys):
         raise ValueError(
             f"compare needs at least one family, each with a key of its own, got {keys}"
         )
-    sample = Sample(lifetimes.checked(data))
+    models = [Model(family) for family in classes]
+    check_comparable(models)
+    times = lifetimes.checked(data, any(model.support.is_signed for model in models))
+    if all(model.excluded(times).any() for model in models):
+        check_support(models[0], times)
+    plain = (
+        times
+        if np.any(times.upper < 0) or models[0].support.is_discrete
+        else lifetimes.checked(data)
+    )
+    sample = Sample(times)
 
     def fit_one(estimator: Estimator, _: Device) -> Fit:
         try:
-            return fit_sample(estimator, sample, for_ranking=True)
+            own = sample if estimator.model.support.is_signed else Sample(plain)
+            return fit_sample(estimator, own, for_ranking=True)
         except Exception as error:  # one family, perhaps the user's own, must not end the rest
             reason = str(error).splitlines()[0] if str(error) else repr(error)
             return failed_fit(estimator, sample, f"Not fitted: {reason}")
 
-    estimators = [Estimator.checked(Model(family), thorough=True) for family in classes]
+    estimators = [Estimator.checked(model, thorough=True) for model in models]
     fits = []
     with progress_bar(len(estimators), progress) as advance:
         prepare(estimators, sample)

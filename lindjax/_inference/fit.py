@@ -67,22 +67,32 @@ def fit(
         estimator = replace(estimator, start=None, also_from=estimator.start)
     if paired and method != "mle":
         raise ValueError("the bivariate law is fitted by 'mle' only")
-    return fit_sample(estimator, checked_pairs(data) if paired else Sample(lifetimes.checked(data)))
+    return fit_sample(
+        estimator,
+        checked_pairs(data) if paired else Sample(lifetimes.checked(data, model.support.is_signed)),
+    )
 
 
-def _check_support(family: type, data: Lifetimes) -> None:
-    ends = getattr(family, "support", None)
-    if isinstance(ends, tuple | list):
-        outside = (data.upper <= ends[0]) & (ends[0] > 0) | (data.lower >= ends[1])
-        for position in np.flatnonzero(outside & (lifetimes.weights_of(data) != 0))[:1]:
-            cause = f"{data.lower[position]:g} is not inside the support {tuple(ends)} of"
-            raise DataError(f"{cause} {family.__name__}", int(position))
+def check_support(model: Model, data: Lifetimes) -> None:
+    for position in np.flatnonzero(model.excluded(data))[:1]:
+        lower, upper = data.lower[position], data.upper[position]
+        what = (
+            f"{lower:.12g} is not"
+            if lower == upper
+            else f"the interval ({lower:.12g}, {upper:.12g}] has nothing"
+        )
+        cause = f"{what} in {model.support}, where {model.family.key} lives"
+        if not model.support.excludes(lower, upper):
+            cause = (
+                f"a count must exceed its entry, but {upper:g} has entry {data.entry[position]:g}"
+            )
+        raise DataError(cause, int(position))
 
 
 def check_usable(estimator: Estimator, data: Lifetimes) -> str | None:
     """Raise if the estimator cannot take the data; say why if no estimate can exist."""
     methods.check_method(estimator.method, data)
-    _check_support(estimator.model.family, data)
+    check_support(estimator.model, data)
     if (zeros := estimator.refuses_zeros(data)).any():
         who = "the method 'ad'" if estimator.method == "ad" else estimator.model.family.key
         raise DataError(
@@ -103,13 +113,13 @@ def fit_sample(estimator: Estimator, sample: Sample, for_ranking: bool = False) 
         if reason := check_usable(estimator, sample.times):
             return failed_fit(estimator, sample, reason)
         prepare([estimator], sample)
-        batch, held = sample.take(None), estimator.held
+        batch, held = estimator.model.condensed(sample.take(None)), estimator.held
         landscape = estimator.load(batch)
         points = estimator.starting_points(batch, landscape)
         size = _SEARCH_SIZE * (1 + sum(estimator.model.widths) // 10)
         if not estimator.thorough:
             attempts = landscape.minimise(search.ONLY, points, points, held)
-        elif (smaller := stand_in(sample, size)) is None:
+        elif (smaller := stand_in(batch.take(0), size)) is None:
             attempts = search.search_widely(landscape, search.ONLY, points, held)
         else:
             rough = estimator.load(smaller.take(None))
@@ -123,11 +133,11 @@ def fit_sample(estimator: Estimator, sample: Sample, for_ranking: bool = False) 
             )
             outcome = conclude(estimator.model, sample, landscape, take(attempts, regular))
             outcome.remarks.append(remark)
-    if _looks_like_counts(sample.times):
+    if not estimator.model.support.is_discrete and _looks_like_counts(sample.times):
         outcome.remarks.append(
             "The values are a few small whole numbers with many ties, but the law is continuous. "
-            "If they are counts or were rounded, give each as the interval that it stands for, "
-            "with Lifetimes.interval."
+            "If they are counts, compare the families called 'counts'. If they were rounded, give "
+            "each as the interval that it stands for, with Lifetimes.interval."
         )
     return Fit(estimator, sample, outcome)
 

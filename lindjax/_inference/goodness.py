@@ -1,7 +1,9 @@
 """Distances between the empirical and the fitted law."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from lindjax._data.empirical import kaplan_meier
 from lindjax._data.lifetimes import ANY_CENSORING, EXACT
 from lindjax._data.sample import Sample
 from lindjax._estimation.models import Model
-from lindjax._inference import bootstrap
+from lindjax._inference import bootstrap, frequencies
 from lindjax._numerics.arrays import Numbers
 from lindjax._runtime.devices import Device
 from lindjax._runtime.scope import float64
@@ -19,8 +21,15 @@ from lindjax._tables import Table, Tabular
 if TYPE_CHECKING:
     from lindjax._inference.result import Fit
 
+Measure = Callable[[np.ndarray, Sample], np.ndarray]
+
 DISTANCES = ("ks", "cvm", "ad", "w_star", "a_star")
+_OF_COUNTS = ("chi_square", "ks")
 _LABELS = {
+    "chi_square": "chi-square",
+    "df": "degrees of freedom",
+    "dispersion": "variance / mean, observed",
+    "fitted_dispersion": "variance / mean, fitted",
     "ks": "Kolmogorov-Smirnov",
     "cvm": "Cramer-von Mises",
     "ad": "Anderson-Darling",
@@ -37,18 +46,21 @@ class GoodnessOfFit(Tabular, dict[str, float]):
     """A dictionary of ks, cvm, ad, w_star, a_star, aic, aicc, bic, hqic and ks_pvalue_naive.
 
     A bootstrap adds ks_pvalue, cvm_pvalue and so on. What is undefined for the data is NaN.
+    Counts have chi_square, df, chi_square_pvalue_naive, ks, dispersion and fitted_dispersion.
     """
 
     def _table(self) -> Table:
-        rows: list[dict[str, Any]] = [
-            {"statistic": label, "value": self[key]} for key, label in _LABELS.items()
+        rows = [
+            {"statistic": label, "value": self[key]}
+            | ({"bootstrap p": self[f"{key}_pvalue"]} if f"{key}_pvalue" in self else {})
+            for key, label in _LABELS.items()
+            if key in self
         ]
-        for row, key in zip(rows, DISTANCES, strict=False):
-            if f"{key}_pvalue" in self:
-                row["bootstrap p"] = self[f"{key}_pvalue"]
         return Table(rows, {"value": ".6g"})
 
     def _footing(self) -> list[str]:
+        if "chi_square" in self:
+            return [self._about_counts()]
         if np.isnan(self["ks"]):
             return ["The distances need exact or right-censored data without delayed entry."]
         if np.isnan(self["ks_pvalue_naive"]):
@@ -57,6 +69,17 @@ class GoodnessOfFit(Tabular, dict[str, float]):
             f"Naive KS p-value, as papers print it: {self['ks_pvalue_naive']:.4g}. It ignores that "
             "the parameters were estimated, so it is too large."
         ]
+
+    def _about_counts(self) -> str:
+        if np.isnan(self["chi_square"]):
+            return "The distances need exact counts, with at most an open last class."
+        pooled = f"Cells are pooled until each expects {frequencies.LEAST_EXPECTED:g}."
+        if self["df"] < 1:
+            return f"{pooled} Too few are left for the chi-square law."
+        return (
+            f"{pooled} The chi-square law gives p = {self['chi_square_pvalue_naive']:.4g}, as "
+            "papers print it, which is somewhat too small."
+        )
 
 
 def _from_steps(
@@ -107,30 +130,70 @@ def _distances(model: Model, params: np.ndarray, samples: Sample) -> np.ndarray:
     return np.stack([*found, cvm * (1 + 0.5 / n), ad * (1 + 0.75 / n + 2.25 / n**2)], axis=-1)
 
 
-def assess(fit: "Fit", replications: int, seed: int, thorough: bool) -> GoodnessOfFit:
+def _count_distances(
+    cells: frequencies.Cells, model: Model, params: np.ndarray, batch: Sample
+) -> np.ndarray:
+    """Rows of `_OF_COUNTS`, and then the number of pools."""
+    observed = frequencies.observed_in(cells, batch.times)
+    expected = frequencies.expected_in(cells, model, params, batch)
+    statistic, pools = frequencies.chi_square(observed, expected)
+    ks = np.abs((observed - expected).cumsum(axis=1)).max(axis=1) / observed.sum(axis=1)
+    return np.column_stack([statistic, ks, pools])
+
+
+def _of_counts(fit: "Fit", sample: Sample) -> tuple[dict[str, float], Measure | None]:
+    from scipy.special import chdtrc
+
+    names = (*_OF_COUNTS, "df", "chi_square_pvalue_naive", "dispersion", "fitted_dispersion")
+    result, times = dict.fromkeys(names, math.nan), sample.times
+    if not fit.coef:
+        result["fitted_dispersion"] = float(fit.distribution.dispersion_index())
+    if times._censoring == EXACT and fit.n > 1 and times.lower.any():
+        mean = np.average(times.lower, weights=times.weights)
+        variance = (
+            np.average((times.lower - mean) ** 2, weights=times.weights) * fit.n / (fit.n - 1)
+        )
+        result["dispersion"] = float(variance / mean)
+    if (cells := frequencies.cells_for(fit._model, times)) is None:
+        return result, None
+    measure = partial(_count_distances, cells, fit._model)
+    statistic, ks, pools = measure(fit._outcome.values[None], sample.take(None))[0].tolist()
+    df = pools - 1 - fit.k
+    result.update(chi_square=statistic, ks=ks, df=max(int(df), 0))
+    result["chi_square_pvalue_naive"] = float(chdtrc(df, statistic)) if df > 0 else math.nan
+    return result, measure
+
+
+def _of_continuous(fit: "Fit", sample: Sample) -> tuple[dict[str, float], Measure | None]:
     from scipy.special import kolmogorov
 
-    result = GoodnessOfFit(dict.fromkeys((*DISTANCES, "ks_pvalue_naive"), math.nan))
-    result.update(aic=fit.aic, aicc=fit.aicc, bic=fit.bic, hqic=fit.hqic)
-    model, sample = fit._model, fit._sample.take(lifetimes.weights_of(fit._sample.times) != 0)
+    result = dict.fromkeys((*DISTANCES, "ks_pvalue_naive"), math.nan)
+    measure = partial(_distances, fit._model)
     if sample.times._censoring != ANY_CENSORING and sample.times.entry is None:
-        observed = _distances(model, fit._outcome.values[None], sample.take(None))
+        observed = measure(fit._outcome.values[None], sample.take(None))
         result.update(zip(DISTANCES, observed[0].tolist(), strict=False))
     if sample.times._censoring == EXACT:
-        values = fit.n * model.values_in_row
+        values = fit.n * fit._model.values_in_row
         result["ks_pvalue_naive"] = float(kolmogorov(math.sqrt(values) * result["ks"]))
-    if not replications:
+    return result, measure
+
+
+def assess(fit: "Fit", replications: int, seed: int, thorough: bool) -> GoodnessOfFit:
+    sample = fit._sample.take(lifetimes.weights_of(fit._sample.times) != 0)
+    is_discrete = fit._model.support.is_discrete
+    found, measure = (_of_counts if is_discrete else _of_continuous)(fit, sample)
+    result = GoodnessOfFit(found, aic=fit.aic, aicc=fit.aicc, bic=fit.bic, hqic=fit.hqic)
+    if not replications or measure is None:
         return result
 
-    def measure(batch: Sample, device: Device) -> np.ndarray:
-        return _distances(model, fit._refitting(thorough).run(batch, device).params, batch)
+    def of_refits(batch: Sample, device: Device) -> np.ndarray:
+        return measure(fit._refitting(thorough).run(batch, device).params, batch)
 
     draws = bootstrap.successful(
-        bootstrap.replicate(measure, fit, replications, seed, "parametric")
+        bootstrap.replicate(of_refits, fit, replications, seed, "parametric")
     )
-    for name, column in zip(DISTANCES, draws.T, strict=False):
-        undefined = math.isnan(result[name])
-        result[f"{name}_pvalue"] = (
-            math.nan if undefined else float(bootstrap.p_value(result[name], column))
-        )
+    for name, column in zip(_OF_COUNTS if is_discrete else DISTANCES, draws.T, strict=False):
+        # Samples of counts tie, up to the solver's tolerance.
+        pvalue = bootstrap.p_value(result[name] * (1 - 1e-7), column)
+        result[f"{name}_pvalue"] = math.nan if math.isnan(result[name]) else float(pvalue)
     return result

@@ -133,9 +133,14 @@ def for_quantity(fit: "Fit", measure: Measure, request: Request) -> Interval:
     (value,), (slopes,) = quantities.evaluate(measure, fit._outcome.values[None], lanes)
     if not np.isfinite(value).all():
         raise ValueError(f"the quantity is {value} under the fitted law, so it has no interval")
-    if not slopes.any():
+    if not slopes.any() and not measure.model.support.is_discrete:
         advice = "It must compute from the law that it is given, not from the fit."
         warnings.warn(f"The quantity does not change with the parameters. {advice}", stacklevel=3)
+    elif not slopes.any() and request.method != "bootstrap":
+        raise ValueError(
+            "the quantity has no slope in the parameters, as a quantile of counts has none; use "
+            "method='bootstrap'"
+        )
     if fit._outcome.has_threshold:
         advice = "For intervals, take this family's fit from compare, which is a regular optimum."
         warnings.warn(f"{fit._outcome.notes[-1]} {advice}", stacklevel=3)

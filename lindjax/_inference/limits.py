@@ -8,6 +8,7 @@ import numpy as np
 from lindjax._data import lifetimes
 from lindjax._data.sample import Sample
 from lindjax._estimation.models import Model
+from lindjax._laws.distribution import Distribution
 
 _POINTS = 40
 _CLIFF = 5.0  # a fall of the log-density, within a twentieth of the way from the median
@@ -33,6 +34,16 @@ def _is_combination(values: np.ndarray, functions: list[np.ndarray]) -> bool:
     return bool(np.abs(basis @ np.linalg.lstsq(basis, values)[0] - values).max() < _MATCH)
 
 
+def _of_counts(law: Distribution) -> Limit | None:
+    k = np.arange(12.0)
+    heights = np.asarray(law.log_prob(k[None]))[0]
+    factorials = np.log(np.maximum(k, 1)).cumsum()
+    for name, rest in (("geometric", heights), ("Poisson", heights + factorials)):
+        if np.isfinite(heights).all() and _is_combination(rest, [k]):
+            return Limit(f"The limiting law is a {name} law.")
+    return None
+
+
 def describe(model: Model, values: np.ndarray, sample: Sample) -> Limit:
     sample = sample.take(lifetimes.weights_of(sample.times) != 0)
     law, batch = model.standardised(values[None], sample.take(None))
@@ -43,7 +54,9 @@ def describe(model: Model, values: np.ndarray, sample: Sample) -> Limit:
         "The best law is one that the family only approaches: its curves hold, but the separate "
         "values of these parameters mean nothing."
     )
-    if len(np.unique(seen)) < 2 or model.values_in_row > 1:
+    if model.support.is_discrete:
+        return _of_counts(law) or plain
+    if len(np.unique(seen)) < 2 or model.values_in_row > 1 or not model.support.holds_lifetimes:
         return plain
     # Only an exact value can hold a threshold, and only if no other row reaches beyond it.
     extremes = np.array([times.upper.min(), times.lower.max()])

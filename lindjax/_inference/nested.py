@@ -9,6 +9,7 @@ from lindjax._data.lifetimes import Lifetimes
 from lindjax._data.sample import Sample
 from lindjax._estimation.models import Model
 from lindjax._inference import bootstrap as resampling
+from lindjax._inference.compare import check_comparable
 from lindjax._inference.fit import fit_sample
 from lindjax._inference.intervals import range_of
 from lindjax._inference.result import Fit
@@ -59,7 +60,7 @@ def _embed(null: Fit, alternative: Fit) -> tuple[dict[str, float], bool]:
     The larger family is fitted to the null law itself, as a perfect sample of quadrature nodes.
     """
     x, weights = nodes_and_weights(null.distribution)
-    ideal = Lifetimes(x, weights=_IDEAL_SIZE * weights)
+    ideal = Lifetimes(x, weights=_IDEAL_SIZE * weights, signed=null._model.support.is_signed)
     with float64():
         embedded = fit_sample(replace(alternative._estimator, thorough=True), Sample(ideal))
         loss = embedded.objective - float(negative_log_likelihood(null.distribution, ideal))
@@ -118,6 +119,7 @@ def lr_test(
             raise ValueError(
                 f"the likelihood of {fit.family.key} is unbounded, so there is no ratio"
             )
+    check_comparable([null._model, alternative._model])
     leaves = [jax.tree.leaves(fit.data) for fit in (null, alternative)]
     if len(leaves[0]) != len(leaves[1]) or not all(
         np.array_equal(a, b, equal_nan=True) for a, b in zip(*leaves, strict=True)

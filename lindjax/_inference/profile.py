@@ -31,7 +31,7 @@ class Profile:
     """The least objective with one parameter pinned. Each point starts from those before it."""
 
     def __init__(self, estimator: Estimator, sample: Sample, name: str) -> None:
-        self._source, batch = estimator.model, sample.take(None)
+        self._source, batch = estimator.model, estimator.model.condensed(sample.take(None))
         self._model, self._index = self._source.holding(name), self._source.names.index(name)
         estimator = replace(estimator, model=self._model)
         self._landscape = estimator.load(batch)

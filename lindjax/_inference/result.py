@@ -16,6 +16,7 @@ from lindjax._data.sample import Sample
 from lindjax._estimation.estimator import Estimator
 from lindjax._estimation.models import Model, PairModel
 from lindjax._inference import bootstrap, display, goodness, influence, intervals, profile
+from lindjax._inference.frequencies import Frequencies
 from lindjax._inference.goodness import GoodnessOfFit
 from lindjax._inference.intervals import Ends, Request
 from lindjax._inference.outcome import Optimum, Outcome, show
@@ -234,6 +235,11 @@ class Fit(Tabular):
         self._require_estimate()
         return goodness.assess(self, bootstrap, seed, thorough)
 
+    def frequencies(self, least: float = 0.0) -> Frequencies:
+        """Observed and expected frequencies of counts, pooled until each cell expects `least`."""
+        self._require_estimate()
+        return Frequencies([self], least)
+
     def influence(self) -> "pd.DataFrame":
         """The derivative of each estimate in the weight of each observation.
 
@@ -258,7 +264,14 @@ class Fit(Tabular):
         if self.k < 3 or type(self._model) is not Model:
             return False
         times = self.data.lower[(lifetimes.weights_of(self.data) != 0) & (self.data.lower > 0)]
+        if not len(times):
+            return False
         grid = np.geomspace(times.min(), times.max(), _SCORE_POINTS)
+        if self._model.support.is_discrete:
+            grid = (
+                self._model.support.lower
+                + np.linspace(0, max(times.max(), 10), _SCORE_POINTS).round()
+            )
         with float64():
             scores = np.asarray(_scores(self.distribution, grid))[:, ~self._estimator.held]
         scores = scores / np.linalg.norm(scores, axis=0)

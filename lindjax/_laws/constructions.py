@@ -8,12 +8,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from lindjax._laws.law import Law, evaluate_anywhere
-from lindjax._numerics.elementary import log
+from lindjax._numerics.elementary import log, log1p
 from lindjax._numerics.incomplete_beta import log_beta, log_beta_tails
 from lindjax._numerics.logspace import (
     Tails,
     balance,
     log_between,
+    log_step,
     raise_tail,
     tails_from_logit,
 )
@@ -47,11 +48,24 @@ class Distortion(Law):
     def _evaluate(self, x: Array) -> tuple[Array, Tails]:
         log_density, tails = self.base._evaluate(x)
         log_slope, distorted = self._distort(tails)
+        if self._is_discrete():
+            return self._log_mass(x, distorted, log_density + log_slope), distorted
         # Where the base density has underflowed to 0, the slope may be infinite.
         return jnp.where(log_density == -jnp.inf, log_density, log_density + log_slope), distorted
 
+    def _log_mass(self, k: Array, tails: Tails, if_smooth: Array) -> Array:
+        is_first = k <= self._support()[0]
+        before = self._distort(self.base._tails(jnp.where(is_first, k, k - 1)))[1]
+        before = jnp.where(is_first, -jnp.inf, before[0]), jnp.where(is_first, 0, before[1])
+        return log_step(before, tails, k, if_smooth)
+
     def _invert(self, tails: Tails) -> Array:
+        if self._is_discrete():
+            return super()._invert(tails)
         return self.base._invert(self._restore(tails))
+
+    def _is_discrete(self) -> bool:
+        return self.base._is_discrete()
 
     def _support(self) -> tuple[Any, Any]:
         return self.base._support()
@@ -129,38 +143,45 @@ class Rank(Distortion):
             return CdfPower(self.base, a)._distort(tails)
         if below == 0:
             return SurvivalPower(self.base, b)._distort(tails)
-        depth = 30 + 4 * math.isqrt(min(below, above))
         log_slope = below * tails[0] + above * tails[1] - log_beta(a, b)
-        return log_slope, log_beta_tails(a, b, tails, depth)
+        return log_slope, log_beta_tails(a, b, tails)
 
 
 @dataclass
 class Window(Distortion):
     """The base law, given that it falls between `lower` and `upper`."""
 
-    lower: Array
-    upper: Array
+    lower: Any
+    upper: Any
 
-    def _ends(self) -> tuple[Tails, Tails, Array]:
-        start, end = (evaluate_anywhere(self.base, x)[1] for x in (self.lower, self.upper))
+    def _ends(self, like: Array) -> tuple[Tails, Tails, Array]:
+        ends = (jnp.asarray(end, like.dtype) for end in (self.lower, self.upper))
+        start, end = (evaluate_anywhere(self.base, x)[1] for x in ends)
         return start, end, log_between(start, end)
 
     def _distort(self, tails: Tails) -> tuple[Array, Tails]:
-        start, end, log_mass = self._ends()
+        start, end, log_mass = self._ends(tails[0])
         before, after = log_between(start, tails), log_between(tails, end)
         return -log_mass, balance(before - log_mass, after - log_mass)
 
     def _restore(self, tails: Tails) -> Tails:
-        start, end, log_mass = self._ends()
+        start, end, log_mass = self._ends(tails[0])
         return balance(
             jnp.logaddexp(start[0], tails[0] + log_mass), jnp.logaddexp(end[1], tails[1] + log_mass)
         )
+
+    def _log_mass(self, k: Array, tails: Tails, if_smooth: Array) -> Array:
+        return if_smooth
 
     def _invert(self, tails: Tails) -> Array:
         return jnp.clip(super()._invert(tails), *self._support())
 
     def _support(self) -> tuple[Any, Any]:
         lower, upper = self.base._support()
+        if self._is_discrete():
+            return jnp.maximum(lower, jnp.floor(self.lower) + 1), jnp.minimum(
+                upper, jnp.floor(self.upper)
+            )
         return jnp.where(lower > self.lower, lower, self.lower), jnp.minimum(upper, self.upper)
 
 
@@ -231,6 +252,29 @@ class Stretch(Law):
     def _moment(self, order: Array) -> Array | None:
         moment = self.base._moment(order)
         return None if moment is None else moment * self.factor**order
+
+
+@dataclass
+class Unit(Law):
+    """X / (1 + X), which lies between 0 and 1, for X from the base law."""
+
+    base: Law
+
+    def _evaluate(self, x: Array) -> tuple[Array, Tails]:
+        log_density, tails = self.base._evaluate(x / (1 - x))
+        return log_density - 2 * log1p(-x), tails
+
+    def _support(self) -> tuple[Any, Any]:
+        return 0.0, 1.0
+
+    def _has_shifted_support(self) -> bool:
+        return True
+
+    def _invert(self, tails: Tails) -> Array:
+        return 1 / (1 + 1 / self.base._invert(tails))
+
+    def _draw(self, key: Array, like: Array) -> Array:
+        return 1 / (1 + 1 / self.base._draw(key, like))
 
 
 def kumaraswamy(base: Law, a: Array, b: Array) -> Law:

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from lindjax._laws import functions, moments, shape
+from lindjax._laws import entropies, functions, moments, shape
 from lindjax._laws.constructions import Rank, Stretch, Window
 from lindjax._laws.law import Defined, Law, reparameterised_draw
 from lindjax._laws.parameters import as_parameter, each
@@ -66,7 +66,7 @@ def whole_number(name: str, value: Any, least: int) -> int:
 
 
 class Distribution(Frozen, Law):
-    """A lifetime law: an immutable pytree whose methods broadcast over parameters and arguments.
+    """A law: an immutable pytree whose methods broadcast over parameters and arguments.
 
     The methods are pure and keep the precision of their input. They give inf where a quantity is
     infinite, and NaN where it is undefined or a traced parameter is invalid.
@@ -105,11 +105,11 @@ class Distribution(Frozen, Law):
         return jax.tree.map(lambda leaf: np.asarray(leaf, float), self)
 
     def log_prob(self, x: Any) -> Array:
-        """The log-density; at 0, its limit from the right."""
+        """The log-density, with its limit from the right at 0; or the log-mass of a count."""
         return self._pointwise(functions.log_prob, x)
 
     def prob(self, x: ArrayLike) -> Array:
-        """The density."""
+        """The density, or the mass of a count."""
         return self._pointwise(functions.prob, x)
 
     def log_cdf(self, x: ArrayLike) -> Array:
@@ -129,7 +129,7 @@ class Distribution(Frozen, Law):
         return self._pointwise(functions.survival_function, x)
 
     def hazard(self, x: ArrayLike) -> Array:
-        """The density over the survival function."""
+        """The density over the survival function; for a count, P(X = x | X >= x)."""
         return self._pointwise(functions.hazard, x)
 
     def cumulative_hazard(self, x: ArrayLike) -> Array:
@@ -141,17 +141,17 @@ class Distribution(Frozen, Law):
         return self._pointwise(functions.reversed_hazard, x)
 
     def quantile(self, p: ArrayLike) -> Array:
-        """The x with P(X <= x) = p."""
+        """The least x with P(X <= x) >= p."""
         self._check_support(needs_moments=False)
         return self._pointwise(functions.quantile, p)
 
     def inverse_survival_function(self, s: ArrayLike) -> Array:
-        """The x with P(X > x) = s."""
+        """The least x with P(X > x) <= s."""
         self._check_support(needs_moments=False)
         return self._pointwise(functions.inverse_survival_function, s)
 
     def sample(self, key: Array, shape: int | Sequence[int] = ()) -> Array:
-        """Exact draws of shape `shape + batch_shape`. Gradients flow to the parameters."""
+        """Exact draws of shape `shape + batch_shape`. Gradients flow, except to a count."""
         if isinstance(key, int | tuple | np.integer | np.random.Generator):
             raise TypeError("sample takes a JAX key first, as in law.sample(jax.random.key(0), 10)")
         self._check_support(needs_moments=False)
@@ -168,6 +168,8 @@ class Distribution(Frozen, Law):
         levels = np.reshape([1e-3, 0.1, 0.5, 0.9, 0.999], (5,) + (1,) * len(self.batch_shape))
         with jax.ensure_compile_time_eval(), np.errstate(over="ignore"):
             rough = jax.tree.map(np.float32, self).quantile(levels)
+        if self._is_discrete():
+            return bool(np.array_equal(rough, self.quantile(levels)))
         return bool(np.allclose(self.cdf(np.asarray(rough, float)), levels, rtol=0, atol=1e-4))
 
     def moment(self, r: ArrayLike) -> Array:
@@ -176,7 +178,7 @@ class Distribution(Frozen, Law):
 
     def mean(self) -> Array:
         """E X."""
-        return self.moment(1.0)
+        return self._property(moments.mean)
 
     def central_moment(self, r: int) -> Array:
         """E (X - mean) ** r, for a whole number r."""
@@ -220,7 +222,23 @@ class Distribution(Frozen, Law):
 
     def entropy(self) -> Array:
         """-E log f(X)."""
-        return self._property(moments.entropy)
+        return self._property(entropies.shannon)
+
+    def renyi_entropy(self, order: ArrayLike) -> Array:
+        """log E f(X) ** (order - 1) / (1 - order), for a positive order; `entropy` at 1."""
+        return self._property(entropies.renyi, order)
+
+    def tsallis_entropy(self, order: ArrayLike) -> Array:
+        """(1 - E f(X) ** (order - 1)) / (order - 1), for a positive order; `entropy` at 1."""
+        return self._property(entropies.tsallis, order)
+
+    def tail_value_at_risk(self, p: ArrayLike) -> Array:
+        """The mean of the quantiles above p: for a continuous law, E(X | X > quantile(p))."""
+        return self._property(functions.tail_value_at_risk, p)
+
+    def dispersion_index(self) -> Array:
+        """The variance over the mean, which is 1 for a Poisson law."""
+        return self.variance() / self.mean()
 
     def mode(self) -> Array:
         """Where the density is highest: an end of the support if it is infinite there."""
@@ -281,8 +299,13 @@ class Distribution(Frozen, Law):
         r = whole_number("r", r, 1)
         return _OrderStatistic._unchecked(self, r, whole_number("n", n, r))
 
-    def truncate(self, lower: ArrayLike = 0.0, upper: ArrayLike = np.inf) -> "Distribution":
-        """The law of X given lower < X <= upper."""
+    def truncate(self, lower: ArrayLike | None = None, upper: ArrayLike = np.inf) -> "Distribution":
+        """The law of X given lower < X <= upper. By default nothing is cut off below."""
+        if lower is None:
+            first = self._support()[0]
+            lower = (
+                -np.inf if self._is_discrete() or (isinstance(first, float) and first < 0) else 0.0
+            )
         law = _Truncated._unchecked(
             self, as_parameter("lower", lower), as_parameter("upper", upper)
         )
@@ -292,6 +315,8 @@ class Distribution(Frozen, Law):
 
     def rescale(self, factor: ArrayLike) -> "Distribution":
         """The law of factor * X."""
+        if self._is_discrete():
+            raise ValueError("rescale is for continuous laws: a multiple of a count is no count")
         law = _Rescaled._unchecked(self, as_parameter("factor", factor))
         if not is_traced(law.factor) and not np.all(np.greater(law.factor, 0)):
             raise ValueError(f"factor must be positive, got {factor!r}")
@@ -320,7 +345,7 @@ class _Truncated(Defined, Distribution):
 
     def _is_valid(self) -> Any:
         lower, upper = self._support()
-        return super()._is_valid() & (lower < upper)
+        return super()._is_valid() & ((lower <= upper) if self._is_discrete() else (lower < upper))
 
 
 class _Rescaled(Defined, Distribution):

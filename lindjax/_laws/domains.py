@@ -20,6 +20,7 @@ class Domain:
     A bound may be a function of the dictionary of those parameters whose own bounds are numbers.
     `closed` includes the finite bounds, and `text` describes the domain in error messages.
     `endpoint` marks a parameter that is an end of the support, which a fit keeps outside the data.
+    `name` is what users call a parameter whose attribute cannot have that name, such as "mean".
     """
 
     lower: Bound = -math.inf
@@ -27,6 +28,7 @@ class Domain:
     closed: bool = False
     text: str | None = None
     endpoint: Literal["lower", "upper"] | None = None
+    name: str | None = None
 
     def __str__(self) -> str:
         if self.text:

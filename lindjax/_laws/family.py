@@ -13,13 +13,14 @@ from jax import Array
 
 from lindjax._laws import moments, undeclared
 from lindjax._laws.distribution import Distribution
-from lindjax._laws.law import Law
+from lindjax._laws.integrated import Integrated
+from lindjax._laws.law import Law, evaluate_anywhere
 from lindjax._laws.parameters import Parametric
 from lindjax._laws.precision import keeping_precision
-from lindjax._laws.supports import is_half_line
+from lindjax._laws.supports import Counts, is_half_line
 from lindjax._numerics.arrays import as_floats
 from lindjax._numerics.elementary import log
-from lindjax._numerics.logspace import Tails, balance, tails_from_one
+from lindjax._numerics.logspace import Tails, balance, log_between, tails_from_one
 from lindjax._runtime.identity import notice_changes
 from lindjax._runtime.scope import float64
 
@@ -38,13 +39,14 @@ _FORMULAS = (*_DENSITY, *_TAILS, "quantile", "quantile_of_tails", "sample")
 class Family(Parametric, Distribution):
     """A parametric family of laws.
 
-    A subclass annotates its parameters, and says what the law is in one of two ways. It writes,
+    A subclass annotates its parameters, and says what the law is in one of three ways. It writes,
     for x inside the support, at least one of `log_tails`, `log_cdf`, `cdf`, `survival_function`,
-    `log_survival_function` and `cumulative_hazard`. Or `definition` returns another law.
+    `log_survival_function` and `cumulative_hazard`. Or it writes the density or mass, as `log_prob`
+    or `prob`. Or `definition` returns another law.
 
     All else is optional, and takes the place of the definition's or a numerical form: `support`,
-    `log_prob` or `prob`, `quantile` or `quantile_of_tails`, `sample`, `closed_moment`,
-    `closed_mode` and `start`.
+    `quantile` or `quantile_of_tails`, `sample`, `closed_moment`, `closed_mean`, `closed_mode` and
+    `start`.
 
     Example:
         >>> import lindjax as lj
@@ -75,9 +77,10 @@ class Family(Parametric, Distribution):
             setattr(cls, name, _guarded(name, formula))
 
     @property
-    def support(self) -> tuple[Any, Any]:
-        """The ends of the range of X. A subclass sets a pair, or a property if they move."""
-        return self._ask_definition("_support") or (0.0, math.inf)
+    def support(self) -> tuple[Any, Any] | Counts:
+        """A subclass sets the ends of the range of X, a property if they move, or `Counts`."""
+        ends = self._support()
+        return Counts(int(ends[0])) if self._is_discrete() else ends
 
     def definition(self) -> Law | None:
         """Another family's law, or a construction from `lindjax.formulas`, that this one is."""
@@ -98,6 +101,10 @@ class Family(Parametric, Distribution):
     def closed_moment(self, r: Array) -> Array | None:
         """E X ** r for any real r, and inf where that diverges."""
         return self._ask_definition("_moment", r)
+
+    def closed_mean(self) -> Array | None:
+        """E X, for a law whose other moments have no closed form."""
+        return self._ask_definition("_mean")
 
     def closed_mode(self) -> Array | None:
         """Where the density is highest."""
@@ -137,19 +144,37 @@ class Family(Parametric, Distribution):
     def _writes(self, *names: str) -> bool:
         return not self._written.keys().isdisjoint(names)
 
+    @classmethod
+    def _declares_support(cls) -> bool:
+        return cls.support is not Family.support
+
     def _support(self) -> tuple[Any, Any]:
-        lower, upper = (float(x) if isinstance(x, int) else x for x in self.support)
+        if not self._declares_support():
+            return self._ask_definition("_support") or (0.0, math.inf)
+        declared = self.support
+        ends = (declared.first, math.inf) if isinstance(declared, Counts) else declared
+        lower, upper = (float(x) if isinstance(x, int) else x for x in ends)
         return lower, upper
 
+    def _is_discrete(self) -> bool:
+        if self._declares_support():
+            return isinstance(self.support, Counts)
+        return bool(self._ask_definition("_is_discrete"))
+
+    def _is_integrated(self) -> bool:
+        """Whether the tails come from the density alone."""
+        return self._writes(*_DENSITY) and not self._writes(*_TAILS) and self.definition() is None
+
     def _undeclared_support(self) -> str | None:
+        if self._is_integrated():
+            return undeclared.wrong_total(self)
         is_users = self._writes(*_TAILS) and not any(map(_is_built_in, type(self).__mro__))
-        declares = type(self).support is not Family.support
-        return undeclared.complaint(self) if is_users and not declares else None
+        return undeclared.complaint(self) if is_users and not self._declares_support() else None
 
     def _has_shifted_support(self) -> bool:
-        if type(self).support is Family.support:
+        if not self._declares_support():
             return bool(self._ask_definition("_has_shifted_support"))
-        return not is_half_line(self._support())
+        return not (self._is_discrete() or is_half_line(self._support()))
 
     def _evaluate(self, x: Array) -> tuple[Array, Tails]:
         if not self._writes(*_DENSITY, *_TAILS) and (both := self._ask_definition("_evaluate", x)):
@@ -161,6 +186,8 @@ class Family(Parametric, Distribution):
             return written
         if (defined := self._ask_definition("_log_prob", x)) is not None:
             return defined
+        if self._is_discrete():
+            return log_between(evaluate_anywhere(self, x - 1)[1], self._tails(x))
         is_upper = self._writes("log_tails", *_UPPER_TAIL)
         tail, slope = jax.jvp(lambda at: self._tails(at)[is_upper], (x,), (jnp.ones_like(x),))
         return jnp.where(tail == -jnp.inf, tail, tail + log(-slope if is_upper else slope))
@@ -174,7 +201,9 @@ class Family(Parametric, Distribution):
         if lower is None and upper is None:
             if defined := self._ask_definition("_tails", x):
                 return defined
-            needed = ", ".join([*_TAILS, "definition"])
+            if self._writes(*_DENSITY):
+                return Integrated(self, x.dtype)._tails(x)
+            needed = ", ".join([*_DENSITY, *_TAILS, "definition"])
             raise TypeError(f"{type(self).__name__} needs one of the methods {needed}")
         given: Any = upper if lower is None else lower
         # Rounding can lift a probability just above 1.
@@ -190,6 +219,8 @@ class Family(Parametric, Distribution):
     def _invert(self, tails: Tails) -> Array:
         if "quantile_of_tails" in self._written:
             found = self._call("quantile_of_tails", tails)
+        elif self._is_integrated():
+            found = Integrated(self, tails[0].dtype)._invert(tails)
         else:
             found = self._ask_definition("_invert", tails)
         found = super()._invert(tails) if found is None else found
@@ -207,6 +238,12 @@ class Family(Parametric, Distribution):
 
     def _moment(self, order: Array) -> Array | None:
         return self._bare().closed_moment(order)
+
+    def _mean(self) -> Array | None:
+        return self._bare().closed_mean()
+
+    def _gamma_mixture(self) -> Law | None:
+        return self._ask_definition("_gamma_mixture")
 
     def _mode(self) -> Array | None:
         return self._bare().closed_mode()
@@ -235,10 +272,10 @@ def _is_built_in(cls: type) -> bool:
 def _check_support(cls: type) -> None:
     ends = vars(cls).get("support", Family.support)
     is_pair = isinstance(ends, tuple | list) and len(ends) == 2 and all(map(np.isscalar, ends))
-    if not isinstance(ends, property) and not (is_pair and ends[0] < ends[1]):
+    if not isinstance(ends, property | Counts) and not (is_pair and ends[0] < ends[1]):
         raise TypeError(
-            f"{cls.__name__}.support must be a pair of increasing numbers such as (0, 1), or a "
-            f"property that gives one, got {ends!r}"
+            f"{cls.__name__}.support must be a pair of increasing numbers such as (0, 1), a "
+            f"property that gives one, or lindjax.Counts(), got {ends!r}"
         )
 
 
@@ -247,13 +284,33 @@ def as_list(starts: Any) -> list[Any]:
     return [starts] if isinstance(starts, Parametric) else list(starts or ())
 
 
+def check_total(family: type[Parametric]) -> None:
+    """A density without tails gives its own constant no check, and a wrong one spoils every fit."""
+    size = len(family.parameter_names)
+    trials = (family.from_unconstrained(level + np.arange(size) / 7) for level in (0.4, -0.6, 1.5))
+    complaint = None
+    for law in trials:
+        if not (
+            isinstance(law, Family)
+            and law._is_integrated()
+            and (complaint := undeclared.wrong_total(law))
+        ):
+            return
+    raise ValueError(complaint)
+
+
 def notice_changed_formulas(family: type[Parametric]) -> None:
     """A user's formulas may read a global that has changed since they were compiled."""
 
     def formulas(point: Array, x: Array) -> Any:
         law: Any = family.from_unconstrained(point)
-        found = [law._evaluate(x), law._support(), law.start(x), law._is_valid()]
-        found += [law._moment(point[0]), law._mode()]
+        found = [
+            law._log_prob(x) if law._is_integrated() else law._evaluate(x),
+            law._support(),
+            law.start(x),
+            law._is_valid(),
+        ]
+        found += [law._moment(point[0]), law._mean(), law._mode()]
         extras: dict[str, list[Any]] = {"quantile": [x], "quantile_of_tails": [(x, x)], "cdf": [x]}
         extras["sample"] = [jax.random.key(0), x.shape]
         return found, [law._call(name, *args) for name, args in extras.items() if law._writes(name)]

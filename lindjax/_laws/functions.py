@@ -7,7 +7,7 @@ from jax import Array, lax
 from lindjax._laws import moments
 from lindjax._laws.law import Law, evaluate_anywhere, interior_point, locate
 from lindjax._numerics.elementary import log, log1p
-from lindjax._numerics.logspace import Tails
+from lindjax._numerics.logspace import Tails, log1mexp
 
 _REMOTE = -30.0  # beyond this log tail, f / S starts to lose digits
 
@@ -18,6 +18,8 @@ def near_zero(dtype: jnp.dtype) -> float:
 
 
 def log_prob(law: Law, x: Array) -> Array:
+    if law._is_discrete():
+        return evaluate_anywhere(law, x)[0]
     lower, upper = law._support()
     at_zero = (x == 0) & (lower == 0)
     # A regular formula may be evaluated on a truncation point; a singular one may not.
@@ -66,11 +68,15 @@ def _density_over_tail(law: Law, x: Array, side: int) -> Array:
 
 
 def hazard(law: Law, x: Array) -> Array:
+    if law._is_discrete():
+        return jnp.exp(log_prob(law, x) - log_survival_function(law, jnp.ceil(x) - 1))
     return _density_over_tail(law, x, 1)
 
 
 def reversed_hazard(law: Law, x: Array) -> Array:
     lower = law._support()[0]
+    if law._is_discrete():
+        return jnp.exp(log_prob(law, x) - log_cdf(law, jnp.maximum(x, lower)))
     ratio = _density_over_tail(law, jnp.where(x <= lower, interior_point(law, x), x), 0)
     return jnp.where(x < lower, 0, jnp.where(x == lower, jnp.inf, ratio))
 
@@ -79,6 +85,10 @@ def _invert(law: Law, p: Array, side: int) -> Array:
     inside = (p > 0) & (p < 1)
     safe = jnp.where(inside, p, 0.5)
     own, other = log(safe), log1p(-safe)
+    if law._is_discrete():  # a level that was rounded must still find the step that it came from
+        slack = jnp.finfo(p.dtype).eps * (1 + 64 * jnp.minimum(1, -own) - 16 * own)
+        own = jnp.minimum(own + (slack if side else -slack), own / 2)
+        other = log1mexp(own)
     x = locate(law, (other, own) if side else (own, other))
     ends = law._support()
     return jnp.where(
@@ -109,7 +119,22 @@ def moors_kurtosis(law: Law, unit: Array) -> Array:
 
 
 def _mean_shares(law: Law, p: Array) -> Tails:
-    return moments.partial_mean(law, quantile(law, jnp.where((p == 0) | (p == 1), 0.5, p)))
+    p = jnp.where((p == 0) | (p == 1), 0.5, p)
+    if not law._is_discrete():
+        return moments.partial_mean(law, quantile(law, p))
+    above = jnp.minimum(tail_value_at_risk(law, p) * (1 - p) / moments.mean(law, p), 1)
+    return log1p(-above), log(above)
+
+
+def tail_value_at_risk(law: Law, p: Array) -> Array:
+    """The mean of the quantiles above p, which shares out an atom at p correctly."""
+    inside = (p > 0) & (p < 1)
+    level = jnp.where(inside, p, 0.5)
+    x = quantile(law, level)
+    beyond = survival_function(law, x)
+    excess = jnp.where(beyond > 0, moments.mean_residual_life(law, x) * beyond, 0)
+    at_end = jnp.where(p == 0, moments.mean(law, p), jnp.where(p == 1, law._support()[1], jnp.nan))
+    return jnp.where(inside, jnp.where(x == jnp.inf, x, x + excess / (1 - level)), at_end)
 
 
 def lorenz(law: Law, p: Array) -> Array:

@@ -82,6 +82,9 @@ class GammaMixture(Law):
     def _evaluate(self, x: Array) -> tuple[Array, Tails]:
         return self._log_prob(x), self._tails(x)
 
+    def _gamma_mixture(self) -> Law:
+        return self
+
     def _cdf(self, x: Array) -> Array:
         pairs = zip(self.weights, self._component_tails(x), strict=True)
         return reduce(jnp.add, (weight * jnp.exp(tails[0]) for weight, tails in pairs))
@@ -147,6 +150,31 @@ class TwoShapes(GammaMixture):
     def _mode(self) -> Array:
         (first, second), rate = self.weights, self.rate
         return jnp.where(second > first, 1 - first / jnp.maximum(second, 0.5), 0) / rate
+
+
+class PolynomialExponential(GammaMixture):
+    """f is proportional to (c0 + c1 x + c2 x^2) exp(-rate x), with no coefficient negative."""
+
+    def __init__(self, c0: Any, c1: Any, c2: Any, rate: Array) -> None:
+        masses = [c0 * rate * rate, c1 * rate, 2 * c2 + 0 * rate]
+        shapes = [shape * jnp.ones_like(rate) for shape in (1, 2, 3)]
+        super().__init__([mass / sum(masses) for mass in masses], shapes, rate)
+
+    def _log_prob(self, x: Array) -> Array:
+        (first, second, third), z = self.weights, self.rate * x
+        kept = jnp.where(z < 1e15, z, 1e15)  # beyond it the polynomial is lost in rounding
+        return log(self.rate) + log(first + kept * (second + third * kept / 2)) - z
+
+    def _tails(self, x: Array) -> Tails:
+        (first, second, third), z = self.weights, self.rate * x
+        kept = jnp.where(z < 1e15, z, 1e15)
+        square = third * kept * kept / 2
+        rise = (second + third) * kept + square
+        log_survival = jnp.where(z < 1, log1pmx(rise) + square - first * z, log(1 + rise) - z)
+        return log1mexp(log_survival), log_survival
+
+    def _cdf(self, x: Array) -> Array:
+        return 1 - jnp.exp(self._tails(x)[1])
 
 
 def rough_two_shape_quantile(first: Array, second: Array, cumulative_hazard: Array) -> Array:

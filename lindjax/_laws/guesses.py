@@ -67,3 +67,16 @@ def two_parameter_lindley_rates(x: Array) -> list[tuple[Array, Array]]:
     """Pairs (theta, k) of the density (1 + k x) exp(-theta x) that match the mean."""
     rates = {weight: (1 + weight) / x.mean() for weight in (0.35, 0.85)}
     return [(theta, theta * weight / (1 - weight)) for weight, theta in rates.items()]
+
+
+def spread_counts(x: Array) -> Array:
+    """Sorted positive values whose whole parts are these sorted counts."""
+    before, ties = ((x[:, None] > x).sum(axis=1), (x[:, None] == x).sum(axis=1))
+    return x + ((jnp.arange(len(x)) - before + 0.5) / ties).astype(x.dtype)
+
+
+def count_rates(x: Array) -> Array:
+    """Sorted positive rates, from which a Poisson law would give counts like these."""
+    mean = x.mean()
+    kept = jnp.sqrt(jnp.clip(1 - mean / x.var(), 0.04, 0.9))
+    return mean + kept * (x - mean)

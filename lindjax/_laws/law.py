@@ -10,14 +10,15 @@ from jax import Array, lax
 from lindjax._laws.supports import from_line, is_half_line
 from lindjax._numerics import draws
 from lindjax._numerics.logspace import Tails
-from lindjax._numerics.roots import invert_tails
+from lindjax._numerics.roots import first_reaching, invert_tails
 
 
 class Law:
     """What `Family.definition` returns: a family's law, or a construction. Its methods are private.
 
     A subclass defines `_evaluate`, and overrides the rest where it knows something better.
-    Arguments lie inside the support. A closed form returns None where there is none.
+    Arguments lie inside the support. A closed form returns None where there is none. For a count
+    law, arguments are whole numbers, the density is the mass, and the support includes its ends.
     """
 
     def _evaluate(self, x: Array) -> tuple[Array, Tails]:
@@ -41,9 +42,15 @@ class Law:
         """Whether the density may be singular somewhere other than at 0."""
         return False
 
+    def _is_discrete(self) -> bool:
+        return False
+
     def _invert(self, tails: Tails) -> Array:
-        """The point that has these tails. Its derivatives are not used."""
+        """The first point that has these tails. Its derivatives are not used."""
         ends = self._support()
+        if self._is_discrete():
+            first = jnp.asarray(ends[0], tails[0].dtype)
+            return first_reaching(lambda k: evaluate_anywhere(self, k)[1], tails, first)
 
         def on_the_line(t: Array) -> tuple[Array, Tails]:
             x, log_slope = from_line(t, *ends)
@@ -63,8 +70,16 @@ class Law:
     def _moment(self, order: Array) -> Array | None:
         return None
 
+    def _mean(self) -> Array | None:
+        """Where no other moment has a closed form."""
+        return None
+
+    def _gamma_mixture(self) -> "Law | None":
+        """The same law as a `GammaMixture`, if it is one."""
+        return None
+
     def _mgf(self, t: Array) -> Array | None:
-        """For real or imaginary t."""
+        """For real or complex t."""
         return None
 
     def _mode(self) -> Array | None:
@@ -96,6 +111,9 @@ class Defined(Law):
     def _has_shifted_support(self) -> bool:
         return self._definition()._has_shifted_support()
 
+    def _is_discrete(self) -> bool:
+        return self._definition()._is_discrete()
+
     def _invert(self, tails: Tails) -> Array:
         return self._definition()._invert(tails)
 
@@ -118,6 +136,8 @@ class Defined(Law):
 def interior_point(law: Law, like: Array) -> Array:
     """A harmless argument for the branch of a `where` that is not taken."""
     lower, upper = (jnp.asarray(end, like.dtype) for end in law._support())
+    if law._is_discrete():
+        return lax.stop_gradient(lower)
     above = jnp.where(lower > -jnp.inf, lower + jnp.abs(lower) + 1, 1)
     below = jnp.where(lower > -jnp.inf, (lower + upper) / 2, upper - jnp.abs(upper) - 1)
     return lax.stop_gradient(jnp.where(upper < jnp.inf, below, above))
@@ -126,10 +146,16 @@ def interior_point(law: Law, like: Array) -> Array:
 def evaluate_anywhere(law: Law, x: Array) -> tuple[Array, Tails]:
     """`_evaluate` on the whole line, with density 0 and finite gradients outside the support."""
     lower, upper = law._support()
-    below, above = x <= lower, x >= upper
-    outside = below | above
-    log_density, (log_cdf, log_sf) = law._evaluate(jnp.where(outside, interior_point(law, x), x))
-    return jnp.where(outside, -jnp.inf, log_density), (
+    point, below, above = x, x <= lower, x >= upper
+    outside = massless = below | above
+    if law._is_discrete():
+        point, below = lax.stop_gradient(jnp.floor(x)), x < lower
+        outside = below | (point > upper) | (x == jnp.inf)
+        massless = outside | (x > point)
+    log_density, (log_cdf, log_sf) = law._evaluate(
+        jnp.where(outside, interior_point(law, x), point)
+    )
+    return jnp.where(massless, -jnp.inf, log_density), (
         jnp.where(below, -jnp.inf, jnp.where(above, 0, log_cdf)),
         jnp.where(below, 0, jnp.where(above, -jnp.inf, log_sf)),
     )
@@ -155,13 +181,30 @@ def _on_level_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[
     return x, spread * (tangents[1] - (moved[0] - moved[1]))
 
 
+def _moving_with(law: Law, logit: Array, x: Array) -> Array:
+    return x if law._is_discrete() else _on_level(law, logit, x)
+
+
 def locate(law: Law, tails: Tails) -> Array:
     """The differentiable quantile of a law that is a pytree."""
-    return _on_level(
-        law, tails[0] - tails[1], lax.stop_gradient(law)._invert(lax.stop_gradient(tails))
-    )
+    found = lax.stop_gradient(law)._invert(lax.stop_gradient(tails))
+    return _moving_with(law, tails[0] - tails[1], _inside(law, found))
+
+
+def draw_inside(law: Law, key: Array, like: Array) -> Array:
+    return _inside(law, law._draw(key, like))
+
+
+def _inside(law: Law, x: Array) -> Array:
+    """A value that has been rounded onto a fixed end of its range moves to the next number."""
+    ends = law._support()
+    if law._is_discrete() or not all(isinstance(end, float) for end in ends) or is_half_line(ends):
+        return x
+    lower, upper = (jnp.asarray(end, x.dtype) for end in ends)
+    least = jnp.maximum(jnp.nextafter(lower, upper), lower + jnp.finfo(x.dtype).tiny)
+    return jnp.where(jnp.isinf(x), x, jnp.clip(x, least, jnp.nextafter(upper, lower)))
 
 
 def reparameterised_draw(law: Law, key: Array, like: Array) -> Array:
     """Draws that move with the parameters as quantiles do, whatever sampler made them."""
-    return _on_level(law, like, lax.stop_gradient(law)._draw(key, like))
+    return _moving_with(law, like, draw_inside(lax.stop_gradient(law), key, like))

@@ -10,24 +10,51 @@ from jax import Array, lax
 from jax.typing import DTypeLike
 
 from lindjax._laws.constructions import Window
-from lindjax._laws.law import Law, evaluate_anywhere, interior_point
-from lindjax._laws.quadrature import build_rule, expect, expect_positive, quantiles_at
+from lindjax._laws.law import Law, evaluate_anywhere
+from lindjax._laws.quadrature import (
+    Rule,
+    at_nodes,
+    average,
+    build_rule,
+    expect,
+    expect_positive,
+    quantiles_at,
+)
 from lindjax._numerics.logspace import Tails
 
 _PERIODS = 48  # of the oscillation, followed inward from each end of the support
 
 
-def _open_ends(law: Law) -> tuple[Any, Any]:
+def open_ends(law: Law) -> tuple[Any, Any]:
+    """The ends of the rule beyond which an integrand may go on."""
     lower, upper = law._support()
-    return lower == 0, upper == jnp.inf
+    if law._has_shifted_support():
+        return True, True
+    return (lower == 0) & (not law._is_discrete()), upper == jnp.inf
 
 
 def numerical_moment(law: Law, order: Array) -> Array:
-    rule = build_rule(law, order.dtype)
+    rule, ends = build_rule(law, order.dtype), open_ends(law)
     if law._has_shifted_support():
-        return expect(rule, lambda x: x**order)
-    found = expect_positive(rule, order * rule.position, _open_ends(law))
-    return jnp.where((order > 0) & _never_ends(law, order.dtype), jnp.inf, found)
+        return _moment_of_any_sign(law, rule, order)
+    sizes = order * rule.position
+    if not law._is_discrete():
+        found = expect_positive(rule, sizes, ends)
+        return jnp.where((order > 0) & _never_ends(law, order.dtype), jnp.inf, found)
+    found = expect_positive(rule, jnp.where((rule.x == 0) & (order > 0), -jnp.inf, sizes), ends)
+    return jnp.where((order < 0) & (law._support()[0] == 0), jnp.inf, found)
+
+
+def _moment_of_any_sign(law: Law, rule: Rule, order: Array) -> Array:
+    tiny, (lower, upper) = jnp.finfo(order.dtype).tiny, law._support()
+    sizes = order * at_nodes(law, rule, lambda x: jnp.log(jnp.maximum(jnp.abs(x), tiny)))
+    negative, positive = (
+        expect_positive(rule, jnp.where(side, sizes, -jnp.inf), (True, True))
+        for side in (rule.x < 0, ~(rule.x < 0))
+    )
+    is_defined = (order % 1 == 0) & ((order >= 0) | (upper <= 0))
+    signed = positive + jnp.where(order % 2 == 0, negative, -negative)
+    return jnp.where(lower >= 0, positive, jnp.where(is_defined, signed, jnp.nan))
 
 
 def _never_ends(law: Law, dtype: DTypeLike) -> Array:
@@ -40,6 +67,11 @@ def _never_ends(law: Law, dtype: DTypeLike) -> Array:
 def moment(law: Law, order: Array) -> Array:
     closed = law._moment(order)
     return numerical_moment(law, order) if closed is None else closed
+
+
+def mean(law: Law, unit: Array) -> Array:
+    closed = law._mean()
+    return moment(law, jnp.ones_like(unit)) if closed is None else closed + jnp.zeros_like(unit)
 
 
 def central_moments(law: Law, unit: Array, highest: int) -> tuple[Array, Array]:
@@ -95,11 +127,14 @@ def mean_residual_life(law: Law, age: Array) -> Array:
 def numerical_mgf(law: Law, t: Array) -> Array:
     # Close to the limit of convergence the mass lies far beyond the last quantile.
     far = jnp.asarray(jnp.finfo(t.dtype).max ** 0.4, t.dtype)
-    hazard = -jax.grad(lambda x: lax.stop_gradient(law)._tails(x)[1])(far)
-    diverges = (t > 0) & (t >= hazard * (1 - 1e-12)) & _open_ends(law)[1]
+    if law._is_discrete():
+        hazard = -lax.stop_gradient(law._log_prob(far)) / far
+    else:
+        hazard = -jax.grad(lambda x: lax.stop_gradient(law)._tails(x)[1])(far)
+    diverges = (t > 0) & (t >= hazard * (1 - 1e-12)) & (law._support()[1] == jnp.inf)
     t = jnp.where(diverges, 0, t)
     rule = build_rule(law, t.dtype, reach_out=t > 0)
-    total = expect_positive(rule, t * rule.x, (_open_ends(law)[0], jnp.asarray(False)))
+    total = expect_positive(rule, t * rule.x, (open_ends(law)[0], False))
     return jnp.where(diverges, jnp.inf, total)
 
 
@@ -110,6 +145,8 @@ def mgf(law: Law, t: Array) -> Array:
 
 def numerical_characteristic_function(law: Law, t: Array) -> Array:
     """Many periods from the ends of the law, a smooth density cancels: it is faded out there."""
+    if law._is_discrete():
+        t -= 2 * jnp.pi * jnp.round(t / (2 * jnp.pi))
     period = lax.stop_gradient(2 * jnp.pi / jnp.maximum(jnp.abs(t), jnp.finfo(t.dtype).tiny ** 0.5))
     first, last = quantiles_at(law, jnp.asarray([-36, 36], t.dtype))
     offsets = period * jnp.arange(1, _PERIODS + 1)
@@ -118,7 +155,7 @@ def numerical_characteristic_function(law: Law, t: Array) -> Array:
     def faded(x: Array) -> Array:
         periods = jnp.minimum(jnp.stack([x - first, last - x]) / period, _PERIODS)
         gone = jax.scipy.special.ndtr((periods - _PERIODS / 2) / 3)
-        return (1 - gone[0] * gone[1]) * jnp.exp(1j * t * jnp.minimum(x, 2 * jnp.abs(last)))
+        return (1 - gone[0] * gone[1]) * jnp.exp(1j * t * jnp.minimum(x, 2 * jnp.abs(last) + 1))
 
     return expect(rule, faded)
 
@@ -128,31 +165,17 @@ def characteristic_function(law: Law, t: Array) -> Array:
     return numerical_characteristic_function(law, t) if closed is None else closed
 
 
-def _inside(law: Law, x: Array) -> Array:
-    """Nodes that were rounded onto an end of the support move to the next number inside."""
-    lower, upper = lax.stop_gradient([jnp.asarray(end, x.dtype) for end in law._support()])
-    middle = interior_point(law, x)
-    return jnp.clip(x, jnp.nextafter(lower, middle), jnp.nextafter(upper, middle))
-
-
-def entropy(law: Law, unit: Array) -> Array:
-    return -expect(build_rule(law, unit.dtype), lambda x: law._log_prob(_inside(law, x)))
-
-
 def information(law: Any, unit: Array) -> Array:
     leaves, structure = jax.tree.flatten(law)
-
-    def squared_score(x: Array) -> Array:
-        at = _inside(law, x)
-        score = jax.jacfwd(lambda p: jax.tree.unflatten(structure, p)._log_prob(at))(
-            jnp.stack(leaves)
-        )
-        return jnp.outer(score, score)
-
-    return expect(build_rule(law, unit.dtype), squared_score)
+    rule = build_rule(law, unit.dtype)
+    score = jax.jacfwd(lambda p, x: jax.tree.unflatten(structure, p)._log_prob(x))
+    scores = at_nodes(law, rule, lambda x: score(jnp.stack(leaves), x))
+    return average(rule, scores[..., None] * scores[..., None, :])
 
 
 def probability_greater(law: Law, other: Law, unit: Array) -> Array:
+    if law._is_discrete() and not other._is_discrete():
+        return 1 - probability_greater(other, law, unit)
     # The first law's quantiles are edges too, in case it is much the narrower of the two.
     edges = quantiles_at(law, jnp.sinh(jnp.linspace(-4.3, 4.3, 49, dtype=unit.dtype)))
     rule = build_rule(other, unit.dtype, edges)

@@ -27,12 +27,16 @@ class Parametric(Frozen):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        cls._domains = {**cls._domains, **_declared_domains(cls)}
-        cls._fields = cls.parameter_names = tuple(cls._domains)
+        declared = {
+            **dict(zip(cls._fields, cls._domains.values(), strict=True)),
+            **_declared_domains(cls),
+        }
+        cls._domains = {domain.name or attribute: domain for attribute, domain in declared.items()}
+        cls._fields, cls.parameter_names = tuple(declared), tuple(cls._domains)
         if "key" not in vars(cls):
             cls.key = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
         kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
-        signature = inspect.Signature([inspect.Parameter(name, kind) for name in cls._fields])
+        signature = inspect.Signature([inspect.Parameter(name, kind) for name in cls._domains])
         cls.__signature__ = signature  # type: ignore[attr-defined]
 
     def __init__(self, /, *args: Any, **kwargs: Any) -> None:
@@ -40,9 +44,11 @@ class Parametric(Frozen):
         try:
             given = self.__signature__.bind(*args, **kwargs).arguments  # type: ignore[attr-defined]
         except TypeError as error:
-            takes = ", ".join(self._fields)
+            takes = ", ".join(self._domains)
             raise TypeError(f"{name} takes the parameters {takes}: {error}") from None
-        self.__dict__.update({key: as_parameter(key, value) for key, value in given.items()})
+        self.__dict__.update(
+            zip(self._fields, map(as_parameter, given, given.values()), strict=True)
+        )
         try:
             batch_shape(self)
         except ValueError:
@@ -68,7 +74,10 @@ class Parametric(Frozen):
     @property
     def params(self) -> dict[str, Any]:
         """The parameters by name."""
-        return {name: getattr(self, name) for name in self._fields}
+        return {name: getattr(self, x) for name, x in zip(self._domains, self._fields, strict=True)}
+
+    def _shown(self) -> dict[str, Any]:
+        return self.params
 
     def _is_valid(self) -> Any:
         params = self.params
@@ -89,7 +98,7 @@ class Parametric(Frozen):
         if array.shape[-1:] != (len(cls._fields),):
             raise ValueError(
                 f"{cls.__name__} needs a last axis of length {len(cls._fields)} "
-                f"({', '.join(cls._fields)}), got shape {array.shape}"
+                f"({', '.join(cls._domains)}), got shape {array.shape}"
             )
         columns = [array[..., j] for j in range(len(cls._fields))]
         return cls._unchecked(*domains.constrain(cls._domains, columns).values())
@@ -124,7 +133,10 @@ def _declared_domains(cls: type) -> dict[str, Domain]:
                 "Real or Annotated[float, Domain(lower, upper)]"
             )
         if any(hasattr(parent, name) for parent in cls.__bases__):
-            raise TypeError(f"{cls.__name__}: '{name}' is a method's name; rename the parameter")
+            raise TypeError(
+                f"{cls.__name__}: '{name}' is a method's name; rename the parameter, or call the "
+                f"attribute {name}_ and give its Domain name={name!r}"
+            )
         declared[name] = found[0]
     return declared
 

@@ -2,12 +2,12 @@
 
 The rule is Gauss-Legendre on panels whose ends are quantiles, taken on the scale of log x. The
 quantiles put nodes wherever the mass is, and the logarithm turns a density that is infinite at 0,
-or a heavy tail, into an exponential decay.
+or a heavy tail, into an exponential decay. A count law has panels of whole numbers.
 """
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,12 +15,17 @@ import numpy as np
 from jax import Array, lax
 
 from lindjax._laws.law import Law, evaluate_anywhere, interior_point
+from lindjax._laws.supports import from_line, line_limits
+from lindjax._numerics.adaptive import finite_logs, harmless
 from lindjax._numerics.logspace import tails_from_logit
+from lindjax._numerics.panels import EXACT_SUM, sum_panel
 from lindjax._runtime.programs import cached_jit
 from lindjax._runtime.scope import float64
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
+_FAR_RULE = np.polynomial.legendre.leggauss(EXACT_SUM)
 _PANELS = 96
+_DOUBLINGS = np.r_[0, EXACT_SUM * 2.0 ** np.arange(37)]
 
 
 class Rule(NamedTuple):
@@ -55,10 +60,10 @@ def _sound_quantiles(law: Law, logits: Array) -> Array:
     return jnp.where(sound, x, jnp.where(logits < 0, lowest, highest))
 
 
-def _panel_nodes(edges: Array) -> tuple[Array, Array]:
+def _panel_nodes(edges: Array, rule: tuple[Any, Any] = (_NODES, _WEIGHTS)) -> tuple[Array, Array]:
     half = jnp.diff(edges)[:, None] / 2
-    nodes = edges[:-1, None] + half * jnp.asarray(_NODES + 1, edges.dtype)
-    return nodes, half * jnp.asarray(_WEIGHTS, edges.dtype)
+    nodes = edges[:-1, None] + half * jnp.asarray(rule[0] + 1, edges.dtype)
+    return nodes, half * jnp.asarray(rule[1], edges.dtype)
 
 
 def build_rule(
@@ -71,6 +76,8 @@ def build_rule(
     logits = logit_grid(dtype, _PANELS + 1)
     if reach_out is not None:
         logits = jnp.append(logits, logits[-1] * jnp.where(reach_out, 1.25, 1) ** jnp.arange(1, 41))
+    if law._is_discrete():
+        return _rule_on_whole_numbers(law, logits, extra_edges)
     if law._has_shifted_support():
         return _rule_on_probabilities(law, logits, extra_edges)
     reach = -0.9 * math.log(jnp.finfo(dtype).tiny)
@@ -88,6 +95,31 @@ def build_rule(
     )
     x = jnp.exp(position)
     return Rule(x, position, evaluate_anywhere(law, x)[0] + position, width)
+
+
+def _rule_on_whole_numbers(law: Law, logits: Array, extra_edges: Array | None) -> Rule:
+    first, last = (jnp.asarray(end, logits.dtype) for end in law._support())
+    edges = jnp.fmin(
+        quantiles_at(law, logits), jnp.minimum(last, jnp.finfo(first.dtype).max ** 0.4)
+    )
+    log_mass = lax.stop_gradient(law._log_prob(edges))
+    # A tail that is written as a plain cdf ends in rounding error, where no mass is left.
+    top = jnp.where(log_mass > -jnp.inf, edges, first).max() + 1
+    more = [edges, top[None], first + jnp.asarray(_DOUBLINGS, first.dtype)]
+    more += [] if extra_edges is None else [jnp.floor(extra_edges)]
+    edges = lax.stop_gradient(jnp.sort(jnp.clip(jnp.concatenate(more), first, top)))
+    start, stop = edges[:-1], edges[1:]
+    sums = sum_panel(start, stop)
+    x, weights = sums.nodes.T, sums.weights.T
+    # So far out, rounding a node changes nothing, and a heavy tail needs the scale of log x.
+    far = (start > jnp.finfo(x.dtype).eps ** -0.75)[:, None]
+    logs, widths = _panel_nodes(jnp.log(jnp.maximum(edges, 1)), _FAR_RULE)
+    x = jnp.where(far, jnp.round(jnp.exp(logs)), x)
+    position = jnp.log(jnp.maximum(x, 1))
+    width = jnp.where(far, widths, weights / jnp.maximum(x, 1))
+    seen = finite_logs(lax.stop_gradient(evaluate_anywhere(law, x)[0])) > -jnp.inf
+    middle = lax.stop_gradient(quantiles_at(law, jnp.zeros_like(first)))
+    return Rule(x, position, harmless(law._log_prob, x, seen, middle) + position, width)
 
 
 def _rule_on_probabilities(law: Law, logits: Array, extra_edges: Array | None) -> Rule:
@@ -109,17 +141,56 @@ def _rule_on_probabilities(law: Law, logits: Array, extra_edges: Array | None) -
     return Rule(x - spread * (logit - lax.stop_gradient(logit)), position, log_cdf + log_sf, width)
 
 
+def at_nodes(law: Law, rule: Rule, function: Callable[[Array], Array]) -> Array:
+    """A function of x, such as log f, that is a straight line in the log tail near each end.
+
+    It is continued as that line where x has too few digits to tell a node from the end.
+    """
+    weights, x = rule.weights.ravel(), rule.x.ravel()
+    refuge = lax.stop_gradient(x[jnp.argmax(weights)])
+    if not law._has_shifted_support():
+        values = jax.vmap(function)(jnp.where(rule.log_density.ravel() > -jnp.inf, x, refuge))
+        return values.reshape(*rule.x.shape, *values.shape[1:])
+    ends, position = law._support(), rule.position.ravel()
+    first, last = line_limits(*ends, x.dtype)
+    anchors = from_line(jnp.stack([first, first + 1, last, last - 1]), *ends)[0]
+    reached = lax.stop_gradient(jnp.subtract(*law._tails(anchors)))
+    is_used = jnp.repeat(jnp.abs(reached).reshape(2, 2).max(axis=1) < 1.5 * position[-1], 2)
+    anchors = jnp.where(is_used, anchors, refuge)
+    depths = jnp.where(is_used, jnp.where(np.arange(4) < 2, *law._tails(anchors)), jnp.arange(4))
+    tails = tails_from_logit(position)
+    beyond = [is_used[j] & (tail < depths[j]) for j, tail in zip((0, 2), tails, strict=True)]
+    inside = (x > ends[0]) & (x < ends[1]) & ~beyond[0] & ~beyond[1]
+    values = jax.vmap(function)(jnp.concatenate([anchors, jnp.where(inside, x, refuge)]))
+    heights, values, shape = values[:4], values[4:], (-1, *(1,) * (values.ndim - 1))
+    for j, tail, mask in zip((0, 2), tails, beyond, strict=True):
+        share = ((tail - depths[j]) / (depths[j + 1] - depths[j])).reshape(shape)
+        values = jnp.where(
+            mask.reshape(shape), heights[j] + share * (heights[j + 1] - heights[j]), values
+        )
+    return values.reshape(*rule.x.shape, *values.shape[1:])
+
+
+def average(rule: Rule, values: Array) -> Array:
+    """The mean of what `at_nodes` gave. NaN if the nodes miss part of the mass."""
+    weights = rule.weights
+    used = (weights != 0).reshape(*weights.shape, *(1,) * (values.ndim - 2))
+    total = jnp.tensordot(weights.astype(values.dtype), jnp.where(used, values, 0), 2)
+    return jnp.where(
+        jnp.abs(weights.sum() - 1) < jnp.finfo(weights.dtype).eps ** 0.45, total, jnp.nan
+    )
+
+
 def expect(rule: Rule, function: Callable[[Array], Array]) -> Array:
-    """E function(X), which may be an array. NaN if the nodes miss part of the mass."""
-    weights = rule.weights.ravel()
-    used = weights > 0
-    x = rule.x.ravel()
-    values = jax.vmap(function)(jnp.where(used, x, lax.stop_gradient(x[jnp.argmax(weights)])))
-    total = jnp.tensordot(weights.astype(values.dtype), values, 1)
-    return jnp.where(jnp.abs(weights.sum() - 1) < jnp.finfo(x.dtype).eps ** 0.45, total, jnp.nan)
+    """E function(X), which may be an array."""
+    weights, x = rule.weights.ravel(), rule.x.ravel()
+    values = jax.vmap(function)(
+        jnp.where(weights != 0, x, lax.stop_gradient(x[jnp.argmax(weights)]))
+    )
+    return average(rule, values.reshape(*rule.x.shape, *values.shape[1:]))
 
 
-def expect_positive(rule: Rule, log_values: Array, open_ends: tuple[Array, Array]) -> Array:
+def expect_positive(rule: Rule, log_values: Array, open_ends: tuple[Any, Any]) -> Array:
     """E exp(log_values), continuing the integrand past each open end; inf if it does not decay."""
     log_terms = log_values + rule.log_density
     total = jnp.sum(
@@ -129,7 +200,7 @@ def expect_positive(rule: Rule, log_values: Array, open_ends: tuple[Array, Array
     rows = jnp.argmax(widths > 0), len(widths) - 1 - jnp.argmax(widths[::-1] > 0)
     for row, (inner, outer), is_open in zip(rows, ((-1, 0), (0, -1)), open_ends, strict=True):
         near, far = log_terms[row, inner], log_terms[row, outer]
-        reaches = is_open & (far > -jnp.inf)
+        reaches = is_open & (far > -jnp.inf) & (rule.width[row, outer] != 0)
         span = jnp.abs(rule.position[row, outer] - rule.position[row, inner])
         rate = jnp.where(reaches, near - far, 1) / jnp.where(reaches, span, 1)
         decays = rate > 100 * jnp.finfo(rate.dtype).eps ** 0.8

@@ -83,13 +83,37 @@ def numerical_mode(law: Any, unit: Array) -> Array:
     return jnp.where(at_lower, lower, jnp.where(at_upper, upper, peak))
 
 
+def _likeliest_count(law: Law, unit: Array) -> Array:
+    law = lax.stop_gradient(law)
+    grid = quantiles_at(law, logit_grid(unit.dtype, 401, reach=30))
+    peak = grid[jnp.argmax(law._log_prob(grid))]
+    low, high = (
+        jnp.where(grid < peak, grid, grid[0]).max(),
+        jnp.where(grid > peak, grid, grid[-1]).min(),
+    )
+
+    def rises_to(x: Array) -> Array:
+        after, before = (evaluate_anywhere(law, jnp.floor(x) - back)[0] for back in (0, 1))
+        return after > before
+
+    found = jnp.floor(_bisect(rises_to, low, high + 1))
+    return jnp.where(law._log_prob(found) >= law._log_prob(peak), found, peak)
+
+
 def mode(law: Law, unit: Array) -> Array:
-    closed = law._mode()
-    return numerical_mode(law, unit) if closed is None else closed
+    if (closed := law._mode()) is not None:
+        return closed
+    return (_likeliest_count if law._is_discrete() else numerical_mode)(law, unit)
 
 
 def _hazard_trend(law: Law, x: Array) -> Array:
     """The sign of the hazard's slope, or 0 where rounding hides it."""
+    if law._is_discrete():
+        odds = [
+            jnp.subtract(log_mass, tails[1])
+            for log_mass, tails in (law._evaluate(jnp.floor(x) + k) for k in (0, 1))
+        ]
+        return jnp.where(jnp.abs(odds[1] - odds[0]) > 1e-9, jnp.sign(odds[1] - odds[0]), 0)
     log_density, (_, log_sf) = law._evaluate(x)
     hazard = jnp.exp(log_density - log_sf)
     slope = _slope(law._log_prob, x) + hazard
@@ -101,10 +125,11 @@ def _hazard_trend(law: Law, x: Array) -> Array:
 def _scan_hazard(law: Law) -> tuple[Array, Array, Array]:
     grid = quantiles_at(law, logit_grid(jnp.dtype(float), 801, reach=69))
     lower, upper = law._support()
-    trend = jnp.where((grid > lower) & (grid < upper), _hazard_trend(law, grid), 0)
+    inside = ((grid > lower) | law._is_discrete()) & (grid < upper)
+    trend = jnp.where(inside, _hazard_trend(law, grid), 0)
     known = lax.cummax(jnp.where(trend != 0, jnp.arange(len(grid)), 0))[:-1]
     turns = _bisect(lambda x: _hazard_trend(law, x) == trend[known], grid[known], grid[1:])
-    return trend, trend[known] * trend[1:] < 0, turns
+    return trend, trend[known] * trend[1:] < 0, jnp.round(turns) if law._is_discrete() else turns
 
 
 def hazard_shape(law: Law) -> HazardShape:
@@ -123,6 +148,8 @@ def _probe_tail(side: int, law: Law, size: Array) -> tuple[Array, Array]:
 
 
 def extreme_value_limit(law: Law, size: int, which: Literal["min", "max"]) -> ExtremeValueLimit:
+    if law._is_discrete():
+        raise ValueError("extreme_value_limit is for continuous laws; most count laws have none")
     lower, upper = law._support()
     if (lower != 0) if which == "min" else (upper != np.inf):
         raise ValueError("extreme-value limits are implemented for tails that end at 0 or infinity")
@@ -143,6 +170,8 @@ def _compare_on_grid(smaller: Law, larger: Law) -> tuple[Any, Any]:
 
 
 def stochastic_orders(smaller: Law, larger: Law) -> dict[str, bool]:
+    if smaller._is_discrete() != larger._is_discrete():
+        raise ValueError("is_smaller_than cannot hold a count law against a continuous one")
     (log_f, tails_f), (log_g, tails_g) = jax.device_get(_compare_on_grid(smaller, larger))
 
     def never_falls(numerator: np.ndarray, denominator: np.ndarray) -> bool:

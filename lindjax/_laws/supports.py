@@ -1,6 +1,7 @@
-"""Ranges whose ends may be infinite, and may be known only when a program runs."""
+"""Where a law lives: the whole numbers, or a range whose ends may be infinite and may move."""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import jax
@@ -8,6 +9,17 @@ import jax.numpy as jnp
 from jax import Array
 
 from lindjax._numerics.arrays import Numbers
+
+
+@dataclass(frozen=True)
+class Counts:
+    """The whole numbers from `first` upward, as the `support` of a family."""
+
+    first: int = 0
+
+    def __post_init__(self) -> None:
+        if isinstance(self.first, bool) or not isinstance(self.first, int) or self.first < 0:
+            raise ValueError(f"first must be a whole number of at least 0, got {self.first!r}")
 
 
 def is_half_line(ends: tuple[Any, Any]) -> bool:
@@ -42,3 +54,16 @@ def to_line(x: Array, lower: Numbers, upper: Numbers) -> Array:
     (_, below, above), low, high = _cases(lower, upper)
     logit = jnp.log(jnp.where(below, x - low, 1)) - jnp.log(jnp.where(above, high - x, 1))
     return jnp.where(below | above, logit, jnp.arcsinh(x))
+
+
+def line_limits(lower: Numbers, upper: Numbers, dtype: jnp.dtype) -> tuple[Array, Array]:
+    """The part of the line in which x neither overflows nor has too few digits beside an end."""
+    info, (lower, upper) = jnp.finfo(dtype), (jnp.asarray(end, dtype) for end in (lower, upper))
+    (bounded, below, above), low, high = _cases(lower, upper)
+    reach, unit = -0.42 * math.log(info.tiny), jnp.where(bounded, high - low, 1)
+    first, last = (jnp.log(info.eps**0.64 * jnp.abs(end) / unit) for end in (low, high))
+    limits = (
+        jnp.where(below, jnp.maximum(first, -reach), -reach),
+        jnp.where(above, jnp.minimum(-last, reach), reach),
+    )
+    return jax.lax.stop_gradient(limits)

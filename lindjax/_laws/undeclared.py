@@ -1,4 +1,4 @@
-"""Finds an end of the support that a user's formulas have, but the family does not declare."""
+"""Finds where a user's formulas do not make a law on the support that the family declares."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from lindjax._laws.integrated import Integrated
 from lindjax._runtime.programs import cached_jit
 from lindjax._runtime.scope import float64
 
@@ -48,11 +49,34 @@ def _ends(law: Any) -> Array:
     return jnp.where(exists & (own > _TINY) & (other < 0) & falls, ends, jnp.nan)
 
 
+def _first_of(law: Any) -> Any:
+    return jax.tree.map(lambda leaf: np.asarray(leaf, float).ravel()[0], law)
+
+
+@cached_jit()
+def _total(law: Any) -> tuple[Array, Array]:
+    table = Integrated(law, jnp.dtype(float))
+    return table.total, table.is_proper()
+
+
+def wrong_total(law: Any) -> str | None:
+    """For a law that has only a density or a mass. Judged at the first law of a batch."""
+    with float64():
+        total, is_proper = jax.device_get(_total(_first_of(law)))
+    if is_proper:
+        return None
+    shown = jax.tree.map(float, _first_of(law))
+    what = f"masses of {shown} add up" if law._is_discrete() else f"density of {shown} integrates"
+    return (
+        f"the {what} to {total:.7g}, not to 1. Correct its constant or its `support`, or write one "
+        "of its tails as well"
+    )
+
+
 def complaint(law: Any) -> str | None:
     """Judged at the first law of a batch."""
-    single = jax.tree.map(lambda leaf: np.asarray(leaf, float).ravel()[0], law)
     with float64():
-        lower, upper = np.asarray(_ends(single)).tolist()
+        lower, upper = np.asarray(_ends(_first_of(law))).tolist()
     if np.isnan(lower) and np.isnan(upper):
         return None
     ends = f"({np.nan_to_num(lower):.4g}, {'math.inf' if np.isnan(upper) else f'{upper:.4g}'})"

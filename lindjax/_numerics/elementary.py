@@ -127,8 +127,11 @@ expm1.defjvps(lambda tangent, _, x: tangent * jnp.exp(x))
 
 def stirling_remainder(a: Array) -> Array:
     """log gamma(a) minus Stirling's approximation, for a of at least 10."""
+    return stirling_series(1 / a)
+
+
+def stirling_series(inverse: Array) -> Array:
     terms = [b / (2 * k * (2 * k - 1)) for k, b in enumerate(_BERNOULLI, 1)]
-    inverse = 1 / a
     return inverse * horner(terms, inverse * inverse)
 
 
@@ -180,3 +183,17 @@ def trigamma(a: Array) -> Array:
 
 log_gamma.defjvps(lambda tangent, _, a: tangent * digamma(a))
 digamma.defjvps(lambda tangent, _, a: tangent * trigamma(a))
+
+
+def log_rising_excess(a: Array, k: Array) -> Array:
+    """log(gamma(a + k) / gamma(a) / a ** k), which tends to 0 as a grows, for k >= 0."""
+    large = a >= _SHIFT
+    big, small = jnp.where(large, a, _SHIFT), jnp.where(large, 1, a)
+    stirling = stirling_remainder(big + k) - stirling_remainder(big)
+    smooth = big * log1pmx(k / big) + (k - 0.5) * log1p(k / big) + stirling
+    return jnp.where(large, smooth, log_gamma(small + k) - log_gamma(small) - k * log(small))
+
+
+def log_rising(a: Array, k: Array) -> Array:
+    """log(gamma(a + k) / gamma(a)), accurate however large a is, for k >= 0."""
+    return log_rising_excess(a, k) + k * log(a)

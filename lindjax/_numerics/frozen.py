@@ -41,8 +41,11 @@ class Frozen:
         raise AttributeError(f"{type(self).__name__} is immutable")
 
     def __repr__(self) -> str:
-        shown = (f"{name}={_show(getattr(self, name))}" for name in self._fields + self._static)
+        shown = (f"{name}={_show(value)}" for name, value in self._shown().items())
         return f"{type(self).__name__.lstrip('_')}({', '.join(shown)})"
+
+    def _shown(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._fields + self._static}
 
     @property
     def batch_shape(self) -> tuple[int, ...]:

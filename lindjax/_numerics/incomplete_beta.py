@@ -1,30 +1,45 @@
 """Both tails of the regularised incomplete beta function, as logarithms."""
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from lindjax._numerics.elementary import log, log_gamma
+from lindjax._numerics.elementary import log, log_gamma, log_rising
+from lindjax._numerics.forward import by_forward_mode
 from lindjax._numerics.logspace import Tails, tails_from_one
+
+_DEEPEST = 20_000
 
 
 def log_beta(a: Array, b: Array) -> Array:
-    return log_gamma(a) + log_gamma(b) - log_gamma(a + b)
+    """log B(a, b), accurate however much larger one shape is than the other."""
+    small, large = jnp.where(a < b, a, b), jnp.where(a < b, b, a)
+    return log_gamma(small) - log_rising(large, small)
 
 
-def log_beta_tails(a: Array, b: Array, point: Tails, depth: int) -> Tails:
-    """The tails of Beta(a, b) at x, given (log x, log(1 - x)).
-
-    The continued fraction needs a `depth` of a few times the square root of the smaller shape.
-    """
-    lower = jnp.exp(point[0]) < (a + 1) / (a + b + 2)
-    p, q = jnp.where(lower, a, b), jnp.where(lower, b, a)
-    x = jnp.exp(jnp.where(lower, *point))
+@by_forward_mode
+def _log_fraction(p: Array, q: Array, logit: Array) -> Array:
+    """The even part of the continued fraction, in which nothing cancels (DiDonato and Morris)."""
+    x, y = jax.nn.sigmoid(logit), jax.nn.sigmoid(-logit)
+    gap = p * y - q * x + 1
+    needed = 40 + 6 * jnp.sqrt(lax.stop_gradient(jnp.minimum(p, q)))
+    depth = jnp.nan_to_num(jnp.minimum(needed, _DEEPEST)).max(initial=0).astype(jnp.int32)
 
     def step(count: Array, rest: Array) -> Array:
         m = (depth - count).astype(x.dtype)
-        even = m * (q - m) * x / ((p + 2 * m - 1) * (p + 2 * m))
-        odd = (p + m - 1) * (p + q + m - 1) * x / ((p + 2 * m - 2) * (p + 2 * m - 1))
-        return 1 - odd / (1 + even / rest)
+        inverse = 1 / (p + (2 * m - 1))
+        shared = m * ((q - m) * x) * inverse
+        above = (p + (m - 1)) * inverse * ((p + q + (m - 1)) * x) * shared
+        below = m + shared + (p + m) / (p + (2 * m + 1)) * (gap + m * (1 + y))
+        return above / (below + rest)
 
-    fraction = lax.fori_loop(0, depth, step, jnp.ones_like(x))
-    return tails_from_one(a * point[0] + b * point[1] - log_beta(a, b) - log(p * fraction), lower)
+    return log(p / (p + 1) * gap + lax.fori_loop(0, depth, step, jnp.zeros_like(x)))
+
+
+def log_beta_tails(a: Array, b: Array, point: Tails) -> Tails:
+    """The tails of Beta(a, b) at x, given (log x, log(1 - x))."""
+    logit = point[0] - point[1]
+    lower = logit < log(a + 1) - log(b + 1)
+    turned = jnp.where(lower, a, b), jnp.where(lower, b, a), jnp.where(lower, logit, -logit)
+    front = a * point[0] + b * point[1] - log_beta(a, b)
+    return tails_from_one(front - _log_fraction(*turned), lower)

@@ -102,7 +102,7 @@ def _factor(a: Array, x: Array, order: int) -> tuple[Factor, Array]:
     return lax.while_loop(lambda carry: jnp.any(carry[0]), integrate, start)[1], lower
 
 
-def _log_kernel(a: Array, x: Array, log_x: Array) -> Array:
+def log_gamma_kernel(a: Array, x: Array, log_x: Array) -> Array:
     """log(x^a e^-x / gamma(a)), arranged so that nothing large cancels."""
     large = a > _LARGE_SHAPE
     central = large & (x > a / 2)
@@ -120,7 +120,7 @@ def _expand(a: Array, x: Array, log_x: Array, order: int) -> tuple[Tails, ...]:
 def _expand_block(a: Array, x: Array, log_x: Array, order: int) -> tuple[Tails, ...]:
     x = jnp.minimum(x, jnp.finfo(x.dtype).max / 4)
     factor, lower = _factor(a, x, order)
-    direct = _log_kernel(a, x, log_x) + log(factor[0])
+    direct = log_gamma_kernel(a, x, log_x) + log(factor[0])
     tails = tails_from_one(direct, lower)
     if order == 0:
         return (tails,)
@@ -166,6 +166,8 @@ def _slopes_jvp(
     primals: tuple[Array, ...], tangents: tuple[Array, ...]
 ) -> tuple[_Expansion, _Expansion]:
     a, x, log_x = primals
+    # A third derivative goes through the computation itself, where x must follow log x.
+    x = lax.stop_gradient(x) * jnp.exp(jnp.nan_to_num(log_x - lax.stop_gradient(log_x)))
     tails, by_shape, by_log_x, curvature, bend = _expand(a, x, log_x, 2)
     score = log_x - digamma(a)
     mixed = by_log_x[0] * (score - by_shape[0]), by_log_x[1] * (score - by_shape[1])

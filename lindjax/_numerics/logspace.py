@@ -88,6 +88,17 @@ def log_mix(weight: Array, log_p: Array, other_weight: Array, log_q: Array) -> A
     return shift + log(weight * jnp.exp(log_p - shift) + other_weight * jnp.exp(log_q - shift))
 
 
+def log_step(start: Tails, end: Tails, k: Array, if_smooth: Array) -> Array:
+    """`log_between` over the step to a whole number k, or `if_smooth` where that has no digits."""
+    small = float(jnp.finfo(k.dtype).eps) ** (1 / 3)
+    gap = jnp.where(end[0] < start[1], end[0] - start[0], start[1] - end[1])
+    smooth = ~(gap > small) & (k * small > 0.01)
+    apart = jnp.full_like(gap, -1), jnp.full_like(gap, -2)
+    start = jnp.where(smooth, apart[1], start[0]), jnp.where(smooth, apart[0], start[1])
+    end = jnp.where(smooth, apart[0], end[0]), jnp.where(smooth, apart[1], end[1])
+    return jnp.where(smooth, if_smooth, log_between(start, end))
+
+
 def log_between(start: Tails, end: Tails) -> Array:
     """log(F(end) - F(start)), as a difference within whichever tail is smaller."""
     use_lower = end[0] < start[1]

@@ -65,6 +65,39 @@ def invert_tails(
     return jnp.where(beyond, jnp.sign(last.point) * jnp.inf, last.point)
 
 
+def first_reaching(tails_at: Callable[[Array], Tails], target: Tails, first: Array) -> Array:
+    """The least whole number, from `first`, whose cdf is at least that of the `target`."""
+    by_lower = target[0] < target[1]
+
+    def probe(low: Array, high: Array) -> Array:
+        span, reach = low + 1 - first, high + 1 - first
+        leap = jnp.minimum(span * jnp.where(span < 2**16, 2, span), jnp.finfo(low.dtype).max / 4)
+        middle = jnp.where(
+            reach > 4 * span + 4, jnp.sqrt(span) * jnp.sqrt(reach), (span + reach) / 2 - 1
+        )
+        return first + jnp.floor(jnp.where(high == jnp.inf, leap, middle))
+
+    def is_open(low: Array, high: Array) -> Array:
+        return (probe(low, high) > low) & (probe(low, high) < high)
+
+    def narrow(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        steps, low, high = state
+        wanted = is_open(low, high)
+        k = jnp.where(wanted, probe(low, high), first)
+        log_cdf, log_sf = lax.stop_gradient(tails_at(k))
+        reached = jnp.where(by_lower, log_cdf >= target[0], log_sf <= target[1])
+        high = jnp.where(wanted & jnp.isnan(log_cdf), jnp.nan, jnp.where(wanted & reached, k, high))
+        return steps + 1, jnp.where(wanted & ~reached, k, low), high
+
+    blank = jnp.zeros_like(target[0] + tails_at(first + jnp.zeros_like(target[0]))[0])
+    start = (
+        jnp.asarray(0),
+        first - 1 + blank,
+        jnp.where(jnp.isnan(target[0]), jnp.nan, jnp.inf + blank),
+    )
+    return lax.while_loop(lambda s: is_open(*s[1:]).any() & (s[0] < _MAX_STEPS), narrow, start)[2]
+
+
 def bracketed_root(
     function: Callable[[float], float], near: float, far: float, tolerance: float
 ) -> float:

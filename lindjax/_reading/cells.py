@@ -107,22 +107,36 @@ class Cells:
         ]
         return self._numbers(j, bare), above, below
 
-    def lifetimes(self, roles: Mapping[str, int], said: EventCodes) -> Lifetimes:
+    def lifetimes(
+        self, roles: Mapping[str, int], said: EventCodes, of_counts: bool, signed: bool
+    ) -> Lifetimes:
         weights, entry = (
             self._numbers(roles[x]) if x in roles else None for x in ("weight", "entry")
         )
+        if of_counts and entry is not None:
+            entry = np.where(entry == 0, -np.inf, entry)
         j = roles.get("event", roles.get("censored"))
         if j is None and (said.failed is not None or said.survived is not None):
             raise ValueError("--failed and --survived need an event column; name it with --event")
         if "lower" in roles:
-            lower, no_lower = self._open_ended(roles["lower"], "0")
+            lower, no_lower = self._open_ended(roles["lower"], "-inf" if signed else "0")
             upper, no_upper = self._open_ended(roles["upper"], "inf")
             with self._naming_the_line(None):
                 for row in np.flatnonzero(no_lower & no_upper)[:1]:
                     raise CellError(f"both ends are missing; {numbers.IF_MISSING}", row)
-                return lifetimes.on_host(Lifetimes.interval(lower, upper, weights, entry))
+                lower = np.where(
+                    of_counts & (lower == 0) & (upper > 0) & (upper < np.inf), -np.inf, lower
+                )
+                return lifetimes.on_host(
+                    Lifetimes.interval(lower, upper, weights, entry, signed=signed)
+                )
 
         time, above, below = self._marked_times(roles["column"])
+        if of_counts and (above | below).any():
+            # An interval leaves its lower end out and takes its upper end in.
+            cells = self.grid.column(roles["column"])
+            includes = np.array([bool(set(cell) & set("+=\u2264\u2265")) for cell in cells])
+            time = time - ((above & includes) | (below & ~includes))
         failed = ~above if j is None else self._events(j, said)
         with self._naming_the_line(j):
             for row in np.flatnonzero(failed & above)[:1]:
@@ -130,9 +144,15 @@ class Cells:
             for row in np.flatnonzero(~failed & below)[:1]:
                 raise CellError("a < says that it failed earlier, but this says it did not", row)
         with self._naming_the_line(None):
-            data = Lifetimes(
-                time, None if j is None and not above.any() else failed, weights, entry
-            )
+            event = None if j is None and not above.any() else failed
+            data = Lifetimes(time, event, weights, entry, signed=signed)
             if below.any():
-                data = Lifetimes.interval(np.where(below, 0, time), data.upper, weights, entry)
-            return lifetimes.on_host(data)
+                lower = np.where(below, lifetimes.open_end(data), time)
+                data = Lifetimes.interval(lower, data.upper, weights, entry, signed=signed)
+        data = lifetimes.on_host(data)
+        if (above | below).any() and not signed:
+            data.__dict__["_unless_signed"] = (
+                "these data were read as lifetimes, among which 5+ means more than 5; read them "
+                "again with support=, as in lindjax.read(file, support=lindjax.Counts())"
+            )
+        return data

@@ -11,6 +11,7 @@ import numpy as np
 from lindjax._choices import choose
 from lindjax._data import lifetimes
 from lindjax._data.lifetimes import Lifetimes
+from lindjax._laws.supports import Counts
 from lindjax._reading import bulk, roles, splitting, workbook
 from lindjax._reading import source as sources
 from lindjax._reading.cells import Cells, complete_rows
@@ -55,11 +56,14 @@ def read(
     survived: str | int | None = None,
     no_weight: bool = False,
     drop_missing: bool = False,
+    support: Counts | tuple[float, float] | None = None,
 ) -> Reading:
     """Read lifetimes from a path, an open file or "-" for stdin: delimited text, or xlsx.
 
     The keywords are the flags of the command line. Columns go by name or by number from 1.
     `covariates` is a formula or list whose columns are read too. Anything ambiguous is an error.
+    With `support=Counts()`, two columns may be a frequency table, and 5+ means 5 or more. A range
+    that reaches below 0 admits negative values.
 
     Example:
         >>> import io
@@ -98,6 +102,8 @@ def read(
         encoding,
         sheet,
         drop_missing,
+        isinstance(support, Counts),
+        isinstance(support, Counts) or (support is not None and support[0] < 0),
     )
     try:
         raw = sources.content(source)
@@ -133,6 +139,8 @@ class _Request:
     encoding: str | None
     sheet: str | None
     drop_missing: bool
+    of_counts: bool
+    is_signed: bool
 
     def _layout(self, raw: bytes) -> _Layout:
         notes: list[str] = []
@@ -154,7 +162,10 @@ class _Request:
                 "lifetime"
             )
         extra = roles.covariates(grid, self.covariates) if self.covariates else {}
-        found = roles.assign(grid, self.given, extra.values(), self.no_event, self.no_weight, notes)
+        given = self.given
+        if self.of_counts and not self.no_weight:
+            given = roles.with_frequencies(grid, given, extra.values())
+        found = roles.assign(grid, given, extra.values(), self.no_event, self.no_weight, notes)
         if "event" in found and self.said.failed is None:
             roles.check_direction(grid, found["event"])
         return _Layout(grid, separator, found, extra, is_block, notes)
@@ -196,10 +207,16 @@ class _Request:
     def _reading(self, layout: _Layout, cells: Cells) -> Reading:
         grid, by_role = layout.grid, layout.roles
         extra = {name: cells.covariate(j) for name, j in layout.covariates.items()}
-        data = cells.lifetimes(by_role, self.said)
+        data = cells.lifetimes(by_role, self.said, self.of_counts, self.is_signed)
         parts = [grid.label(j) for role, j in by_role.items() if role == "column"]
         parts += [f"{role} from {grid.label(j)}" for role, j in by_role.items() if role != "column"]
         what = "one list of numbers" if layout.is_block else ", ".join(parts)
         label = grid.names[by_role["column"]] if grid.names and "column" in by_role else ""
         first = f"Read {self.name}: {what}; {lifetimes.describe(data)}."
-        return Reading(data, label or "time", [first, *layout.notes], cells.lines, extra)
+        return Reading(
+            data,
+            label or ("count" if self.of_counts else "time"),
+            [first, *layout.notes],
+            cells.lines,
+            extra,
+        )

@@ -25,6 +25,7 @@ _COUNT = re.compile(
     r"|(n|no\.?|num\.?|number|qty|count)( of|_of)?[ _](units|items|failures|failed|parts|cases|obs)"
     r"|(no\.?|number|qty|quantity|units)[ _]in[ _](state|group|class|interval)"
 )
+_FREQUENCY = re.compile(r"(observed[ _])?freq(\.|uency|uencies)?|observed|obs\.|f|h.ufigkeit")
 _MAYBE_COUNT = re.compile(r"(^|[^a-z])(weights?|wt|w|count|qty|freq|failures)([^a-z]|$)")
 _TIME_WORD = re.compile(
     r"(?i)(^|[^a-z])((life)?times?|life|duration|hours|days|months|cycles)([^a-z]|$)"
@@ -143,6 +144,45 @@ def assign(
     if unused := [grid.label(j) for j in unassigned() if any(grid.column(j, _PEEK))]:
         notes.append(f"Not used: {', '.join(unused[:12])}{', ...' * (len(unused) > 12)}.")
     return roles
+
+
+def with_frequencies(
+    grid: Grid, given: Mapping[str, str | int], spoken_for: Collection[int]
+) -> Mapping[str, str | int]:
+    """For counts: the roles, with those of a frequency table added if the file is one."""
+    taken = [*spoken_for, *(find(grid, x) for role, x in given.items() if role != "column")]
+    numeric = [
+        j
+        for j in range(grid.width)
+        if j not in taken and grid.is_numeric(j) and not (grid.width > 2 and _is_label(grid, j))
+    ]
+    if "weight" in given or len(numeric) != 2:
+        return given
+    names = [_fold(grid.names[j]) if grid.names else "" for j in numeric]
+    values, weights = (
+        numeric[::-1]
+        if _FREQUENCY.fullmatch(names[0]) and not _FREQUENCY.fullmatch(names[1])
+        else numeric
+    )
+    cells = [re.sub(r"[^\d.]", "", cell) for cell in grid.column(values, _PEEK)]
+    if not all(map(str.isdecimal, cells)) or find(grid, given.get("column", values + 1)) != values:
+        return given
+    steps = np.diff(np.array(cells, float))
+    is_named = any(_FREQUENCY.fullmatch(name) for name in names)
+    # Rows that run 1, 2, 3 may be days or plots, each with its count.
+    is_listing = (
+        cells[0] == "0"
+        and bool(np.all(steps > 0))
+        and (not grid.names or _COUNT.fullmatch(names[1]))
+    )
+    if is_named and len(set(cells)) < len(cells) and grid.width > 2:
+        raise ValueError(
+            f"{grid.label(values)} repeats a value, so the file may hold several tables; keep one, "
+            f"or add them up with --column {values + 1} --weight {weights + 1}"
+        )
+    return (
+        {**given, "column": values + 1, "weight": weights + 1} if is_named or is_listing else given
+    )
 
 
 def _event_column(grid: Grid, names: list[str], columns: list[int]) -> list[int]:

@@ -34,7 +34,7 @@ def _fingerprint(law: Any) -> list[str] | None:
     if type(law).__module__.startswith("lindjax._families"):
         return None
     with float64():
-        x = np.array([0.03, 0.7, 1.9, 11.0])
+        x = np.array([0.0, 1, 2, 11] if law._is_discrete() else [0.03, 0.7, 1.9, 11.0])
         return _rounded([law.log_prob(x), law.log_cdf(x)])
 
 

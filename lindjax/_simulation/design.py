@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lindjax._data import lifetimes
-from lindjax._data.lifetimes import EXACT, RIGHT_CENSORED, Lifetimes
+from lindjax._data.lifetimes import Lifetimes
 from lindjax._data.sample import Sample
 from lindjax._estimation import streams
 from lindjax._estimation.estimator import Estimates, Estimator, prepare
-from lindjax._families.exponential import Exponential
+from lindjax._families.lifetimes.exponential import Exponential
 from lindjax._inference import bootstrap, quantities
 from lindjax._inference.quantities import Measure, Quantity
 from lindjax._laws.distribution import Distribution
@@ -100,15 +100,13 @@ class Design:
             limit = np.minimum(limit, np.partition(failures, last, axis=1)[:, [last]])
         if not (setting.censoring_rate or self.censor_after or self.censor_time):
             return lifetimes.unchecked(x)
-        return Lifetimes._unchecked(
-            np.minimum(x, limit), np.where(x > limit, np.inf, x), None, None, RIGHT_CENSORED
-        )
+        return lifetimes.censored_at(x, limit)
 
     def prepare(self) -> None:
         """Compile the study's programs side by side."""
         setting, x = self.settings[0], np.ones(min(self.sizes))
         censored = setting.censoring_rate or self.censor_after or self.censor_time
-        like = Lifetimes._unchecked(x, x, None, None, RIGHT_CENSORED if censored else EXACT)
+        like = lifetimes.censored_at(x, x) if censored else lifetimes.unchecked(x)
         estimators = [replace(setting.estimator, method=method) for method in self.methods]
         prepare(estimators, Sample(like), lambda: self.samples(Span(0, len(x), 0, 1)))
 

@@ -1,5 +1,6 @@
 """Checking a study's design and running it."""
 
+import itertools
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -96,6 +97,8 @@ def simulate(
     settings = tuple(
         _setting(law, family, fixed, start, thorough, estimands, censor_rate) for law in laws
     )
+    for method, setting in itertools.product(methods, settings):
+        check_method(method, None, setting.estimator.model.support.is_discrete)
     design = Design(
         settings,
         sizes,
@@ -166,6 +169,16 @@ def _setting(
     if family is None and not isinstance(law, Family):
         raise ValueError(f"{law!r} belongs to no family; say which to fit with family=")
     fitted = resolve(family or type(law))
+    support = Model(fitted).support
+    if support.is_discrete != law._is_discrete():
+        kinds = (
+            ("counts", "continuous values")
+            if support.is_discrete
+            else ("continuous values", "counts")
+        )
+        raise ValueError(f"{fitted.key} is for {kinds[0]}, but {law!r} gives {kinds[1]}")
+    if isinstance(law, Family) and law._is_integrated():
+        law._check_support(needs_moments=True)
     true_params = law.params if type(law) is fitted else {}
     by_name = fixed is not None and not isinstance(fixed, Mapping)
     from_truth = isinstance(start, str) and start == "truth"
@@ -205,6 +218,10 @@ def _censoring_rate(law: Distribution, share: float) -> float:
     from scipy.optimize import brentq
 
     x, weights = nodes_and_weights(law)
+    if share >= weights[x > 0].sum():
+        raise ValueError(
+            f"censor_rate cannot reach {share:g}: only positive values can be censored"
+        )
     with np.errstate(over="ignore"):
         root = brentq(
             lambda t: weights @ np.exp(-np.exp(t) * np.maximum(x, 0)) - (1 - share), -700, 700

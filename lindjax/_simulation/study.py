@@ -126,6 +126,7 @@ class Study(Tabular):
         data = lifetimes.take(
             self._design.samples(Span(setting, n, replication, replication + 1)), 0
         )
+        data = self._design.settings[setting].estimator.model.admitted(data)
         return data.lower if data._censoring == EXACT else data
 
     def ranks(self, measures: Sequence[str] = ("bias", "mse")) -> "pd.DataFrame":

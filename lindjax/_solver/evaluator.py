@@ -121,11 +121,14 @@ def evaluate(
     """[entry, lane] as `expansion` orders them, from arrays with a last axis of `tile.lanes`."""
     stages, own, sample = _stages(problem, rows), problem.own, sample.astype(jnp.int32)
     given = dict(zip(stages.given, [*point[:own], *held[:own], *context], strict=True))
-    spread = _for_each_row(kernels.run(stages.shared, given, tile.fused), tile, point.dtype)
+    shared = dict(zip(stages.shared, kernels.run(stages.shared, given, tile.fused), strict=True))
+    numbers = [node for node in shared if not node.shape]
+    spread = _for_each_row([shared[node] for node in numbers], tile, point.dtype)
 
     def of_chunk(chunk: Array, predictors: Sequence[Array] = ()) -> list[Array]:
         known = _row_values(stages, rows, digested.derived, _reader(rows, sample, chunk))
-        known |= {node: spread[i].astype(node.dtype) for i, node in enumerate(stages.shared)}
+        known |= {node: spread[i].astype(node.dtype) for i, node in enumerate(numbers)}
+        known |= {node: x.repeat(tile.width, axis=-1) for node, x in shared.items() if node.shape}
         known.update(zip(stages.predictors, predictors, strict=True))
         return kernels.run(stages.summands, known, tile.fused)
 

@@ -32,7 +32,7 @@ class Stages:
     columns: list[Node]  # inputs for each row
     derived: dict[Node, int]  # costly functions of one column, and its number
     statistics: list[Node]  # functions of the data, to be summed once
-    shared: list[Node]  # what the rows need of an attempt
+    shared: list[Node]  # what the rows need of an attempt: numbers, and perhaps tables
     summands: list[Node]  # to be summed at every step
     sums: list[Node]  # inputs: the sums of the statistics, and then of the summands
     entries: list[Node]  # as `expansion` orders them
@@ -92,7 +92,7 @@ def _arrange(
     reach = [dependents(nodes, [column]) for column in columns]
     sources = {x: [i for i, some in enumerate(reach) if x in some] for x in nodes if _is_costly(x)}
     costly = {x: at[0] for x, at in sources.items() if x not in by_attempt and len(at) == 1}
-    fixed = [x for x in nodes if x in by_attempt and x not in by_row and _is_number(x)]
+    fixed = [x for x in nodes if x in by_attempt and x not in by_row and _is_array(x)]
     needed = set(summands).union(*(x.operands for x in ancestry(summands, [*costly, *fixed])))
     derived = {x: column for x, column in costly.items() if x in needed}
 
@@ -119,8 +119,12 @@ def _arrange(
     )
 
 
+def _is_array(node: Node) -> bool:
+    return node.kind != "call" and isinstance(node.dtype, np.dtype)
+
+
 def _is_number(node: Node) -> bool:
-    return node.kind != "call" and not node.shape and isinstance(node.dtype, np.dtype)
+    return _is_array(node) and not node.shape
 
 
 def _is_costly(node: Node) -> bool:

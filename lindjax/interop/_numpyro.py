@@ -89,9 +89,11 @@ class _Lifetime(dist.Distribution):
     def __reduce__(self) -> Any:
         return convert, (self.law, self.event)
 
-    @constraints.dependent_property(is_discrete=False, event_dim=0)
+    @constraints.dependent_property(event_dim=0)
     def support(self) -> Any:
         ends = as_floats(self.law)._support()
+        if self.law._is_discrete():
+            return constraints.integer_greater_than(ends[0])
         return constraints.nonnegative if supports.is_half_line(ends) else _Range(*ends)
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
@@ -132,15 +134,15 @@ class _Lifetime(dist.Distribution):
 
     @property
     def has_rsample(self) -> bool:
-        return True
+        return not self.law._is_discrete()
 
 
 @functools.cache
-def _class_for(kind: type) -> type:
+def _class_for(kind: type, is_discrete: bool) -> type:
     declared = {_attribute(name): each for name, each in getattr(kind, "_domains", {}).items()}
     body = {
         "arg_constraints": {name: _constraint(domain) for name, domain in declared.items()},
-        "reparametrized_params": list(declared),
+        "reparametrized_params": [] if is_discrete else list(declared),
     }
     return type(_Lifetime)(kind.__name__.lstrip("_"), (_Lifetime,), body)  # type: ignore[misc]
 
@@ -149,4 +151,4 @@ def convert(law: Distribution, event: Any) -> Any:
     kind: type = type(law)
     if event is not None and not isinstance(event, Array):
         event = as_values("event", [event])[0] if jnp.isscalar(event) else as_values("event", event)
-    return _class_for(kind)(law, None if event is None else jnp.asarray(event))
+    return _class_for(kind, law._is_discrete())(law, None if event is None else jnp.asarray(event))

@@ -160,7 +160,8 @@ def posterior(
     interop.import_tfp()
     from lindjax.interop import _nuts
 
-    family, sample = resolve(family), lifetimes.checked(data)
+    family = resolve(family)
+    sample = lifetimes.checked(data, Model(family).support.is_signed)
     estimator = Estimator.checked(Model(family), fixed=fixed)
     free = np.flatnonzero(~estimator.held)
     names = [family.parameter_names[j] for j in free]

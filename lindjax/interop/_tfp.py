@@ -97,7 +97,7 @@ def _properties(domain: domains.Domain | None, dtype: DTypeLike) -> Any:
 
 
 @functools.cache
-def _class_for(kind: type, structure: Any) -> type:
+def _class_for(kind: type, structure: Any, is_discrete: bool) -> type:
     """TFP finds a distribution's arrays through the signature of its constructor."""
     # A parameter must not hide one of TFP's own attributes.
     domains_of = getattr(kind, "_domains", {}).items()
@@ -117,7 +117,9 @@ def _class_for(kind: type, structure: Any) -> type:
         tfd.Distribution.__init__(
             self,
             dtype=getattr(self._leaves[0], "dtype", jnp.result_type(float)),
-            reparameterization_type=tfd.FULLY_REPARAMETERIZED,
+            reparameterization_type=tfd.NOT_REPARAMETERIZED
+            if is_discrete
+            else tfd.FULLY_REPARAMETERIZED,
             parameters=given,
             **{name: given[name] for name in options},
         )
@@ -126,6 +128,8 @@ def _class_for(kind: type, structure: Any) -> type:
         return jax.tree.unflatten(structure, self._leaves)
 
     def default_bijector(self: Any) -> Any:
+        if is_discrete:
+            return None
         ends = as_floats(law(self))._support()
         if supports.is_half_line(ends):
             return _bijector(0, None, self.dtype)
@@ -162,4 +166,4 @@ def _class_for(kind: type, structure: Any) -> type:
 def convert(law: Distribution) -> Any:
     leaves, structure = jax.tree.flatten(as_floats(law))
     kind: type = type(law)
-    return _class_for(kind, structure)(*leaves)
+    return _class_for(kind, structure, law._is_discrete())(*leaves)

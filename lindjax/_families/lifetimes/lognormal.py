@@ -6,10 +6,9 @@ from jax import Array, lax
 from jax.scipy.special import ndtri
 
 from lindjax import Family, Positive, Real
-from lindjax.formulas import Tails, log, log_moments, tails_from_one
+from lindjax.formulas import Tails, log, log_moments, log_normal_tails
 
 _HALF_LOG_TWO_PI = math.log(2 * math.pi) / 2
-_MILLS_SERIES = [float((-1) ** k * math.prod(range(1, 2 * k, 2))) for k in range(20)]
 
 
 class Lognormal(Family):
@@ -23,16 +22,7 @@ class Lognormal(Family):
         return -z * z / 2 - _HALF_LOG_TWO_PI - log(self.sigma) - log(x)
 
     def log_tails(self, x: Array) -> Tails:
-        z = (log(x) - self.mu) / self.sigma
-        # log_ndtr's three-term series leaves errors of 1e-10, and more in its derivatives.
-        size = jnp.where(z < 0, -z, z)
-        near, far = jnp.where(size < 10, size, 0), jnp.where(size < 10, 10, size)
-        series, step = jnp.zeros_like(far), 1 / far**2
-        for term in _MILLS_SERIES[::-1]:
-            series = series * step + term
-        ratio = jnp.where(size < 10, lax.erfc(near / math.sqrt(2)) / 2, series / far)
-        log_tail = log(ratio) - jnp.where(size < 10, 0, far**2 / 2 + _HALF_LOG_TWO_PI)
-        return tails_from_one(log_tail, z < 0)
+        return log_normal_tails((log(x) - self.mu) / self.sigma)
 
     def cdf(self, x: Array) -> Array:
         return lax.erfc((self.mu - log(x)) / (self.sigma * math.sqrt(2))) / 2

@@ -1,0 +1,29 @@
+from typing import Self
+
+import jax.numpy as jnp
+from jax import Array
+
+from lindjax import Counts, Family, Positive
+from lindjax.formulas import Tails, log, log_gamma, log_gamma_tails
+
+
+class Poisson(Family):
+    """P(k) = rate^k exp(-rate) / k!."""
+
+    support = Counts()
+
+    rate: Positive
+
+    def log_prob(self, x: Array) -> Array:
+        return x * log(self.rate) - self.rate - log_gamma(x + 1)
+
+    def log_tails(self, x: Array) -> Tails:
+        above, below = log_gamma_tails(*jnp.broadcast_arrays(x + 1, self.rate))
+        return below, above
+
+    def closed_mean(self) -> Array:
+        return self.rate
+
+    @classmethod
+    def start(cls, x: Array) -> Self:
+        return cls(x.mean())

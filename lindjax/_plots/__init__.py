@@ -1,0 +1,1 @@
+"""The pictures, which `lindjax.plot` makes public."""

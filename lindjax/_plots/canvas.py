@@ -1,0 +1,72 @@
+"""What all pictures share: colours, axes and the evaluation of curves."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lindjax._laws.distribution import Distribution
+from lindjax._runtime.scope import float64
+from lindjax._tables import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_DASHES = ("-", "--", "-.", ":")
+MARKERS = "os^Dv"
+GREY = "#666666"
+POINTS = 400
+
+
+def as_text(text: object) -> str:
+    """Matplotlib reads dollars as mathematics, and hides a label that begins with an underscore."""
+    plain = printable(text).replace("$", r"\$")
+    return " " + plain if plain.startswith("_") else plain
+
+
+def new_axes(ax: "Axes | None") -> "Axes":
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(layout="constrained")[1]
+    return ax
+
+
+def finish(ax: "Axes", xlabel: str, ylabel: str) -> "Axes":
+    ax.set(xlabel=as_text(xlabel), ylabel=as_text(ylabel))
+    ax.spines[["top", "right"]].set_visible(False)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def line_style(index: int, label: object) -> dict[str, Any]:
+    return {
+        "color": COLOURS[index % len(COLOURS)],
+        "linestyle": _DASHES[index % len(_DASHES)],
+        "label": as_text(label),
+    }
+
+
+def dot_style(index: int, label: object) -> dict[str, Any]:
+    return line_style(index, label) | {
+        "linestyle": "",
+        "marker": MARKERS[index % len(MARKERS)],
+        "markersize": 4,
+        "fillstyle": "none",
+    }
+
+
+def values_of(law: Distribution, method: str, x: np.ndarray) -> np.ndarray:
+    """Padded to one length, so that every picture shares the compiled programs."""
+    with float64():
+        padded = np.resize(np.asarray(x, float), max(POINTS, len(x)))
+        return np.asarray(getattr(law, method)(padded))[: len(x)]
+
+
+def thinned(count: int) -> np.ndarray:
+    return np.unique(np.linspace(0, count - 1, min(count, POINTS)).round().astype(int))
+
+
+def diagonal(ax: "Axes", through: float = 0) -> None:
+    ax.axline((through, through), slope=1, color=GREY, linewidth=0.8)

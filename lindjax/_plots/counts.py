@@ -1,0 +1,61 @@
+"""Observed and expected frequencies of counts."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lindjax._inference.frequencies import Frequencies
+from lindjax._inference.result import Fit
+from lindjax._plots.canvas import GREY, dot_style, finish, new_axes
+from lindjax._plots.groups import Fits, listed, name_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_BARS = 40
+
+
+def _layout(ax: "Axes", table: Frequencies) -> np.ndarray:
+    places = np.arange(len(table.labels))
+    shown = places[::-1][:: -(-len(places) // 12)]
+    names = [f"{start:.0f}" for start in table._cells.starts]
+    names[-1] += "+"
+    ax.set_xticks(shown, [names[j] for j in shown])
+    return places
+
+
+def _tabled(fits: Sequence[Fit]) -> Frequencies:
+    """A long range of counts is pooled, or most of its bars would be empty."""
+    table = Frequencies(fits, 0.0)
+    return table if len(table.labels) <= _MOST_BARS else Frequencies(fits, fits[0].n / _MOST_BARS)
+
+
+def bars(fits: Sequence[Fit], ax: "Axes", label: str) -> "Axes":
+    table = _tabled(fits)
+    places = _layout(ax, table)
+    ax.bar(places, table.observed, 0.85, color="#DDDDDD", label="observed")
+    for index, (fit, expected) in enumerate(zip(fits, table._rows, strict=True)):
+        ax.plot(
+            places, expected, linewidth=0.8, **dot_style(index, name_of(fit)) | {"linestyle": "-"}
+        )
+    return finish(ax, label, "frequency")
+
+
+def rootogram(fits: Fits, ax: "Axes | None" = None, *, label: str = "count") -> "Axes":
+    """Bars of observed counts hung from the expected ones of the first fit, on a square-root scale.
+
+    A bar that ends below 0 shows a count that is commoner than the law allows.
+    """
+    ax, fit = new_axes(ax), listed(fits)[0]
+    table = _tabled([fit])
+    places, observed, expected = (
+        _layout(ax, table),
+        np.sqrt(table.observed),
+        np.sqrt(table._rows[0]),
+    )
+    ax.bar(places, observed, 0.85, expected - observed, color="#DDDDDD", label="observed")
+    ax.plot(places, expected, **dot_style(0, name_of(fit)) | {"linestyle": "-"})
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    ax.use_sticky_edges = False
+    return finish(ax, label, "square root of the frequency")

@@ -1,0 +1,203 @@
+"""Fitted laws beside their data."""
+
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lindjax._choices import check_choice
+from lindjax._data import lifetimes
+from lindjax._data.empirical import Observed
+from lindjax._data.lifetimes import EXACT, Lifetimes
+from lindjax._inference import wald
+from lindjax._inference.intervals import range_of
+from lindjax._inference.result import Fit
+from lindjax._laws.distribution import Distribution
+from lindjax._plots.canvas import (
+    COLOURS,
+    GREY,
+    diagonal,
+    dot_style,
+    finish,
+    line_style,
+    new_axes,
+    thinned,
+    values_of,
+)
+from lindjax._plots.counts import bars
+from lindjax._plots.groups import (
+    Fits,
+    given_entry,
+    grouped,
+    listed,
+    log_reach,
+    log_survival,
+    time_label,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def histogram(fits: Fits, ax: "Axes | None" = None, *, label: str = "time") -> "Axes":
+    """The data under the fitted densities or masses. Censored data enter by their empirical law."""
+    if listed(fits)[0]._model.support.is_discrete:
+        return bars(listed(fits), new_axes(ax), "count" if label == "time" else label)
+    ax, groups, top = new_axes(ax), grouped(fits), 0.0
+    for observed, drawn, suffix in groups:
+        bins = int(np.clip(1.5 * np.sqrt(min(drawn[0].fit.n, len(observed.data) * 4)), 6, 60))
+        edges = np.linspace(observed.start, observed.steps.time[-1], bins + 1)
+        heights = np.diff(np.r_[0, observed.cdf(edges[1:])]) / np.diff(edges)
+        colour = COLOURS[drawn[0].index % len(COLOURS)]
+        look = {"color": colour, "alpha": 0.2} if suffix else {"color": "#DDDDDD"}
+        ax.bar(
+            edges[:-1],
+            heights,
+            np.diff(edges),
+            align="edge",
+            edgecolor="white",
+            label="data" + suffix,
+            **look,
+        )  # type: ignore[arg-type]
+        top = max(top, heights.max())
+        for fit, index, name in drawn:
+            log_density = values_of(fit.distribution, "log_prob", observed.grid)
+            density = np.exp(log_density - log_reach(fit, observed.since))
+            ax.plot(observed.grid, density, **line_style(index, name))
+            top = max(top, min(density.max(), 2.5 * heights.max()))
+    ax.set_ylim(0, 1.08 * top)
+    return finish(ax, time_label(groups, label), given_entry(groups, "density"))
+
+
+def _against_empirical(
+    fits: Fits, ax: "Axes | None", level: float, label: str, kind: str
+) -> "Axes":
+    ax, groups = new_axes(ax), grouped(fits)
+
+    def oriented(values: np.ndarray) -> np.ndarray:
+        return values if kind == "survival" else 1 - values
+
+    def shade(x: np.ndarray, ends: Any, **look: Any) -> None:
+        ax.fill_between(x, oriented(ends[0]), oriented(ends[1]), linewidth=0, **look)
+
+    for observed, drawn, suffix in groups:
+        steps, x, start = observed.steps, observed.grid, observed.since
+        shown, censoring = thinned(len(steps.time)), observed.data._censoring
+        complete = censoring == EXACT and observed.data.entry is None
+        name = "Turnbull" if observed.in_intervals else "empirical" if complete else "Kaplan-Meier"
+        time, height = np.r_[observed.start, steps.time[shown]], np.r_[1, steps.survival[shown]]
+        colour = COLOURS[drawn[0].index % len(COLOURS)] if suffix else "black"
+        ax.step(
+            time, oriented(height), where="post", color=colour, linewidth=1, label=name + suffix
+        )
+        if not observed.in_intervals:
+            with np.errstate(invalid="ignore"):
+                stderr = height * np.sqrt(np.r_[0, steps.log_variance[shown]])
+            band = wald.interval(height, stderr, level, wald.Range(0.0, 1.0))
+            look = (
+                {"color": colour}
+                if suffix
+                else {"color": GREY, "label": f"{level:.0%} pointwise band"}
+            )
+            shade(time, band, step="post", alpha=0.18, **look)
+        for fit, index, name in drawn:
+            ax.plot(x, oriented(np.exp(log_survival(fit, x, start))), **line_style(index, name))
+        if len(drawn) == 1 and not suffix and not fit._outcome.notes and not fit.coef:
+
+            def curve(law: Distribution, x: ArrayLike = x, start: float = start) -> Any:
+                logs = law.log_survival_function(np.r_[start, x])
+                return jax.numpy.exp(logs[1:] - logs[0])
+
+            ends = fit.confint_of(curve, level)[1:]
+            shade(x, ends, color=COLOURS[0], alpha=0.2, label=f"{level:.0%} band of the fit")
+    return finish(ax, time_label(groups, label), given_entry(groups, kind))
+
+
+def survival(
+    fits: Fits, ax: "Axes | None" = None, *, level: float = 0.95, label: str = "time"
+) -> "Axes":
+    """Empirical survival with its band, and the fitted curves; a single fit gets a band too."""
+    return _against_empirical(fits, ax, level, label, "survival")
+
+
+def cdf(
+    fits: Fits, ax: "Axes | None" = None, *, level: float = 0.95, label: str = "time"
+) -> "Axes":
+    """Like `survival`, for the cdf."""
+    return _against_empirical(fits, ax, level, label, "cdf")
+
+
+def _positions(observed: Observed) -> tuple[np.ndarray, np.ndarray]:
+    time, levels = observed.positions()
+    shown = thinned(len(time))
+    return time[shown], levels[shown]
+
+
+def pp(fits: Fits, ax: "Axes | None" = None) -> "Axes":
+    """Fitted against empirical probabilities."""
+    ax, groups = new_axes(ax), grouped(fits)
+    for observed, drawn, _ in groups:
+        time, levels = _positions(observed)
+        if drawn[0].fit._model.support.is_discrete:
+            time, levels = observed.steps.time, 1 - observed.steps.survival
+            last = np.r_[np.diff(time) > 0, True]
+            time, levels = time[last], levels[last]
+        for fit, index, name in drawn:
+            ax.plot(
+                levels, -np.expm1(log_survival(fit, time, observed.since)), **dot_style(index, name)
+            )
+    diagonal(ax)
+    return finish(ax, given_entry(groups, "empirical probability"), "fitted probability")
+
+
+def qq(fits: Fits, ax: "Axes | None" = None, *, label: str = "time") -> "Axes":
+    """Fitted against observed quantiles."""
+    ax, groups = new_axes(ax), grouped(fits)
+    for observed, drawn, _ in groups:
+        time, levels = _positions(observed)
+        for fit, index, name in drawn:
+            left = (1 - levels) * np.exp(log_reach(fit, observed.since))
+            ax.plot(
+                time,
+                values_of(fit.distribution, "inverse_survival_function", left),
+                **dot_style(index, name),
+            )
+    diagonal(ax, min(group.observed.start for group in groups))
+    return finish(
+        ax, f"observed {time_label(groups, label)}", given_entry(groups, "fitted quantile")
+    )
+
+
+def ttt(data: Lifetimes | ArrayLike, ax: "Axes | None" = None) -> "Axes":
+    """The scaled total time on test: concave for a rising hazard, convex for a falling one.
+
+    Both axes end at the last failure, so that a constant hazard gives the diagonal under censoring.
+    """
+    ax, (share, area) = new_axes(ax), Observed(lifetimes.checked(data)).time_on_test()
+    shown = thinned(len(share))
+    ax.plot(np.r_[0, share[shown]], np.r_[0, area[shown]], color=COLOURS[0])
+    diagonal(ax)
+    return finish(ax, "share of the failures", "scaled total time on test")
+
+
+def profile(fit: Fit, parameter: str, ax: "Axes | None" = None, *, level: float = 0.95) -> "Axes":
+    """The profile log-likelihood of a parameter, and the height that bounds its interval."""
+    check_choice(
+        "free parameter", parameter, [name for name in fit.params if name not in fit.fixed]
+    )
+    ax, within = new_axes(ax), range_of(fit, parameter)
+    ends = within.stretch(fit.confint(1 - (1 - level) / 10, "profile")[parameter])
+    known = [end for end in (*ends, within.stretch(fit.params[parameter])) if abs(end) < 600] or [
+        0.0
+    ]
+    low = ends[0] if np.isfinite(ends[0]) else max(min(known), max(known) - 6) - 6
+    high = ends[1] if np.isfinite(ends[1]) else min(max(known), min(known) + 6) + 6
+    values = within.shrink(np.linspace(low, high, 80))
+    drop = wald.likelihood_drop(level)
+    ax.plot(values, fit.profile(parameter, values) - fit.log_likelihood, color=COLOURS[0])
+    ax.axhline(-drop, color=GREY, linestyle="--", linewidth=0.8, label=f"{level:.0%} limit")
+    ax.set_ylim(-3 * drop, 0.2 * drop)
+    if values.min() > 0 and values.max() > 30 * values.min():
+        ax.set_xscale("log")
+    return finish(ax, parameter, "profile log-likelihood, from its peak")

@@ -1,0 +1,52 @@
+"""The results of a study against the sample size."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lindjax._choices import check_choice
+from lindjax._plots.canvas import GREY, MARKERS, finish, line_style, new_axes
+from lindjax._simulation.study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def study(
+    results: Study,
+    measure: str = "mse",
+    parameter: str | None = None,
+    setting: int = 0,
+    ax: "Axes | None" = None,
+    *,
+    level: float = 0.95,
+) -> "Axes":
+    """The "bias", "mse" or "coverage" of each method against n, with 95% Monte Carlo error bars."""
+    check_choice("measure", measure, ("bias", "mse", "coverage"))
+    check_choice("setting", str(setting), map(str, range(len(results.settings))))
+    rows = [row for row in results._rows(level) if row["setting"] == setting]
+    parameter = parameter or rows[0]["parameter"]
+    check_choice("parameter", parameter, dict.fromkeys(row["parameter"] for row in rows))
+    ax = new_axes(ax)
+    for index, method in enumerate(dict.fromkeys(row["method"] for row in rows)):
+        own = sorted(
+            (r["n"], r[measure], r[f"{measure}_mcse"])
+            for r in rows
+            if (r["method"], r["parameter"]) == (method, parameter)
+        )
+        n, value, error = np.array(own).T
+        if not np.isnan(value).all():
+            ax.errorbar(
+                n,
+                value,
+                1.96 * error,
+                capsize=3,
+                marker=MARKERS[index % len(MARKERS)],
+                **line_style(index, method),
+            )
+    if measure != "mse":
+        ax.axhline(level if measure == "coverage" else 0, color=GREY, linewidth=0.8)
+    ax.set_xscale("log")
+    ax.set_xticks(n, [f"{size:.0f}" for size in n])
+    ax.set_xticks([], minor=True)
+    return finish(ax, "n", f"{'MSE' if measure == 'mse' else measure} of {parameter}")
