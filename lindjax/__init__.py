@@ -5,7 +5,7 @@ import typing as _typing
 
 from lindjax._version import __version__ as __version__
 
-_SUBMODULES = ("datasets", "formulas", "generators", "interop", "objectives", "plot")
+_SUBMODULES = ("datasets", "formulas", "generators", "interop", "objectives", "plot", "schemes")
 
 if _typing.TYPE_CHECKING:
     from lindjax import datasets as datasets
@@ -14,6 +14,7 @@ if _typing.TYPE_CHECKING:
     from lindjax import interop as interop
     from lindjax import objectives as objectives
     from lindjax import plot as plot
+    from lindjax import schemes as schemes
     from lindjax._families import *  # noqa: F403
     from lindjax._public import *  # noqa: F403
 else:

@@ -2,6 +2,7 @@
 
 from lindjax._data.lifetimes import Lifetimes
 from lindjax._estimation.batches import fit_many
+from lindjax._estimation.bayes.method import Bayes
 from lindjax._estimation.pure import estimate
 from lindjax._families import *  # noqa: F403
 from lindjax._families.bivariate import BivariateGeneralizedLindley, generalized_lindley_sum
@@ -27,6 +28,7 @@ __all__ = [
     "COUNT_FAMILIES",
     "FAMILIES",
     "UNIT_FAMILIES",
+    "Bayes",
     "BivariateGeneralizedLindley",
     "Counts",
     "Distribution",

@@ -4,7 +4,15 @@ The constructions make a `Law` for `Family.definition`. The functions keep their
 tails, have two derivatives, and take JAX arrays. The rough estimates serve `Family.start`.
 """
 
-from lindjax._laws.constructions import CdfPower, OddsMap, Root, SurvivalPower, Transmutation, Unit
+from lindjax._laws.constructions import (
+    CdfPower,
+    Cure,
+    OddsMap,
+    Root,
+    SurvivalPower,
+    Transmutation,
+    Unit,
+)
 from lindjax._laws.count_laws import Discretised, PoissonMixture, ZeroInflated, ZeroTruncated
 from lindjax._laws.gamma_laws import (
     GammaChange,
@@ -45,6 +53,7 @@ from lindjax._numerics.normal import evaluate_skewed_normal, log_normal_tails
 
 __all__ = [
     "CdfPower",
+    "Cure",
     "Discretised",
     "GammaChange",
     "GammaGenerated",

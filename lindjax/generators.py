@@ -13,6 +13,7 @@ from collections.abc import Callable, Sequence
 from typing import Annotated, Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from lindjax._families.registry import resolve
@@ -24,6 +25,7 @@ from lindjax._laws.law import Law
 from lindjax._laws.ranges import Support, support_of
 
 __all__ = [
+    "cure",
     "discretised",
     "exponentiated",
     "gamma_generated",
@@ -84,6 +86,11 @@ def gamma_generated(base: _Base) -> type[Family]:
     return _generate("gamma_generated", base)
 
 
+def cure(base: _Base, mixture: bool = True) -> type[Family]:
+    """The share `cured` never fails: S = 1 - (1 - cured) G in a mixture, and else cured ** G."""
+    return _generate("cure" if mixture else "non_mixture_cure", base)
+
+
 def discretised(base: _Base) -> type[Family]:
     """The whole part of X: P(k) = G(k + 1) - G(k)."""
     return _generate("discretised", base)
@@ -109,10 +116,11 @@ def unit(base: _Base) -> type[Family]:
     return _generate("unit", base)
 
 
+_DENSITIES = "with a density, and no negative values"
 _BASES: dict[str, Callable[[Support], bool]] = {
     "on any support": lambda _: True,
     "on (0, inf)": lambda support: support == Support(),
-    "with a density, and no negative values": lambda support: not support.is_signed,
+    _DENSITIES: lambda support: not support.is_signed,
     "of counts": lambda support: support.is_discrete,
     "of counts that can be 0": lambda support: support.is_discrete and support.lower == 0,
 }
@@ -130,6 +138,11 @@ class _Recipe:
     seen: Callable[..., Array] = lambda x, *_: x
 
 
+def _of_failures(x: Array, cured: float) -> Array:
+    return x[(np.arange(len(x)) * (1 - cured)).astype(int)]
+
+
+_CURED = [(0.15,), (0.6,)]
 _PAIRS = [(1.0, 1.0), (2.0, 0.3), (1.0, 5.0)]
 _RECIPES = {
     "exponentiated": _Recipe(constructions.CdfPower, ("alpha",), [(1.0,), (4.0,)]),
@@ -152,18 +165,27 @@ _RECIPES = {
         constructions.Transmutation, ("alpha",), [(-0.6,), (0.6,)], Domain(-1.0, 1.0, closed=True)
     ),
     "gamma_generated": _Recipe(GammaGenerated, ("delta",), [(1.0,), (3.0,)]),
+    "cure": _Recipe(constructions.Cure, ("cured",), _CURED, _SHARE, _DENSITIES, _of_failures),
+    "non_mixture_cure": _Recipe(
+        functools.partial(constructions.Cure, mixture=False),
+        ("cured",),
+        _CURED,
+        Domain(0.0, 1.0),
+        _DENSITIES,
+        _of_failures,
+    ),
     "discretised": _Recipe(
         count_laws.Discretised,
         (),
         [()],
-        base="with a density, and no negative values",
+        base=_DENSITIES,
         seen=guesses.spread_counts,
     ),
     "poisson_mixture": _Recipe(
         count_laws.PoissonMixture,
         (),
         [()],
-        base="with a density, and no negative values",
+        base=_DENSITIES,
         seen=guesses.count_rates,
     ),
     "zero_truncated": _Recipe(
@@ -227,9 +249,10 @@ def _build(kind: str, base: type[Family]) -> type[Family]:
         **dict.fromkeys(names, recipe.domain),
         **dict(zip(base._fields, base._domains.values(), strict=True)),
     }
+    formula = globals().get(kind, cure).__doc__
     body: dict[str, Any] = {
         "__annotations__": {name: Annotated[Any, domain] for name, domain in domains.items()},
-        "__doc__": f"The {kind} generator applied to {base.__name__}: {globals()[kind].__doc__}",
+        "__doc__": f"The {kind} generator applied to {base.__name__}: {formula}",
         "__module__": __name__,
         "key": f"{kind}_{base.key}",
         "definition": definition,

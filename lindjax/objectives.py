@@ -85,9 +85,10 @@ def _ranked(method: str, law: Distribution, data: Lifetimes | ArrayLike) -> Arra
         weights = (
             None if sample.weights is None else jnp.broadcast_to(sample.weights, hazards.shape)
         )
-        law, sample = (
-            Exponential(1.0),
-            lifetimes.replaced(lifetimes.unchecked(hazards), weights=weights),
+        upper = jnp.where(sample.upper == jnp.inf, jnp.inf, hazards)
+        law = Exponential(1.0)
+        sample = lifetimes.replaced(
+            sample, lower=hazards, upper=upper, weights=weights, _signed=False
         )
     terms, constant = _terms(method, law, sample)
     return terms.sum(axis=-1) + constant
@@ -97,7 +98,7 @@ def _ranked(method: str, law: Distribution, data: Lifetimes | ArrayLike) -> Arra
 def _terms(method: str, law: Distribution, data: Lifetimes) -> tuple[Array, Any]:
     law, data = as_floats((law, data))
     data = lifetimes.signed(data) if support_of_law(law).is_signed else data
-    parts, constant = methods.METHODS[method](data)
+    parts, constant, _ = methods.METHODS[method](data)
     filler = lax.stop_gradient(interior_point(law, data.lower))
     terms = methods.total_of_terms(law, methods.with_safe_padding(parts, filler))
     if method == "mle":

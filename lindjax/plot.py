@@ -7,6 +7,7 @@ one fit, a list of them or a comparison will do.
 from lindjax._plots.counts import rootogram
 from lindjax._plots.fits import cdf, histogram, pp, profile, qq, survival, ttt
 from lindjax._plots.laws import curves, shape_surface
+from lindjax._plots.regression import residuals
 from lindjax._plots.studies import study
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "pp",
     "profile",
     "qq",
+    "residuals",
     "rootogram",
     "shape_surface",
     "study",

@@ -28,6 +28,8 @@ class Coding:
     specification: Any
     columns: Mapping[str, Column]  # as they were fitted
     by_position: tuple[str, ...] | None  # what the columns of a plain array stand for
+    formula: str | None = None  # and `intercept`, as the user gave them
+    intercept: bool = True
     names: list[str] = field(default_factory=list)
     probe: Any = None
 
@@ -256,9 +258,15 @@ def build(covariates: Any, formula: str | None, intercept: bool) -> tuple[Coding
     columns = {
         name: _as_fitted(_checked(replace(x, values=x.values.copy()))) for name, x in read.items()
     }
-    coding = Coding(terms, columns, tuple(names) if is_array or formula is None else None)
+    coding = Coding(
+        terms, columns, tuple(names) if is_array or formula is None else None, formula, intercept
+    )
     matrix, specification = coding._materialise(columns, rows=len(raw[0][1]) if raw else 0)
     found = list(specification.column_names)
     return replace(
         coding, specification=specification, names=found, probe=matrix[:_PROBE].copy()
     ), matrix
+
+
+def names_in(covariates: Any) -> list[str]:
+    return [name for name, _ in _raw_columns(covariates)[0]]

@@ -1,6 +1,6 @@
 """Observed lifetimes: exact or censored, with delayed entry and frequency weights."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Self
 
 import jax
@@ -8,8 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lindjax._data import columns
+from lindjax._data import columns, plans
 from lindjax._data.columns import DataError
+from lindjax._data.plans import Plan
 from lindjax._numerics.arrays import is_traced, namespace, sort_non_negative
 from lindjax._numerics.frozen import Frozen
 
@@ -32,13 +33,14 @@ class Lifetimes(Frozen):
     """
 
     _fields = ("lower", "upper", "weights", "entry")
-    _static = ("_censoring", "_signed")
+    _static = ("_censoring", "_signed", "_plan")
     lower: Any
     upper: Any
     weights: Any
     entry: Any
     _censoring: int
     _signed: bool
+    _plan: Plan | None
 
     def __init__(
         self,
@@ -76,6 +78,40 @@ class Lifetimes(Frozen):
         data._fill(lower, _matching("upper", upper, lower), weights, entry, ANY_CENSORING, signed)
         return data
 
+    @classmethod
+    def progressive(
+        cls, times: ArrayLike, removals: Sequence[int], n: int | None = None
+    ) -> "Lifetimes":
+        """The failure times in order, and the survivors withdrawn at each. `n` is only checked."""
+        return cls.under(plans.Progressive(plans.wholes("removals", removals, 0)), times, n)
+
+    @classmethod
+    def records(cls, values: ArrayLike, which: str = "upper") -> "Lifetimes":
+        """The "upper" or "lower" records of a sequence, in order and with its first value."""
+        return cls.under(plans.Records(None, which), values)
+
+    @classmethod
+    def ranked_sets(cls, values: ArrayLike, ranks: Sequence[int], set_size: int) -> "Lifetimes":
+        """Values of which each had this rank, from 1, in a set of its own."""
+        plan = plans.RankedSets(
+            plans.whole("set_size", set_size, 1), plans.wholes("ranks", ranks, 1)
+        )
+        return cls.under(plan, values)
+
+    @classmethod
+    def under(cls, scheme: Plan, values: ArrayLike, n: int | None = None) -> "Lifetimes":
+        """What was observed under any of `lindjax.schemes`: a test's failure times in order.
+
+        A hybrid test needs `n`, the number of units. A plan's removals are those that were planned.
+        """
+        if not isinstance(scheme, Plan):
+            raise TypeError(f"the scheme must come from lindjax.schemes, got {scheme!r}")
+        observed = as_values("values", values)
+        if observed.size and not is_traced(observed):
+            cls(observed.ravel())
+        plan, values = plans.completed(scheme, observed, n)
+        return laid_out(plan, values)
+
     def _pair_up(self, **given: Any) -> None:
         """The labels stay beside the pytree, to be held against those of any covariates."""
         labels = {name: columns.labels_of(values) for name, values in given.items()}
@@ -86,7 +122,7 @@ class Lifetimes(Frozen):
     ) -> None:
         weights = None if weights is None else _matching("weights", weights, lower)
         entry = None if entry is None else _matching("entry", entry, lower)
-        values = lower, upper, weights, entry, censoring, bool(signed)
+        values = lower, upper, weights, entry, censoring, bool(signed), None
         self.__dict__.update(zip(self._fields + self._static, values, strict=True))
         if lower.ndim == 1 and not is_traced(self):
             check(on_host(self))
@@ -131,11 +167,20 @@ def unchecked(data: Any) -> Lifetimes:
     if isinstance(getattr(data, "data", None), Lifetimes):  # what `read` returns
         return data.data
     time = as_values("time", data)
-    return Lifetimes._unchecked(time, time, None, None, EXACT, False)
+    return Lifetimes._unchecked(time, time, None, None, EXACT, False, None)
 
 
 def replaced(data: Lifetimes, **changes: Any) -> Lifetimes:
     return Lifetimes._unchecked(*{**data._shown(), **changes}.values())
+
+
+def mapped(data: Lifetimes, rising: Callable[[Any], Any]) -> Lifetimes:
+    """After an increasing map of the values onto (0, inf)."""
+    ends = {name: getattr(data, name) for name in ("lower", "upper", "entry")}
+    changed = {
+        name: np.where(x == np.inf, x, rising(x)) for name, x in ends.items() if x is not None
+    }
+    return replaced(data, **changed, _signed=False)
 
 
 def censored_at(x: Any, limit: Any) -> Lifetimes:
@@ -144,6 +189,20 @@ def censored_at(x: Any, limit: Any) -> Lifetimes:
     return replaced(
         unchecked(x), lower=np.minimum(x, limit), upper=upper, _censoring=RIGHT_CENSORED
     )
+
+
+def laid_out(plan: Plan, values: Any) -> Lifetimes:
+    time, event, weights = plan.rows(values)
+    data = replaced(unchecked(time), weights=weights, _plan=plan)
+    if event is None:
+        return data
+    upper = namespace(time).where(event == 1, time, np.inf).astype(time.dtype)
+    return replaced(data, upper=upper, _censoring=RIGHT_CENSORED)
+
+
+def is_independent(data: Lifetimes) -> bool:
+    """Whether the likelihood is that of its rows alone, as it is not for records or ranked sets."""
+    return data._plan is None or data._plan.is_a_test
 
 
 def open_end(data: Lifetimes) -> float:
@@ -181,7 +240,13 @@ def on_host(data: Lifetimes) -> Lifetimes:
         if not other.any():
             censoring = RIGHT_CENSORED if right.any() else EXACT
     return Lifetimes._unchecked(
-        lower, lower if censoring == EXACT else upper, weights, entry, censoring, data._signed
+        lower,
+        lower if censoring == EXACT else upper,
+        weights,
+        entry,
+        censoring,
+        data._signed,
+        data._plan,
     )
 
 
@@ -254,7 +319,12 @@ def is_usable(data: Lifetimes) -> Any:
 
 
 def is_plain(data: Lifetimes) -> bool:
-    return data._censoring == EXACT and data.weights is None and data.entry is None
+    return (
+        data._censoring == EXACT
+        and data.weights is None
+        and data.entry is None
+        and data._plan is None
+    )
 
 
 def is_plainly_valid(data: Lifetimes) -> bool:
@@ -295,6 +365,7 @@ def counts(data: Lifetimes) -> dict[str, float]:
 
 def describe(data: Lifetimes) -> str:
     parts = [f"{n:.12g} {kind}" for kind, n in counts(data).items() if n and kind != "exact"]
+    parts += [] if data._plan is None else [f"under {data._plan!r}"]
     return ", ".join([f"n = {weights_of(data).sum():.12g}", *(parts or ["none censored"])])
 
 
@@ -324,6 +395,7 @@ def stack(samples: Sequence[Lifetimes]) -> Lifetimes:
         else padded([s.entry for s in samples], open_end(samples[0])),
         max(s._censoring for s in samples),
         is_signed,
+        None,
     )
 
 
@@ -375,3 +447,15 @@ def sorted_if_plain(data: Lifetimes) -> Lifetimes:
         return data
     x = sort_non_negative(data.lower)
     return replaced(data, lower=x, upper=x)
+
+
+def written_out(data: Lifetimes) -> Lifetimes:
+    """Exact values on the host, with whole weights turned into copies, and padded at weight 0."""
+    if data.weights is None or not data.weights.max() > 1:
+        return data
+    counts = data.weights.astype(int)
+    totals = counts.sum(axis=-1, keepdims=True)
+    filled = np.arange(totals.max()) < totals
+    x = np.zeros(filled.shape)
+    x[filled] = data.lower.ravel().repeat(counts.ravel())
+    return replaced(data, lower=x, upper=x, weights=filled.astype(float))

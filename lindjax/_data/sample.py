@@ -33,7 +33,7 @@ def stand_in(sample: Sample, size: int) -> Sample | None:
     """About `size` weighted rows that stand in for a larger sample during a search."""
     times, weights = sample.times, lifetimes.weights_of(sample.times)
     used = np.flatnonzero(weights)
-    if len(used) <= size:
+    if len(used) <= size or not lifetimes.is_independent(times):
         return None
     if sample.beside is not None:
         return _random_rows(sample, used, size)

@@ -14,7 +14,7 @@ def tallied(batch: Lifetimes) -> Lifetimes:
     A sample's table does not depend on the others, and keeps any bad value.
     """
     x, weights = batch.lower, batch.weights
-    if batch.entry is not None or not (weights is None or weights.min() >= 0):
+    if batch.entry is not None or batch._plan or not (weights is None or weights.min() >= 0):
         return batch
     if batch._censoring == EXACT:
         x, weights = _distinct(x, weights)

@@ -1,16 +1,19 @@
 """Fitting many samples at once."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from lindjax._choices import check_choice
 from lindjax._data import lifetimes
 from lindjax._data.lifetimes import Lifetimes
 from lindjax._data.sample import Sample
 from lindjax._data.slips import pointing_to_lifetimes
 from lindjax._estimation import methods
+from lindjax._estimation.bayes import losses
+from lindjax._estimation.bayes.method import Bayes, Integrator, Summaries
 from lindjax._estimation.estimator import Estimates, Estimator, concatenate, prepare
 from lindjax._estimation.models import Model
 from lindjax._families.registry import resolve
@@ -23,6 +26,8 @@ from lindjax._solver.status import STATUS_NAMES
 if TYPE_CHECKING:
     import pandas as pd
 
+Results = TypeVar("Results", Estimates, Summaries)
+
 _SMALLEST_SHARE = 256  # samples that are worth a thread of their own
 
 
@@ -31,13 +36,25 @@ class ManyFits:
     """NumPy arrays with one entry for each sample.
 
     `status` holds "converged", "boundary", "unbounded", "failed" or "invalid". Standard errors come
-    from the observed information, so they are NaN for methods other than the MLE.
+    from the observed information, so they are NaN for methods other than the MLE. For `Bayes` they
+    are posterior standard deviations, and "failed" means that an integral did not pass its check.
     """
 
     params: dict[str, np.ndarray]
     stderr: dict[str, np.ndarray]
     objective: np.ndarray
     status: np.ndarray
+    _intervals: np.ndarray | None = None
+
+    def credible_interval(
+        self, kind: str = "equal_tailed"
+    ) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """For `Bayes`, the ends of the "equal_tailed" or "hpd" intervals at its level."""
+        check_choice("kind of interval", kind, losses.KINDS)
+        if self._intervals is None:
+            raise ValueError("credible intervals need method=lindjax.Bayes()")
+        ends = self._intervals[:, :, losses.KINDS.index(kind)]
+        return {name: (ends[:, j, 0], ends[:, j, 1]) for j, name in enumerate(self.params)}
 
     def __len__(self) -> int:
         return len(self.status)
@@ -63,7 +80,7 @@ class ManyFits:
 def fit_many(
     family: type[Family] | str,
     samples: Any,
-    method: str = "mle",
+    method: str | Bayes = "mle",
     *,
     fixed: Mapping[str, float] | None = None,
     start: Any = None,
@@ -76,7 +93,7 @@ def fit_many(
     Args:
         family: a class such as `lindjax.Weibull`, or its key.
         samples: the rows of a 2-D array or `Lifetimes`, or a list of samples of any lengths.
-        method, fixed, optimizer: as for `fit`.
+        method, fixed, optimizer: as for `fit`. The method may also be a `Bayes`.
         start: replaces the family's own starts. A value may be an array, with one for each sample.
         thorough: give each sample the wide search of `fit`, at tens of times the cost.
         progress: whether to show a progress bar; by default, only on a long run.
@@ -87,23 +104,47 @@ def fit_many(
         >>> many.params["rate"].round(6).tolist(), many.status.tolist()
         ([0.5, 0.2, nan], ['converged', 'converged', 'invalid'])
     """
-    estimator = Estimator.checked(Model(resolve(family)), method, fixed, start, optimizer, thorough)
-    groups = _batches(samples)
+    plain = "mle" if isinstance(method, Bayes) else method
+    estimator = Estimator.checked(Model(resolve(family)), plain, fixed, start, optimizer, thorough)
+    groups, names = _batches(samples), estimator.model.names
     for _, batch in groups:
-        methods.check_method(method, batch)
-    results = fit_batches(estimator, groups, progress)
-    names = estimator.model.names
-    return ManyFits(
-        dict(zip(names, results.params.T, strict=True)),
-        dict(zip(names, results.stderr.T, strict=True)),
-        results.objective,
-        np.array(STATUS_NAMES).take(results.status),
+        methods.check_method(plain, batch, estimator.model.support.is_discrete)
+
+    def as_fits(
+        params: np.ndarray,
+        stderr: np.ndarray,
+        objective: np.ndarray,
+        status: np.ndarray,
+        *more: np.ndarray,
+    ) -> ManyFits:
+        columns = (dict(zip(names, x.T, strict=True)) for x in (params, stderr))
+        return ManyFits(*columns, objective, np.array(STATUS_NAMES).take(status), *more)  # type: ignore[arg-type, call-arg]
+
+    if isinstance(method, Bayes):
+        integrator = Integrator.checked(estimator, method)
+        found = _in_pieces(
+            estimator, groups, progress, lambda _, batch, device: integrator.run(batch, device)
+        )
+        return as_fits(
+            *found[:2], np.full(len(found.status), np.nan), found.status, found.intervals
+        )
+    total = sum(len(rows) for rows, _ in groups)
+    prepare([estimator], Sample(groups[0][1]).take(0))
+    results = _in_pieces(
+        estimator,
+        groups,
+        progress,
+        lambda rows, *where: estimator.for_samples(rows, total).run(*where),
     )
+    return as_fits(results.params, results.stderr, results.objective, results.status)
 
 
-def fit_batches(
-    estimator: Estimator, groups: list[tuple[np.ndarray, Lifetimes]], progress: bool | None
-) -> Estimates:
+def _in_pieces(
+    estimator: Estimator,
+    groups: list[tuple[np.ndarray, Lifetimes]],
+    progress: bool | None,
+    fit: Callable[[np.ndarray, Sample, Device], Results],
+) -> Results:
     total = sum(len(rows) for rows, _ in groups)
     pieces = []
     for rows, batch in groups:
@@ -116,19 +157,18 @@ def fit_batches(
             for i in range(0, len(rows), size)
         ]
 
-    def run(piece: tuple[np.ndarray, Lifetimes], device: Device) -> Estimates:
-        return estimator.for_samples(piece[0], total).run(Sample(piece[1]), device)
+    def run(piece: tuple[np.ndarray, Lifetimes], device: Device) -> Results:
+        return fit(piece[0], Sample(piece[1]), device)
 
-    finished = []
+    finished: list[Results] = []
     with progress_bar(total, progress) as advance:
-        prepare([estimator], Sample(pieces[0][1]).take(0))
         for results in map_over_devices(run, pieces):
             finished.append(results)
             advance(len(results.status))
     if len(groups) == 1:
         return concatenate(finished)
     order = np.argsort(np.concatenate([rows for rows, _ in pieces]), kind="stable")
-    return Estimates(*(column[order] for column in concatenate(finished)))
+    return type(finished[0])(*(column[order] for column in concatenate(finished)))
 
 
 def _batches(samples: Any) -> list[tuple[np.ndarray, Lifetimes]]:
@@ -146,6 +186,11 @@ def _batches(samples: Any) -> list[tuple[np.ndarray, Lifetimes]]:
     each = [lifetimes.on_host(lifetimes.unchecked(sample)) for sample in samples]
     if any(sample.lower.ndim != 1 for sample in each):
         raise ValueError("each sample in the list must be one-dimensional")
-    classes = np.array([len(sample).bit_length() for sample in each])
-    members = [np.flatnonzero(classes == size) for size in np.unique(classes)]
-    return [(rows, lifetimes.stack([each[i] for i in rows])) for rows in members]
+    members: dict[tuple[int, Any], list[int]] = {}
+    for i, sample in enumerate(each):
+        plan = None if lifetimes.is_independent(sample) else sample._plan
+        members.setdefault((len(sample).bit_length(), plan), []).append(i)
+    return [
+        (np.array(rows), lifetimes.replaced(lifetimes.stack([each[i] for i in rows]), _plan=plan))
+        for (_, plan), rows in members.items()
+    ]

@@ -12,7 +12,7 @@ from jax import Array
 from lindjax._data import lifetimes
 from lindjax._data.lifetimes import Lifetimes
 from lindjax._data.sample import Sample
-from lindjax._estimation import methods, optimizers, starts
+from lindjax._estimation import cox_snell, methods, moment_equations, optimizers, starts
 from lindjax._estimation.models import Model
 from lindjax._laws.family import check_total, notice_changed_formulas
 from lindjax._laws.parameters import as_parameter
@@ -65,6 +65,11 @@ class Estimator:
     ) -> "Estimator":
         family = model.family
         methods.check_method(method, None, model.support.is_discrete)
+        if method == "corrected_mle" and not model.support.is_fixed:
+            raise ValueError(
+                f"the support of {family.key} moves with its parameters, so 'corrected_mle' does "
+                "not apply"
+            )
         optimizers.check_optimizer(optimizer)
         model.hold(fixed)
         values = {name: as_parameter(name, value) for name, value in (fixed or {}).items()}
@@ -95,17 +100,22 @@ class Estimator:
             return np.zeros_like(zeros)
         return zeros
 
+    def extents(self, batch: Lifetimes) -> np.ndarray:
+        if self.model.has_moving_wall:
+            return np.stack(lifetimes.extent_of(batch), axis=-1)
+        return np.ones((len(batch.lower), 2))
+
     def load(self, batch: Sample, device: Device = None) -> Landscape:
         times, model = batch.times, self.model
-        extent, has_zero = np.ones((len(times.lower), 2)), None
-        if model.has_moving_wall:
-            extent = np.stack(lifetimes.extent_of(times), axis=-1)
-        elif not (times._signed or times.upper.min() > 0):
+        extent, has_zero = self.extents(times), None
+        if not (model.has_moving_wall or times._signed or times.upper.min() > 0):
             has_zero = lifetimes.exact_zeros(times).any(axis=-1)
         with np.errstate(all="ignore"):
-            parts, constant = model.objective(self.method, batch)
+            parts, constant, unit = model.objective(self.method, batch, self.held)
         device = device or working_devices()[0]
-        return Landscape(model, parts, extent, device, constant, model.matrix(batch), has_zero)
+        return Landscape(
+            model, parts, extent, device, constant, model.matrix(batch), has_zero, unit
+        )
 
     def points_at(self, landscape: Landscape, params: Mapping[str, Any]) -> np.ndarray:
         """One start for each sample, from parameter values."""
@@ -127,7 +137,7 @@ class Estimator:
 
     def _descend(self, batch: Sample, landscape: Landscape, points: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
-            parts = self.model.objective(self.method, batch).parts
+            parts = self.model.objective(self.method, batch, self.held).parts
             fillers = starts.sketch(batch.times, self.model.support)[:, starts.SKETCH_SIZE // 2]
         parts = jax.tree.map(lambda x: np.broadcast_to(x, (len(fillers), x.shape[-1])), parts)
         others = self.held, landscape.context, parts, fillers
@@ -165,7 +175,7 @@ class Estimator:
             return found
 
         batch = batch if len(rows) == shape[0] else batch.take(rows)
-        if self.method != "mle":
+        if self.method not in methods.LIKELIHOODS:
             batch = Sample(lifetimes.sorted_if_plain(batch.times))
         landscape, hard = self.load(batch, device), np.arange(len(rows))
         points = self.for_samples(rows, shape[0]).starting_points(batch, landscape)
@@ -177,7 +187,30 @@ class Estimator:
             some = hard[first : first + _THOROUGH_SAMPLES]
             attempts = search.search_widely(landscape, some, points[:, some], self.held)
             self._record(found, rows, landscape, attempts)
+        if self.method == "corrected_mle":
+            self._correct(
+                found, np.broadcast_to(lifetimes.weights_of(times).sum(axis=-1), shape[0]), device
+            )
         return found
+
+    def _correct(self, found: Estimates, sizes: np.ndarray, device: Device) -> None:
+        rows = np.flatnonzero(found.status == Status.CONVERGED)
+        found.params[rows], doubts = cox_snell.correct_rows(
+            self.model.family, self.held, found.params[rows], sizes[rows], device
+        )
+        rows = rows[doubts != cox_snell.TRUSTED]
+        found.params[rows], found.cov[rows], found.objective[rows], found.status[rows] = (
+            np.nan,
+            np.nan,
+            np.nan,
+            Status.FAILED,
+        )
+
+    def judged(self, attempts: Attempts) -> Attempts:
+        """Without those that the method cannot accept."""
+        if self.method != "moments":
+            return attempts
+        return attempts._replace(descent=moment_equations.only_roots(attempts.descent))
 
     def for_samples(self, rows: np.ndarray, total: int) -> "Estimator":
         """For some samples of a batch, each of which may have a start of its own."""
@@ -190,13 +223,13 @@ class Estimator:
     def _record(
         self, into: Estimates, rows: np.ndarray, landscape: Landscape, attempts: Attempts
     ) -> None:
-        best, status, found = search.best_of(landscape, attempts)
+        best, status, found = search.best_of(landscape, self.judged(attempts))
         samples = best.sample.astype(int)
-        rows, objective = rows[samples], best.descent.best.value + landscape.constant[samples]
+        rows, objective = rows[samples], landscape.reported(best)
         into.status[rows] = status
         into.params[rows] = np.where(found, landscape.values(best), np.nan).T
         into.objective[rows] = np.where(found, objective, np.nan)
-        if self.method == "mle":
+        if self.method in methods.LIKELIHOODS:
             into.cov[rows] = np.where(found, curvature.covariance(self.model, best), np.nan).T
 
 
@@ -205,10 +238,11 @@ def _accepts_zero(model: Model, method: str, held: Array, values: Array) -> Arra
     return model.accepts_zero(method, held, values)
 
 
-def concatenate(pieces: Sequence[Estimates]) -> Estimates:
+def concatenate(pieces: Sequence[Any]) -> Any:
+    """Named tuples of arrays, along their first axis."""
     if len(pieces) == 1:
         return pieces[0]
-    return Estimates(*(np.concatenate(columns) for columns in zip(*pieces, strict=True)))
+    return type(pieces[0])(*(np.concatenate(columns) for columns in zip(*pieces, strict=True)))
 
 
 @remembered

@@ -11,23 +11,27 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lindjax._choices import choose
+from lindjax._choices import check_choice
 from lindjax._data.lifetimes import (
     ANY_CENSORING,
     EXACT,
+    RIGHT_CENSORED,
     Lifetimes,
+    is_independent,
     on_host,
     open_end,
     replaced,
     sort_by,
     weights_of,
+    written_out,
 )
 from lindjax._data.slips import TO_LIFETIMES
+from lindjax._estimation import moment_equations
 from lindjax._laws.functions import near_zero
-from lindjax._laws.law import Law, evaluate_anywhere
+from lindjax._laws.law import Law, evaluate_anywhere, locate
 from lindjax._laws.supports import is_half_line
 from lindjax._numerics.arrays import is_traced, namespace
-from lindjax._numerics.logspace import Tails, log_between
+from lindjax._numerics.logspace import Tails, log_between, tails_from_logit
 
 Parts = dict[str, tuple[Any, ...]]  # a term's name -> its weights, then its arguments
 
@@ -35,6 +39,7 @@ Parts = dict[str, tuple[Any, ...]]  # a term's name -> its weights, then its arg
 class Objective(NamedTuple):
     parts: Parts
     constant: Any
+    unit: Any = 1.0  # the sum is of moderate size, and is reported in this unit
 
 
 def _is_lifetime(law: Law) -> bool:
@@ -67,6 +72,10 @@ def _tail_weights(law: Law, x: Array, on_lower: Array, on_upper: Array, on_cdf: 
     )
 
 
+def _quantile_miss(law: Law, x: Array, logit: Array) -> Array:
+    return (locate(law, tails_from_logit(logit)) - x) ** 2
+
+
 TERMS: dict[str, Callable[..., Array]] = {
     "density": _density,
     "checked": lambda law, x: -law._log_prob(x),  # the density at values known to be in the support
@@ -75,6 +84,8 @@ TERMS: dict[str, Callable[..., Array]] = {
     "between": _between,
     "squares": _squares,
     "tails": _tail_weights,
+    "quantile": _quantile_miss,
+    "moments": moment_equations.miss,
     "pair": lambda law, x, partner: -law._pair_log_prob(x, partner),
 }
 
@@ -121,6 +132,11 @@ def _likelihood(data: Lifetimes) -> Objective:
         parts["between"] = (xp.where((lower < upper) & (upper < xp.inf), weights, 0), start, upper)
     if data.entry is not None:
         parts["entry"] = (xp.where(data.entry > open_end(data), weights, 0), data.entry)
+    if data._plan is not None and not data._plan.is_a_test:
+        factors = (
+            xp.asarray(x, lower.dtype) for x in (*data._plan.tail_weights(), np.zeros(len(data)))
+        )
+        parts["tails"] = (weights, _off_zero(lower, data), *factors)
     return Objective(parts, 0.0)
 
 
@@ -147,7 +163,7 @@ def _even_squares(data: Lifetimes, offset: float) -> Objective:
 
 
 def _cramer_von_mises(data: Lifetimes) -> Objective:
-    parts, spread = _even_squares(data, 0.5)
+    parts, spread, _ = _even_squares(data, 0.5)
     return Objective(parts, spread + 1 / (12 * weights_of(data).sum(axis=-1)))
 
 
@@ -176,8 +192,10 @@ def _anderson_darling(data: Lifetimes, right_tail: bool) -> Objective:
 
 
 def _spacings(data: Lifetimes) -> Objective:
-    xp = namespace(data)
-    x, weights, _, _ = _rank(data)
+    xp, failures = namespace(data), data
+    if data._censoring != EXACT:
+        failures = replaced(data, weights=xp.where(data.upper == xp.inf, 0, weights_of(data)))
+    x, weights, _, _ = _rank(failures)
     edge = xp.ones_like(x[..., :1])
     start, end = (
         xp.concatenate([open_end(data) * edge, x], axis=-1),
@@ -196,7 +214,22 @@ def _spacings(data: Lifetimes) -> Objective:
     slivers = (weights != 0) & (gaps == 0) & (width > 0)
     points = _off_zero(xp.concatenate([x, x[..., -1:]], axis=-1), data)
     parts: Parts = {"between": (gaps, start, end), "density": (weights - gaps, points)}
+    if data._censoring != EXACT:
+        columns = _likelihood(data).parts["survival"]
+        parts["survival"] = tuple(xp.concatenate([each, 0 * edge], axis=-1) for each in columns)
     return Objective(parts, -xp.log(xp.where(slivers, width, 1)).sum(axis=-1))
+
+
+def _percentiles(data: Lifetimes) -> Objective:
+    """The sum of (x - Q(i / (n + 1))) ** 2. Each copy of a value has a level of its own."""
+    xp = namespace(data)
+    x, weights, before, n = _rank(written_out(data) if xp is np else data)
+    mean = (weights * x).sum(axis=-1, keepdims=True) / n
+    variance = (weights * (x - mean) ** 2).sum(axis=-1, keepdims=True) / n
+    variance = xp.where(variance > 0, variance, xp.where(mean == 0, 1, mean * mean))
+    weights = xp.where((weights == 0) | (weights == 1), weights / variance, xp.nan)
+    logit = xp.where(weights == 0, 0, xp.log((before + 1) / xp.maximum(n - before, 1)))
+    return Objective({"quantile": (weights, x, logit)}, 0.0, variance[..., 0])
 
 
 METHODS: dict[str, Callable[[Lifetimes], Objective]] = {
@@ -207,25 +240,48 @@ METHODS: dict[str, Callable[[Lifetimes], Objective]] = {
     "cvm": _cramer_von_mises,
     "ad": lambda data: _anderson_darling(data, right_tail=False),
     "rad": lambda data: _anderson_darling(data, right_tail=True),
+    "percentile": _percentiles,
+    "corrected_mle": _likelihood,
 }
+LIKELIHOODS = ("mle", "corrected_mle")
+NAMES = (*METHODS, "moments")
+
+
+def objective(method: str, data: Lifetimes, free: int) -> Objective:
+    if method == "moments":
+        return Objective({"moments": moment_equations.columns(data, free)}, 0.0)
+    return METHODS[method](data)
 
 
 def check_method(method: str, data: Lifetimes | None = None, is_discrete: bool = False) -> None:
+    if type(method).__name__ == "Bayes":
+        raise TypeError("Bayes is a method of fit_many and simulate; for one sample, use posterior")
     if not isinstance(method, str):
         raise TypeError(f"method must be a name such as 'mle'. For censored data, {TO_LIFETIMES}")
-    choose("method", method, METHODS)
-    if is_discrete and method != "mle":
+    check_choice("method", method, NAMES)
+    if is_discrete and method not in (*LIKELIHOODS, "moments"):
         raise ValueError(
             f"the method {method!r} rests on the ranks of a continuous law, so it cannot fit "
             "counts; use 'mle'"
         )
+    if data is None:
+        return
+    if is_discrete and data._plan is not None:
+        raise ValueError(f"{data._plan!r} is a scheme for continuous laws, whose values never tie")
+    if method != "mle" and not is_independent(data):
+        raise ValueError(f"the method {method!r} cannot use {data._plan!r}; use 'mle'")
+    allowed = (EXACT, RIGHT_CENSORED) if method == "mps" else (EXACT,)
+    if method != "mle" and (data._censoring not in allowed or data.entry is not None):
+        what = "left or interval censoring," if method == "mps" else "censored data"
+        raise ValueError(f"the method {method!r} cannot use {what} or delayed entry; use 'mle'")
     if (
-        data is not None
-        and method != "mle"
-        and (data._censoring != EXACT or data.entry is not None)
+        method == "percentile"
+        and data.weights is not None
+        and not is_traced(data)
+        and np.any(data.weights % 1 > 0)
     ):
         raise ValueError(
-            f"the method {method!r} cannot use censored data or delayed entry; use 'mle'"
+            "the method 'percentile' needs whole weights, since each copy has its own rank"
         )
 
 
@@ -234,5 +290,5 @@ def for_method(method: str, data: Lifetimes, is_discrete: bool) -> Lifetimes:
     check_method(method, None, is_discrete)
     if method != "mle" and not is_traced(data):
         data = replaced(data, _censoring=on_host(data)._censoring)
-    check_method(method, data)
+    check_method(method, data, is_discrete)
     return data

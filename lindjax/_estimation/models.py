@@ -24,7 +24,7 @@ from lindjax._laws.domains import Domain
 from lindjax._laws.parameters import Parametric
 from lindjax._laws.ranges import Support, support_of
 from lindjax._runtime.devices import Device
-from lindjax._solver.attempts import Attempts
+from lindjax._runtime.scope import float64
 from lindjax._solver.problem import Vector
 
 
@@ -34,6 +34,7 @@ class Model:
 
     family: type[Parametric]
     values_in_row: ClassVar[int] = 1
+    has_derivatives: ClassVar[bool] = True
 
     @property
     def domains(self) -> Mapping[str, Domain]:
@@ -125,10 +126,6 @@ class Model:
         """A move of the coordinates as seen by each parameter, in units that make 1 a long way."""
         return move
 
-    def separated(self, best: Attempts, sample: Sample) -> str | None:
-        """Why the data let a coefficient run away, if they do."""
-        return None
-
     def holding(self, name: str) -> "Model":
         """The same model, in coordinates of which `name` has one to itself."""
         return self
@@ -140,6 +137,11 @@ class Model:
     def law_of(self, values: Vector, rows: Any) -> Any:
         """The law that users see, from the parameters and any coded rows of covariates."""
         return self.family._unchecked(*(values[j] for j in range(self.own)))
+
+    @property
+    def reference(self) -> np.ndarray | None:
+        """The coded row to which `Fit.distribution` belongs, if it needs one."""
+        return None
 
     def code(self, table: Any) -> np.ndarray:
         raise ValueError("this fit has no covariates; its law is `distribution`")
@@ -153,7 +155,14 @@ class Model:
 
     def standardised(self, params: np.ndarray, batch: Sample) -> tuple[Any, Lifetimes]:
         """A law for each sample, and values that would all follow it if the model were right."""
-        return self.law_of(params.T[..., None], None), batch.times
+        law, times = self.law_of(params.T[..., None], None), batch.times
+        if times._plan is None or times._plan.is_a_test:
+            return law, times
+        with float64():
+            tails = law.log_cdf(times.lower), law.log_survival_function(times.lower)
+            return Exponential(1.0), lifetimes.unchecked(
+                times._plan.independent(jax.device_get(tails))
+            )
 
     def total(self, point: Array, held: Vector, extent: Vector, parts: Parts, matrix: Any) -> Array:
         """The solver's sum once more, as plain JAX for whatever must differentiate through it."""
@@ -162,11 +171,12 @@ class Model:
             local.append(matrix[:, first:stop] @ point[self.own + first : self.own + stop])
         return self.term(local, held, extent, parts).sum()
 
-    def objective(self, method: str, batch: Sample) -> Objective:
-        parts, constant = methods.METHODS[method](batch.times)
+    def objective(self, method: str, batch: Sample, held: Sequence[bool] | np.ndarray) -> Objective:
+        found = methods.objective(method, batch.times, len(held) - int(np.sum(held)))
+        parts = found.parts
         if self.support.is_fixed and not self.support.holds_lifetimes and not self.widths:
             parts = {"checked" if name == "density" else name: x for name, x in parts.items()}
-        return Objective(parts, constant)
+        return found._replace(parts=parts)
 
     def matrix(self, batch: Sample) -> np.ndarray | None:
         """The columns of the linear predictors."""
@@ -181,8 +191,8 @@ class Model:
         """Whether the density at 0 is finite and positive, judged at two unremarkable points."""
         family, size = self.family, self.own
         moves = any(domain.endpoint for domain in family._domains.values())
-        if method == "ad" or moves:
-            return jnp.asarray(moves)
+        if method in ("ad", "moments", "percentile") or moves:
+            return jnp.asarray(moves or method != "ad")
 
         def is_regular(level: Array) -> Array:
             trial = level * (1 + jnp.arange(size, dtype=values.dtype) / 7)
@@ -205,7 +215,7 @@ class PairModel(Model):
 
     values_in_row = 2
 
-    def objective(self, method: str, batch: Sample) -> Objective:
+    def objective(self, method: str, batch: Sample, held: Sequence[bool] | np.ndarray) -> Objective:
         weights = lifetimes.weights_of(batch.times)
         return Objective({"pair": (weights, batch.times.lower, batch.beside[..., 0])}, 0.0)
 

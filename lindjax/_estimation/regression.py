@@ -1,8 +1,9 @@
 """The model in which a row's law depends on its covariates."""
 
-import math
-from collections.abc import Mapping
+import itertools
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
 from typing import Any
 
 import jax
@@ -10,170 +11,229 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lindjax._data import covariates, lifetimes
-from lindjax._data.basis import Basis, constant_combination
+from lindjax._data import lifetimes
 from lindjax._data.lifetimes import Lifetimes
 from lindjax._data.sample import Sample
-from lindjax._estimation import starts
+from lindjax._estimation import methods, regression_starts, starts, streams
+from lindjax._estimation.methods import Objective, Parts
 from lindjax._estimation.models import Model
+from lindjax._estimation.predictors import TIME, Predictors, Shares
+from lindjax._families.lifetimes.exponential import Exponential
 from lindjax._laws import domains
+from lindjax._laws.by_mean import MEAN, ByMean
 from lindjax._laws.constructions import Stretch
 from lindjax._laws.domains import Domain
-from lindjax._numerics.arrays import namespace
+from lindjax._laws.law import Law, locate
+from lindjax._numerics.arrays import is_traced, namespace
+from lindjax._numerics.logspace import log1mexp
 from lindjax._runtime.devices import Device
 from lindjax._runtime.programs import cached_jit
-from lindjax._solver.attempts import Attempts
+from lindjax._runtime.scope import float64
 from lindjax._solver.problem import Vector
 
-_UNITS = np.exp(np.linspace(-12, 12, 193))  # trial units of time for the baseline law
+_OFFSET = "offset"
 
 
 @dataclass(frozen=True)
 class RegressionModel(Model):
-    """T = exp(covariates @ coefficients) * T0, where T0 follows the family.
+    """Each linear predictor sets the log unit of time, the linked mean or a parameter's coordinate.
 
-    The solver's coordinates belong to orthonormal columns. Only `width` bears on its programs.
+    With an offset, the last column of a sample is added to the first predictor. The solver's
+    coordinates belong to orthonormal columns. `predictors` and `shares` bear on no program.
     """
 
-    width: int
-    coding: covariates.Coding = field(compare=False)
-    basis: Basis = field(compare=False)
-    pinned: Mapping[str, float] = field(compare=False)  # the family's scale, if it is redundant
+    targets: tuple[str, ...]
+    sizes: tuple[int, ...]
+    form: ByMean | None
+    has_offset: bool
+    predictors: Predictors = field(compare=False)
+    shares: Shares | None = field(compare=False)  # if the family has a scale, which is then pinned
+
+    @cached_property
+    def parameters(self) -> dict[str, Domain]:
+        """Those of a row's law, apart from its unit of time or its mean."""
+        declared = self.form.others if self.form else self.family._domains
+        return {name: replace(each, endpoint=None) for name, each in declared.items()}
+
+    @cached_property
+    def own_domains(self) -> dict[str, Domain]:
+        """A parameter whose bound varies by row has a predictor, unless it is fixed."""
+        varies = self.form is not None or self.targets != (TIME,)
+        own = {name: x for name, x in self.parameters.items() if name not in self.targets}
+        return {
+            name: Domain() if varies and domains.is_dependent(x) else x for name, x in own.items()
+        }
 
     @property
     def domains(self) -> Mapping[str, Domain]:
-        own = {name: replace(each, endpoint=None) for name, each in self.family._domains.items()}
-        return own | dict.fromkeys(self.coding.names, Domain())
+        return self.own_domains | dict.fromkeys(self.predictors.names, Domain())
+
+    @property
+    def own(self) -> int:
+        return len(self.own_domains)
 
     @property
     def widths(self) -> tuple[int, ...]:
-        return (self.width,)
+        return self.sizes
+
+    @property
+    def has_moving_wall(self) -> bool:
+        return False
+
+    @property
+    def blocks(self) -> list[slice]:
+        """The columns of each predictor."""
+        return [slice(*ends) for ends in itertools.pairwise(np.cumsum([0, *self.sizes]).tolist())]
+
+    def _row_law(
+        self, own: Sequence[Any], held: Sequence[Any], linear: Sequence[Any]
+    ) -> tuple[Any, Any]:
+        """The law of the family, and the logarithm of its unit of time, or None."""
+        given = dict(zip([*self.own_domains, *self.targets], [*own, *linear], strict=True))
+        flags = dict(zip(self.own_domains, held, strict=False))
+        declared = self.parameters
+        params = domains.constrain(
+            declared, [given[x] for x in declared], [flags.get(x, False) for x in declared]
+        )
+        if self.form:
+            return self.form.law(given[MEAN], params), None
+        return self.family._unchecked(*params.values()), given.get(TIME)
 
     def law_at(self, point: Vector, held: Vector, extent: Vector) -> Any:
-        return Stretch(Model(self.family).law_at(point, held, None), jnp.exp(point[self.own]))
+        law, log_unit = self._row_law(point[: self.own], held, point[self.own :])
+        return law if log_unit is None else Stretch(law, jnp.exp(log_unit))
 
-    def values(self, point: Vector, held: Vector, context: Vector) -> np.ndarray:
-        values = super().values(point, held, context)
-        values[self.own :] = np.tensordot(self.basis.transform, point[self.own :], 1)
-        return values
+    def term(
+        self, point: Sequence[Array], held: Sequence[Array], context: Sequence[Array], row: Parts
+    ) -> Array:
+        point, row = list(point), dict(row)
+        if self.has_offset:
+            point[self.own] = point[self.own] + row.pop(_OFFSET)[0]
+        law = self.law_at(point, held, context)
+        total = methods.total_of_terms(law, row)
+        if not any(map(domains.is_dependent, self.family._domains.values())):
+            return total
+        return jnp.where((total == 0) | getattr(law, "base", law)._is_valid(), total, jnp.nan)
+
+    def is_feasible(
+        self, point: Sequence[Array], held: Sequence[Array], context: Sequence[Array]
+    ) -> Array:
+        sizes = map(jnp.abs, domains.constrain(self.own_domains, point, held).values())
+        return reduce(jnp.maximum, sizes, 0 * context[0]) < jnp.finfo(context[0].dtype).max ** 0.7
+
+    def values(self, point: Vector, held: Vector, context: Vector) -> Any:
+        xp = namespace(point)
+        with np.errstate(all="ignore"):
+            own = domains.constrain(self.own_domains, point, held)
+        coefficients = xp.tensordot(self.predictors.transform, point[self.own :], 1)
+        return xp.concatenate([*(x[None] for x in own.values()), coefficients])
 
     def coordinates(self, params: Mapping[str, Any], extent: Vector) -> Any:
         point = super().coordinates(params, extent)
-        point[..., self.own :] = point[..., self.own :] @ np.linalg.inv(self.basis.transform).T
+        point[..., self.own :] = point[..., self.own :] @ np.linalg.inv(self.predictors.transform).T
         return point
 
     def displacement(self, move: Vector) -> np.ndarray:
-        scaled = self.basis.sizes[:, None] * self.basis.transform
+        scaled = self.predictors.sizes[:, None] * self.predictors.transform
         return np.concatenate([move[: self.own], np.tensordot(scaled, move[self.own :], 1)])
 
-    def separated(self, best: Attempts, sample: Sample) -> str | None:
-        """Some laws have tails so thin that the search comes to rest before it has gone far."""
-        fit, times = best.descent.best, sample.times
-        used, open_ended = (
-            lifetimes.weights_of(times) != 0,
-            (times.upper == np.inf) | (times.lower == 0),
-        )
-        for axis in fit.axes.T[fit.curvatures < min(1e-4, 1e-6 * fit.curvatures.max())]:
-            moves = np.abs(self.matrix(sample) @ axis[self.own :])
-            affected = used & (moves > 0.01)
-            if affected.any() and open_ended[affected & (times.upper > 0)].all():
-                return (
-                    f"No failure time is known for any of the {affected.sum()} rows that this "
-                    "affects, as in a level without failures, so it is bounded on one side only."
-                )
-        return None
+    def accepts_zero(self, method: str, held: Vector, values: Array) -> Array:
+        names = self.family.parameter_names
+        at = [
+            list(self.own_domains).index(name) if name in self.own_domains else -1 for name in names
+        ]
+        flags = jnp.stack([held[j] & (j >= 0) for j in at])
+        return Model(self.family).accepts_zero(method, flags, values[np.array(at)])
 
     def holding(self, name: str) -> Model:
-        if name not in self.coding.names:
+        if name not in self.predictors.names:
             return self
-        return replace(self, basis=self.basis.isolating(self.coding.names.index(name)))
+        return replace(self, predictors=self.predictors.isolating(name))
 
     def adopt(self, points: Vector, source: Any) -> np.ndarray:
-        change = np.linalg.solve(self.basis.transform, source.basis.transform)
+        change = np.linalg.solve(self.predictors.transform, source.predictors.transform)
         return np.concatenate([points[: self.own], np.tensordot(change, points[self.own :], 1)])
 
+    @property
+    def reference(self) -> np.ndarray | None:
+        if self.targets == (TIME,):
+            return None
+        is_level = np.isin(self.predictors.names, self.predictors.intercepts)
+        is_level[self.blocks[0]] &= self.targets[0] != TIME
+        return np.append(is_level, [0] * self.has_offset).astype(float)
+
     def law_of(self, values: Vector, rows: Any) -> Any:
-        law = super().law_of(values, None)
-        return (
-            law if rows is None else law.rescale(namespace(values).exp(rows @ values[self.own :]))
-        )
+        if rows is None:
+            return super().law_of(values, None)
+        if not is_traced(values, rows) and self.form:
+            with float64():
+                return jax.device_get(_law_of(self, np.asarray(values), rows))
+        xp = namespace(values, rows)
+        values = xp.asarray(values)
+        coefficients = xp.moveaxis(values[self.own :], 0, -1)
+        linear = [
+            xp.einsum("...c,...c", rows[..., at], coefficients[..., at]) for at in self.blocks
+        ]
+        if self.has_offset:
+            linear[0] = linear[0] + rows[..., -1]
+        with np.errstate(all="ignore"):
+            law, log_unit = self._row_law(values[: self.own], [True] * self.own, linear)
+            return law if log_unit is None else law._rescaled(xp.exp(log_unit))
 
     def code(self, table: Any) -> np.ndarray:
-        return self.coding.for_rows(table)
+        return self.predictors.for_rows(table)
 
     def describe(self, method: str) -> str:
-        return " accelerated-failure-time model"
+        return " accelerated-failure-time model" if self.targets == (TIME,) else " regression"
 
     def standardised(self, params: np.ndarray, batch: Sample) -> tuple[Any, Lifetimes]:
-        law, times = super().standardised(params, batch)
-        units = np.exp(np.einsum("src,sc->sr", batch.beside, params[:, self.own :]))
-        entry = None if times.entry is None else times.entry / units
-        return law, lifetimes.replaced(
-            times, lower=times.lower / units, upper=times.upper / units, entry=entry
-        )
+        """The times in the baseline's unit, or else the cumulative hazards."""
+        times = batch.times
+        if self.targets == (TIME,):
+            law = self.law_of(params.T[..., None], None)
+            units = np.exp(np.einsum("src,sc->sr", batch.beside, params[:, self.own :]))
+            return law, lifetimes.mapped(times, lambda x: x / units)
+        laws = self.laws_of(params, batch)
+        with float64():
+            return Exponential(1.0), lifetimes.mapped(times, laws.cumulative_hazard)
 
-    def matrix(self, batch: Sample) -> np.ndarray:
-        used = lifetimes.weights_of(batch.times) != 0
-        return (
-            batch.beside if used.all() else batch.beside * used[..., None]
-        ) @ self.basis.transform
+    def objective(self, method: str, batch: Sample, held: Sequence[bool] | np.ndarray) -> Objective:
+        parts, constant, _ = super().objective(method, batch, held)
+        if self.has_offset:
+            parts[_OFFSET] = (batch.beside[..., -1],)
+        return Objective(parts, constant)
+
+    def matrix(self, batch: Sample) -> Any:
+        xp, used = namespace(batch), lifetimes.weights_of(batch.times) != 0
+        columns = batch.beside[..., : sum(self.sizes)]
+        if xp is not np or not used.all():
+            columns = xp.where(used[..., None], columns, 0)
+        return columns @ self.predictors.transform
 
     def starting_points(self, batch: Sample, extent: np.ndarray, device: Device) -> np.ndarray:
-        each = [self._starts_of(batch.take(i), device) for i in range(len(extent))]
-        return np.stack(each, axis=1)
+        def of_family(quantiles: np.ndarray, ends: np.ndarray) -> np.ndarray:
+            return starts.family_starts(self.family, quantiles, ends, device)
 
-    def _starts_of(self, sample: Sample, device: Device) -> np.ndarray:
-        """Least squares on log times, then the family's starts on the rest, in several units."""
-        sample = sample.take(lifetimes.weights_of(sample.times) != 0)
-        family, matrix = self.family, self.matrix(sample)
-        weights, times = lifetimes.weights_of(sample.times), lifetimes.typical_times(sample.times)
-        times, root = np.where(times > 0, times, times[times > 0].min()), np.sqrt(weights)
-        level = constant_combination(matrix)
-        # Without an intercept the family's own parameters must set the level, not the slopes.
-        columns = matrix if level is not None else np.column_stack([matrix, np.ones(len(matrix))])
-        slopes = np.linalg.lstsq(columns * root[:, None], np.log(times) * root)[0][: self.width]
-        residuals = times / np.exp(matrix @ slopes)
-        units = np.array([1.0] if level is None else _UNITS if self.pinned else [0.2, 1, 5, 25])
-        quantiles = units[:, None] * starts.sketch(Lifetimes(residuals, weights=weights))
-        extent = units[:, None] * [residuals.min(), residuals.max()]
-        points = starts.family_starts(family, quantiles, extent, device)
-        params = domains.constrain(family._domains, points, extent=tuple(extent.T[..., None]))
-        points = np.nan_to_num(domains.unconstrain(family._domains, params))
-        shifts = -np.log(units)[:, None, None] * (0 if level is None else level)
-        effects = np.broadcast_to(slopes + shifts, (*points.shape[:2], self.width))
-        points = np.concatenate([points, effects], axis=-1)
-        for name, value in self.pinned.items():
-            nearest = np.nan_to_num(np.abs(params[name] - value), nan=np.inf).argmin(axis=0)
-            points = points[nearest, np.arange(points.shape[1])]
-        return points.reshape(-1, points.shape[-1]).T
+        return regression_starts.starting_points(self, batch, of_family)
 
     def draw(
         self, values: np.ndarray, like: Sample, key: np.ndarray, numbers: range, device: Device
     ) -> Sample:
-        baseline = Model(self.family).draw(values[: self.own], like, key, numbers, device)
-        times = baseline.times.lower * np.exp(like.beside @ values[self.own :])
-        return Sample(lifetimes.unchecked(times), like.repeated(len(numbers)).beside)
+        if self.targets == (TIME,):
+            baseline = Model(self.family).draw(values[: self.own], like, key, numbers, device)
+            x = baseline.times.lower * np.exp(like.beside @ values[self.own :])
+        else:
+            hazards = streams.draw(Exponential(1.0), key, numbers, len(like.times), device)
+            with float64():
+                x = np.asarray(_at_hazards(self.law_of(values, like.beside), hazards))
+        return Sample(lifetimes.unchecked(x), like.repeated(len(numbers)).beside)
 
 
 @cached_jit(settings=1)
-def _scores(model: Model, point: Array, held: Array) -> Array:
-    """[quantile, coordinate], where the last coordinate is the logarithm of the unit of time."""
-    x = model.law_at(point, held, None).quantile(jnp.linspace(0.05, 0.95, 24))
-
-    def log_density(at: Array) -> Array:
-        return Stretch(model.law_at(at[:-1], held, None), jnp.exp(at[-1]))._log_prob(x)
-
-    return jax.jacfwd(log_density)(jnp.append(point, 0))
+def _law_of(model: RegressionModel, values: Array, rows: Array) -> Any:
+    return model.law_of(values, rows)
 
 
-def redundant_scale(model: Model, fixed: Mapping[str, float]) -> dict[str, float]:
-    """A parameter to pin, if the family can already imitate a change in the unit of time."""
-    held, values = model.hold(fixed)
-    point = np.where(held, values, 0.4 * np.cos(1 + np.arange(len(held))) - 0.5)
-    scores = np.asarray(_scores(model, point, held))
-    shares = np.linalg.lstsq(scores[:, :-1], scores[:, -1])[0]
-    if np.abs(scores[:, :-1] @ shares - scores[:, -1]).max() > 1e-8:
-        return {}
-    involved = [name for name, share in zip(model.names, shares, strict=True) if abs(share) > 1e-6]
-    bounded = [name for name in involved if model.domains[name].lower != -math.inf]
-    return {bounded[0]: 1.0} if bounded else {involved[0]: 0.0}
+@cached_jit()
+def _at_hazards(law: Law, hazards: Array) -> Array:
+    return locate(law, (log1mexp(-hazards), -hazards))

@@ -7,14 +7,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lindjax._laws.law import Law, draw_inside
+from lindjax._data.lifetimes import Lifetimes, laid_out
+from lindjax._data.plans import Plan
+from lindjax._families.lifetimes.exponential import Exponential
+from lindjax._laws.distribution import Distribution
+from lindjax._laws.law import Law, draw_inside, locate
 from lindjax._numerics.elementary import vectorised
+from lindjax._numerics.logspace import log1mexp
 from lindjax._runtime import devices
 from lindjax._runtime.programs import compiled
 from lindjax._runtime.scope import float64
 
 SMALLEST_DRAW = 1e-300  # a positive draw below this is raised to it, rather than lost to 0
 _WIDTH = 50
+_BLOCK = 4096
 
 
 def stream(*labels: object) -> np.ndarray:
@@ -56,3 +62,32 @@ def draw(
     if x.min() >= SMALLEST_DRAW or (isinstance(law, Law) and law._is_discrete()):
         return x
     return np.where((x >= 0) & (x < SMALLEST_DRAW), SMALLEST_DRAW, x)
+
+
+def _at_hazards(on_lower_tail: bool, law: Law, hazards: Array) -> Array:
+    with vectorised(True):
+        tails = log1mexp(-hazards), -hazards
+        return locate(law, (tails[1], tails[0]) if on_lower_tail else tails)
+
+
+def run_plan(
+    plan: Plan,
+    law: Distribution,
+    key_data: np.ndarray,
+    numbers: range,
+    device: devices.Device = None,
+) -> Lifetimes:
+    """A sample under the plan for each number."""
+    device, law = device or devices.working_devices()[0], jax.tree.map(np.float64, law)
+    exponentials = draw(Exponential(1.0), key_data, numbers, plan.draws, device)
+    with float64():
+        at_deadline = (
+            np.inf if plan.deadline == np.inf else float(law.cumulative_hazard(plan.deadline))
+        )
+        hazards = plan.hazards(exponentials, at_deadline)
+        blocks = np.resize(hazards, (-(-hazards.size // _BLOCK), _BLOCK))
+        program = compiled(_at_hazards, (plan.on_lower_tail,), device, law, blocks[0])
+        x = np.concatenate([program(law, block) for block in blocks])[: hazards.size]
+    return laid_out(
+        plan, np.where((x >= 0) & (x < SMALLEST_DRAW), SMALLEST_DRAW, x).reshape(hazards.shape)
+    )

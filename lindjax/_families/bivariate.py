@@ -26,8 +26,6 @@ from lindjax._numerics.logspace import Tails, balance, log_mix, tails_from_logit
 from lindjax._numerics.roots import invert_tails
 from lindjax._runtime.programs import cached_jit
 
-_BETA_DEPTH = 300  # enough for shapes up to about 1e5
-
 
 class BivariateGeneralizedLindley(Parametric):
     """Two independent Ga(alpha + K, theta) that share one K ~ Bernoulli(gamma / (theta + gamma)).
@@ -176,7 +174,7 @@ class _Share(Distribution):
 
         shapes = self.alpha, self.alpha + 1
         densities = (a * (point[0] + point[1]) - log_beta(a, a) for a in shapes)
-        lower, upper = zip(*(log_beta_tails(a, a, point, _BETA_DEPTH) for a in shapes), strict=True)
+        lower, upper = zip(*(log_beta_tails(a, a, point) for a in shapes), strict=True)
         return mix(*densities), balance(mix(*lower), mix(*upper))
 
     def _evaluate(self, x: Array) -> tuple[Array, Tails]:

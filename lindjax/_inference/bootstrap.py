@@ -33,7 +33,7 @@ def can_simulate(data: Lifetimes) -> bool:
     return countable and data._censoring != ANY_CENSORING and data.entry is None
 
 
-def _units(sample: Sample) -> Sample:
+def as_units(sample: Sample) -> Sample:
     """The sample with every frequency weight written out as repeated rows."""
     counts = lifetimes.weights_of(sample.times).astype(int)
     return sample.take(np.arange(len(counts)).repeat(counts)).weighted(None)
@@ -47,7 +47,11 @@ def _generators(seed: Any, numbers: range) -> list[np.random.Generator]:
 
 def _censored_like(data: Lifetimes, x: np.ndarray, seed: Any, numbers: range) -> Lifetimes:
     if data._censoring == EXACT:
-        return lifetimes.unchecked(x)
+        return (
+            lifetimes.unchecked(x)
+            if x.max() < np.inf
+            else lifetimes.censored_at(x, np.where(x < np.inf, x, data.lower.max()))
+        )
     # A censored unit keeps its time; a failed one gets a later time from the censoring law.
     censored = data.upper == np.inf
     swapped = lifetimes.replaced(data, upper=np.where(censored, data.lower, np.inf))
@@ -59,7 +63,8 @@ def _censored_like(data: Lifetimes, x: np.ndarray, seed: Any, numbers: range) ->
     limits = np.where(
         censored, data.lower, np.r_[time, np.inf][np.searchsorted(-survival, -levels, "right")]
     )
-    return lifetimes.censored_at(x, limits)
+    # A unit that is cured is watched for as long as any was.
+    return lifetimes.censored_at(x, np.where((x == np.inf) & (limits == np.inf), time[-1], limits))
 
 
 def _resampled(sample: Sample, seed: Any, numbers: range) -> Sample:
@@ -86,13 +91,19 @@ def replicate(
             "a parametric bootstrap needs exact or right-censored data with whole weights and no "
             "delayed entry"
         )
+    if resample == "cases" and not lifetimes.is_independent(data):
+        raise ValueError(f"the rows of {data._plan!r} cannot be resampled; use 'parametric'")
     parametric = resample != "cases" and can_simulate(data)
-    sample = _units(fit._sample) if parametric else fit._sample
+    sample = as_units(fit._sample) if parametric else fit._sample
     values, key = np.array(list(fit.params.values())), streams.stream("bootstrap", seed)
 
     def run(numbers: range, device: Device) -> np.ndarray:
         if not parametric:
             return statistic(_resampled(sample, seed, numbers), device)
+        if data._plan is not None:
+            return statistic(
+                Sample(streams.run_plan(data._plan, fit.distribution, key, numbers, device)), device
+            )
         times, beside = fit._model.draw(values, sample, key, numbers, device)
         return statistic(
             Sample(_censored_like(sample.times, times.lower, seed, numbers), beside), device

@@ -1,7 +1,8 @@
 """Fitting many families to one sample and ranking them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,7 @@ from lindjax._data.sample import Sample
 from lindjax._data.slips import pointing_to_lifetimes
 from lindjax._estimation.estimator import Estimator, prepare
 from lindjax._estimation.models import Model
+from lindjax._estimation.specification import Formulas
 from lindjax._families.registry import GROUPS, resolve
 from lindjax._inference.fit import check_support, failed_fit, fit_sample
 from lindjax._inference.frequencies import Frequencies
@@ -135,6 +137,10 @@ def compare(
     *,
     criterion: str = "aic",
     progress: bool | None = None,
+    covariates: Any = None,
+    formula: str | None = None,
+    parameters: Mapping[str, str] | None = None,
+    exposure: ArrayLike | str | None = None,
 ) -> Comparison:
     """Fit each family by maximum likelihood, and rank them. One that fails keeps a row.
 
@@ -144,6 +150,7 @@ def compare(
             interval. The default is nine common lifetime families.
         criterion: "aic", "aicc", "bic" or "hqic".
         progress: whether to show a progress bar; by default, only on a long run.
+        covariates, formula, parameters, exposure: as for `regress`, with each family.
 
     Example:
         >>> import lindjax as lj
@@ -165,26 +172,28 @@ def compare(
     times = lifetimes.checked(data, any(model.support.is_signed for model in models))
     if all(model.excluded(times).any() for model in models):
         check_support(models[0], times)
-    plain = (
-        times
-        if np.any(times.upper < 0) or models[0].support.is_discrete
-        else lifetimes.checked(data)
-    )
-    sample = Sample(times)
+    is_negative = bool(np.any(times.upper < 0))
+    if covariates is None and (formula or parameters or exposure is not None):
+        raise ValueError("a formula or an exposure needs covariates=")
+    formulas = None if covariates is None else Formulas(covariates, formula, parameters, exposure)
 
-    def fit_one(estimator: Estimator, _: Device) -> Fit:
+    def posed(model: Model) -> tuple[Estimator, Sample]:
+        if formulas:
+            return formulas.estimator(resolve(model.family), data, None)
+        own = times if model.support.is_signed or is_negative else lifetimes.checked(data)
+        return Estimator.checked(model, thorough=True), Sample(own)
+
+    def fit_one(problem: tuple[Estimator, Sample], _: Device) -> Fit:
         try:
-            own = sample if estimator.model.support.is_signed else Sample(plain)
-            return fit_sample(estimator, own, for_ranking=True)
+            return fit_sample(*problem, for_ranking=True)
         except Exception as error:  # one family, perhaps the user's own, must not end the rest
             reason = str(error).splitlines()[0] if str(error) else repr(error)
-            return failed_fit(estimator, sample, f"Not fitted: {reason}")
+            return failed_fit(*problem, f"Not fitted: {reason}")
 
-    estimators = [Estimator.checked(model, thorough=True) for model in models]
-    fits = []
-    with progress_bar(len(estimators), progress) as advance:
-        prepare(estimators, sample)
-        for result in map_over_devices(fit_one, estimators):
+    problems, fits = list(map(posed, models)), []
+    with progress_bar(len(problems), progress) as advance:
+        prepare([estimator for estimator, _ in problems], problems[0][1])
+        for result in map_over_devices(fit_one, problems):
             fits.append(result)
             advance(1)
     return Comparison(fits, criterion)

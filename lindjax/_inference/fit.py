@@ -10,22 +10,21 @@ from numpy.typing import ArrayLike
 from lindjax._data import lifetimes
 from lindjax._data.columns import DataError
 from lindjax._data.lifetimes import Lifetimes
-from lindjax._data.sample import Sample, checked_pairs, stand_in
+from lindjax._data.sample import Sample, checked_pairs
 from lindjax._data.slips import pointing_to_lifetimes
-from lindjax._estimation import methods
+from lindjax._estimation import cox_snell, methods
 from lindjax._estimation.estimator import Estimator, prepare
 from lindjax._estimation.models import Model, PairModel
+from lindjax._estimation.searches import search_sample
 from lindjax._families.bivariate import BivariateGeneralizedLindley
 from lindjax._families.registry import resolve
-from lindjax._inference.outcome import Outcome, conclude
+from lindjax._inference.outcome import Outcome, conclude, show
 from lindjax._inference.result import Fit
 from lindjax._laws.family import Family
+from lindjax._runtime.devices import Device
 from lindjax._runtime.scope import float64
-from lindjax._solver import search
-from lindjax._solver.attempts import take
+from lindjax._solver.attempts import Attempts, take
 from lindjax._solver.status import Status
-
-_SEARCH_SIZE = 1200  # rows, and as many again for every ten coefficients
 
 
 @pointing_to_lifetimes
@@ -47,7 +46,7 @@ def fit(
             takes a row for each pair.
         method: "mle" (maximum likelihood), "lse" or "wlse" (ordinary or weighted least squares),
             "mps" (maximum spacing), "cvm" (Cramer-von Mises), "ad" or "rad" (Anderson-Darling, or
-            its right-tail form).
+            its right-tail form), "moments", "percentile", or "corrected_mle" (less its bias).
         fixed: values at which to hold parameters.
         start: a law or a dictionary of parameters, from which to search as well.
         optimizer: an optax optimiser that makes the descent from the main starts. Newton's method
@@ -91,7 +90,7 @@ def check_support(model: Model, data: Lifetimes) -> None:
 
 def check_usable(estimator: Estimator, data: Lifetimes) -> str | None:
     """Raise if the estimator cannot take the data; say why if no estimate can exist."""
-    methods.check_method(estimator.method, data)
+    methods.check_method(estimator.method, data, estimator.model.support.is_discrete)
     check_support(estimator.model, data)
     if (zeros := estimator.refuses_zeros(data)).any():
         who = "the method 'ad'" if estimator.method == "ad" else estimator.model.family.key
@@ -113,18 +112,12 @@ def fit_sample(estimator: Estimator, sample: Sample, for_ranking: bool = False) 
         if reason := check_usable(estimator, sample.times):
             return failed_fit(estimator, sample, reason)
         prepare([estimator], sample)
-        batch, held = estimator.model.condensed(sample.take(None)), estimator.held
-        landscape = estimator.load(batch)
-        points = estimator.starting_points(batch, landscape)
-        size = _SEARCH_SIZE * (1 + sum(estimator.model.widths) // 10)
-        if not estimator.thorough:
-            attempts = landscape.minimise(search.ONLY, points, points, held)
-        elif (smaller := stand_in(batch.take(0), size)) is None:
-            attempts = search.search_widely(landscape, search.ONLY, points, held)
-        else:
-            rough = estimator.load(smaller.take(None))
-            attempts = search.search_by_stand_in(landscape, rough, points, held)
-        outcome = conclude(estimator.model, sample, landscape, attempts)
+        landscape, attempts = search_sample(estimator, sample)
+        outcome = conclude(estimator.model, sample, landscape, estimator.judged(attempts))
+        if estimator.method == "moments" and outcome.status == "failed":
+            return failed_fit(estimator, sample, _no_root(estimator, attempts))
+        if estimator.method == "corrected_mle":
+            outcome = _corrected(estimator, sample, outcome, landscape.device)
         regular = np.flatnonzero(attempts.descent.status[0] == Status.CONVERGED)
         if for_ranking and outcome.has_threshold and len(regular):
             remark = (
@@ -140,6 +133,38 @@ def fit_sample(estimator: Estimator, sample: Sample, for_ranking: bool = False) 
             "each as the interval that it stands for, with Lifetimes.interval."
         )
     return Fit(estimator, sample, outcome)
+
+
+def _no_root(estimator: Estimator, attempts: Attempts) -> str:
+    count, key = int((~estimator.held).sum()), estimator.model.family.key
+    what = "mean" if count == 1 else f"first {count} moments"
+    if np.all(attempts.descent.status == Status.FAILED):
+        return f"No estimate exists: {key} has no finite {what} anywhere that the search looked."
+    return f"No estimate exists: the search found no law of {key} with the {what} of these data."
+
+
+def _corrected(estimator: Estimator, sample: Sample, outcome: Outcome, device: Device) -> Outcome:
+    if outcome.status != "converged":
+        outcome.notes.append("The bias correction needs a regular optimum, and was not applied.")
+        return outcome
+    n = lifetimes.weights_of(sample.times).sum(keepdims=True)
+    (values,), (doubt,) = cox_snell.correct_rows(
+        estimator.model.family, estimator.held, outcome.values[None], n, device
+    )
+    plain, bias = (
+        show(dict(zip(estimator.model.names, x, strict=True)))
+        for x in (outcome.values, outcome.values - values)
+    )
+    if doubt != cox_snell.TRUSTED:
+        note = (
+            f"The bias correction cannot be trusted: {cox_snell.DOUBTS[doubt]}. The MLE is {plain}."
+        )
+        return Outcome.without_estimate(len(values), "failed", note)
+    remark = (
+        f"The MLE is {plain}; its estimated bias, {bias}, was taken off. The standard errors are "
+        "the MLE's."
+    )
+    return replace(outcome, values=values, optima=[], remarks=[*outcome.remarks, remark])
 
 
 def _looks_like_counts(data: Lifetimes) -> bool:

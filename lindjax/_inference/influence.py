@@ -7,7 +7,7 @@ from jax import Array
 
 from lindjax._data import lifetimes
 from lindjax._data.sample import Sample
-from lindjax._estimation import methods
+from lindjax._estimation import methods, starts
 from lindjax._estimation.estimator import Estimator
 from lindjax._estimation.models import Model
 from lindjax._runtime.programs import cached_jit
@@ -15,16 +15,22 @@ from lindjax._solver import curvature
 from lindjax._solver.attempts import Attempts
 
 
-@cached_jit(settings=2)
+@cached_jit(settings=3)
 def _response(
-    model: Model, method: str, best: Attempts, sample: Sample, matrix: Array | None, filler: Array
+    model: Model,
+    method: str,
+    mask: tuple[bool, ...],
+    best: Attempts,
+    sample: Sample,
+    matrix: Array | None,
+    filler: Array,
 ) -> Array:
     """[row, coordinate], by the implicit function theorem."""
     held = best.held > 0
 
     def objective(point: Array, weights: Array) -> Array:
         parts = methods.with_safe_padding(
-            model.objective(method, sample.weighted(weights))[0], filler
+            model.objective(method, sample.weighted(weights), mask)[0], filler
         )
         return model.total(jnp.where(held, best.point, point), held, best.context, parts, matrix)
 
@@ -37,8 +43,17 @@ def _response(
 def influences(estimator: Estimator, sample: Sample, best: Attempts) -> np.ndarray:
     """[row, parameter]."""
     model, weights = estimator.model, lifetimes.weights_of(sample.times)
-    times = lifetimes.typical_times(sample.times)
-    filler = np.median(times[(weights != 0) & (times > 0)])
+    if not lifetimes.is_independent(sample.times) or estimator.method in (
+        "percentile",
+        "corrected_mle",
+    ):
+        what = repr(sample.times._plan or estimator.method)
+        raise ValueError(
+            f"the weights of single rows have no influence under {what}; use the bootstrap"
+        )
+    filler = starts.sketch(sample.times, model.support)[starts.SKETCH_SIZE // 2]
     arguments = best, sample.weighted(weights), model.matrix(sample), filler
-    response = np.asarray(_response(model, estimator.method, *arguments))
+    response = np.asarray(
+        _response(model, estimator.method, tuple(estimator.held.tolist()), *arguments)
+    )
     return response @ curvature.jacobian(model, best).T

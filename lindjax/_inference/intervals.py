@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lindjax._choices import check_choice
-from lindjax._data.lifetimes import EXACT
+from lindjax._data.lifetimes import EXACT, is_independent
+from lindjax._estimation.methods import LIKELIHOODS
 from lindjax._estimation.models import Model
 from lindjax._inference import bootstrap, profile, quantities, wald
 from lindjax._inference.quantities import Interval, Measure, as_interval
 from lindjax._runtime.scope import float64
+from lindjax._solver import curvature
 
 if TYPE_CHECKING:
     from lindjax._inference.result import Fit
@@ -60,7 +62,7 @@ def _covariance(fit: "Fit", information: str) -> np.ndarray:
         raise ValueError(
             "the expected information is for one law of one variable; use the observed"
         )
-    if times._censoring != EXACT or times.entry is not None:
+    if times._censoring != EXACT or times.entry is not None or not is_independent(times):
         raise ValueError(
             "the expected information depends on how data are censored; use the observed"
         )
@@ -77,7 +79,7 @@ def _covariance(fit: "Fit", information: str) -> np.ndarray:
 
 def delta_stderr(fit: "Fit", slopes: np.ndarray, information: str = "observed") -> np.ndarray:
     """The standard error of a quantity. On an edge, it is that under the limiting law."""
-    if fit.method == "mle" and information == "observed":
+    if fit.method in LIKELIHOODS and information == "observed":
         return np.linalg.norm(slopes @ fit._outcome.root, axis=-1)
     return np.sqrt(((slopes @ _covariance(fit, information)) * slopes).sum(axis=-1))
 
@@ -128,6 +130,21 @@ def for_parameters(fit: "Fit", request: Request) -> Ends:
     return ends
 
 
+def _follows_a_runaway(fit: "Fit", measure: Measure, within: wald.Range) -> np.ndarray:
+    """Which entries of a quantity change with a coefficient that has no finite estimate."""
+    if not _runaways(fit):
+        return np.array(False)
+    best = fit._outcome.best
+    axes = best.descent.best.axes[:, curvature.weak_axes(best)]
+    points = best.point[:, None] + 0.5 * np.column_stack([0 * best.point, axes])
+    values = fit._model.values(points, (best.held > 0)[:, None], best.context[:, None])
+    seen = within.stretch(quantities.evaluate(measure, values.T, 1)[0])
+    with np.errstate(invalid="ignore"):
+        return ~(
+            np.abs(seen - seen[0]) < 1e-3 * (1 + np.abs(seen[0]) * (within == wald.Range()))
+        ).all(axis=0)
+
+
 def for_quantity(fit: "Fit", measure: Measure, request: Request) -> Interval:
     lanes = 256 if request.method == "bootstrap" else 1
     (value,), (slopes,) = quantities.evaluate(measure, fit._outcome.values[None], lanes)
@@ -145,6 +162,14 @@ def for_quantity(fit: "Fit", measure: Measure, request: Request) -> Interval:
         advice = "For intervals, take this family's fit from compare, which is a regular optimum."
         warnings.warn(f"{fit._outcome.notes[-1]} {advice}", stacklevel=3)
         return as_interval(value, value * np.nan, value * np.nan)
+    if request.method != "wald" and _runaways(fit):
+        vague = _follows_a_runaway(
+            fit, measure, quantities.natural_range(measure, fit.params, lanes)
+        )
+        if np.any(vague):
+            raise ValueError(
+                f"the quantity follows a coefficient that has no estimate. {fit._outcome.notes[0]}"
+            )
     if request.method == "bootstrap":
         draws = fit.bootstrap(request.replications, request.seed, request.resample)
         replicates = quantities.evaluate(measure, np.column_stack(list(draws.values())))[0]
@@ -155,10 +180,16 @@ def for_quantity(fit: "Fit", measure: Measure, request: Request) -> Interval:
     if request.method == "wald":
         warn_if_doubtful(fit)
         stderr = delta_stderr(fit, slopes, request.information)
+        stderr = np.where(_follows_a_runaway(fit, measure, within), np.nan, stderr)
         return as_interval(value, *wald.interval(value, stderr, request.level, within))
-    if np.ndim(value):
-        raise ValueError("a profile interval needs a quantity that is a single number")
     ceiling = fit.objective + wald.likelihood_drop(request.level)
-    searched = fit._estimator, fit._sample, fit._outcome.attempts
+    searched, ends = (
+        (fit._estimator, fit._sample, fit._outcome.attempts),
+        np.empty((2, *np.shape(value))),
+    )
     with float64():
-        return as_interval(value, *profile.quantity_interval(*searched, measure, within, ceiling))
+        for entry in np.ndindex(np.shape(value)):
+            ends[:, *entry] = profile.quantity_interval(
+                *searched, measure._replace(entry=entry), within, ceiling
+            )
+    return as_interval(value, *ends)

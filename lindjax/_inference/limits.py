@@ -29,6 +29,12 @@ class Limit(NamedTuple):
     has_threshold: bool = False
 
 
+_PLAIN = Limit(
+    "The best law is one that the family only approaches: its curves hold, but the separate "
+    "values of these parameters mean nothing."
+)
+
+
 def _is_combination(values: np.ndarray, functions: list[np.ndarray]) -> bool:
     basis = np.column_stack([np.ones(len(values)), *(f / np.abs(f).max() for f in functions)])
     return bool(np.abs(basis @ np.linalg.lstsq(basis, values)[0] - values).max() < _MATCH)
@@ -45,19 +51,17 @@ def _of_counts(law: Distribution) -> Limit | None:
 
 
 def describe(model: Model, values: np.ndarray, sample: Sample) -> Limit:
+    if model.reference is not None:
+        return _PLAIN
     sample = sample.take(lifetimes.weights_of(sample.times) != 0)
     law, batch = model.standardised(values[None], sample.take(None))
     times = lifetimes.take(batch, 0)
     seen = lifetimes.typical_times(times)
     seen, failures = seen[seen > 0], times.lower[(times.lower == times.upper) & (times.lower > 0)]
-    plain = Limit(
-        "The best law is one that the family only approaches: its curves hold, but the separate "
-        "values of these parameters mean nothing."
-    )
     if model.support.is_discrete:
-        return _of_counts(law) or plain
+        return _of_counts(law) or _PLAIN
     if len(np.unique(seen)) < 2 or model.values_in_row > 1 or not model.support.holds_lifetimes:
-        return plain
+        return _PLAIN
     # Only an exact value can hold a threshold, and only if no other row reaches beyond it.
     extremes = np.array([times.upper.min(), times.lower.max()])
     centre = np.median(np.unique(failures)) if len(failures) else np.median(seen)
@@ -81,4 +85,4 @@ def describe(model: Model, values: np.ndarray, sample: Sample) -> Limit:
         for name, functions in _SHAPES.items():
             if _is_combination(heights[4:], functions(grid)):
                 return Limit(f"The limiting law is {name}.")
-    return plain
+    return _PLAIN

@@ -5,22 +5,13 @@ from dataclasses import dataclass, replace
 import jax
 import numpy as np
 
-from lindjax._data.lifetimes import Lifetimes
 from lindjax._data.sample import Sample
-from lindjax._estimation.models import Model
 from lindjax._inference import bootstrap as resampling
 from lindjax._inference.compare import check_comparable
-from lindjax._inference.fit import fit_sample
-from lindjax._inference.intervals import range_of
+from lindjax._inference.embedding import locate_null
 from lindjax._inference.result import Fit
-from lindjax._laws import domains
-from lindjax._laws.quadrature import nodes_and_weights
 from lindjax._runtime.devices import Device
-from lindjax._runtime.scope import float64
 from lindjax._tables import Table, Tabular
-from lindjax.objectives import negative_log_likelihood
-
-_IDEAL_SIZE = 1000.0
 
 
 @dataclass(frozen=True, repr=False)
@@ -52,38 +43,6 @@ class LikelihoodRatioTest(Tabular):
             "chi-squared law does not apply."
         )
         return [] if self.regular else [doubt]
-
-
-def _embed(null: Fit, alternative: Fit) -> tuple[dict[str, float], bool]:
-    """Where the null law lies in the larger family, and whether that is a regular point.
-
-    The larger family is fitted to the null law itself, as a perfect sample of quadrature nodes.
-    """
-    x, weights = nodes_and_weights(null.distribution)
-    ideal = Lifetimes(x, weights=_IDEAL_SIZE * weights, signed=null._model.support.is_signed)
-    with float64():
-        embedded = fit_sample(replace(alternative._estimator, thorough=True), Sample(ideal))
-        loss = embedded.objective - float(negative_log_likelihood(null.distribution, ideal))
-    if not loss < 0.01:
-        raise ValueError(
-            f"{null.family.key} is not nested in {alternative.family.key}: no member of the second "
-            "matches the fitted first. Give the smaller model first, or rank them with compare"
-        )
-    relative = np.array(list(embedded.stderr.values())) * [
-        range_of(embedded, name).slope(value) for name, value in embedded.params.items()
-    ]
-    free = ~embedded._estimator.held
-    return embedded.params, not embedded._outcome.notes and bool(np.all(relative[free] < 100))
-
-
-def _restrict(null: Fit, alternative: Fit) -> tuple[dict[str, float], bool]:
-    """The same for a null that only holds more parameters of the same model."""
-    same = null._model == alternative._model and null._model.names == alternative._model.names
-    if not same or not alternative.fixed.items() <= null.fixed.items():
-        raise ValueError("the null must be the same model as the alternative, with more held fixed")
-    declared, freed = null._model.domains, null.fixed.keys() - alternative.fixed.keys()
-    on_bound = (null.params[name] in domains.bounds(declared[name], null.params) for name in freed)
-    return null.params, null.status == "converged" and not any(on_bound)
 
 
 def lr_test(
@@ -130,8 +89,7 @@ def lr_test(
         raise ValueError(
             f"the null must have fewer free parameters, but has {null.k} against {alternative.k}"
         )
-    plain = type(null._model) is type(alternative._model) is Model
-    params, regular = (_embed if plain else _restrict)(null, alternative)
+    params, regular = locate_null(null, alternative)
     regular = regular and not alternative._outcome.has_threshold
     statistic = max(2 * (null.objective - alternative.objective), 0.0)
     replications = (0 if regular else 999) if bootstrap is None else bootstrap
@@ -140,10 +98,17 @@ def lr_test(
 
     larger = replace(alternative._estimator, also_from=params, thorough=thorough)
 
+    columns = resampling.as_units(alternative._sample).beside if alternative.coef else None
+
     def ratio(batch: Sample, device: Device) -> np.ndarray:
+        wider = batch
+        if columns is not None:
+            wider = Sample(
+                batch.times, np.broadcast_to(columns, (len(batch.times.lower), *columns.shape))
+            )
         return 2 * (
             null._refitting(thorough).run(batch, device).objective
-            - larger.run(batch, device).objective
+            - larger.run(wider, device).objective
         )
 
     draws = resampling.successful(

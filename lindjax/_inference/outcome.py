@@ -9,6 +9,7 @@ from lindjax._data.sample import Sample
 from lindjax._estimation.models import Model
 from lindjax._inference import limits
 from lindjax._inference.limits import Limit
+from lindjax._inference.separation import reason
 from lindjax._laws import domains
 from lindjax._solver import curvature, search
 from lindjax._solver.attempts import Attempts, take
@@ -121,7 +122,7 @@ def conclude(model: Model, sample: Sample, landscape: Landscape, attempts: Attem
             return Outcome.without_estimate(size, status, note)
         notes.append(f"{note} The values shown are the best local optimum.")
 
-    if separation := model.separated(best, sample):
+    if separation := reason(model, best, sample):
         status = "boundary" if status == "converged" else status
         best = best._replace(descent=best.descent._replace(status=np.float64(Status.BOUNDARY)))
     values, limit = landscape.values(best), Limit(separation or "")
@@ -146,7 +147,7 @@ def conclude(model: Model, sample: Sample, landscape: Landscape, attempts: Attem
         )
 
     def objective(attempt: Attempts) -> float:
-        return float(attempt.descent.best.value + landscape.constant[0])
+        return float(landscape.reported(attempt))
 
     regular = search.distinct(model, attempts, attempts.descent.status[0] == Status.CONVERGED)
     others = (take(attempts, 0, i) for i in regular[0 if on_edge else 1 :] if not separation)

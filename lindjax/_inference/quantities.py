@@ -15,7 +15,7 @@ from lindjax._runtime.identity import notice_changes
 from lindjax._runtime.programs import cached_jit
 from lindjax._runtime.scope import float64
 
-Quantity = Callable[[Any], Any]
+Quantity = Callable[..., Any]
 
 _LANES = 256
 
@@ -38,19 +38,23 @@ class Measure(NamedTuple):
     model: Model
     quantity: Quantity
     rows: np.ndarray | None = None
+    entry: tuple[int, ...] = ()  # of a quantity that is an array, to take only that
+    arguments: tuple[np.ndarray, ...] = ()  # after the law, so that one program serves all values
 
 
 def checked_measure(model: Model, quantity: Quantity, rows: np.ndarray | None = None) -> Measure:
     with float64():
         example = np.ones(len(model.names))
-        notice_changes(quantity, lambda values: quantity(model.law_of(values, None)), example)
+        notice_changes(quantity, lambda values: quantity(model.law_of(values, rows)), example)
     return Measure(model, quantity, rows)
 
 
 @cached_jit(settings=2)
-def _with_slopes(model: Model, quantity: Quantity, params: Array, rows: Any) -> tuple[Array, Array]:
+def _with_slopes(
+    model: Model, quantity: Quantity, params: Array, rows: Any, arguments: Any
+) -> tuple[Array, Array]:
     def twice(values: Array) -> tuple[Array, Array]:
-        result = jnp.asarray(quantity(model.law_of(values, rows)), float)
+        result = jnp.asarray(quantity(model.law_of(values, rows), *arguments), float)
         return result, result
 
     return jax.vmap(jax.jacfwd(twice, has_aux=True))(params)
@@ -61,9 +65,25 @@ def evaluate(measure: Measure, params: np.ndarray, lanes: int = _LANES) -> tuple
     padded = np.concatenate([params, params[:1].repeat(-len(params) % lanes, axis=0)])
     with float64():
         groups = padded.reshape(-1, lanes, params.shape[1])
-        pieces = [_with_slopes(measure.model, measure.quantity, x, measure.rows) for x in groups]
+        pieces = [
+            _with_slopes(measure.model, measure.quantity, x, measure.rows, measure.arguments)
+            for x in groups
+        ]
     slopes, values = (np.concatenate(each)[: len(params)] for each in zip(*pieces, strict=True))
-    return values, slopes
+    return values[:, *measure.entry], slopes[:, *measure.entry]
+
+
+@cached_jit(settings=2)
+def _values(model: Model, quantity: Quantity, params: Array) -> Array:
+    return jax.vmap(lambda values: jnp.asarray(quantity(model.law_of(values, None)), float))(params)
+
+
+def values_at(measure: Measure, params: np.ndarray) -> np.ndarray:
+    """A quantity of one law at each row of parameters, without its gradient."""
+    groups = np.resize(params, (-(-len(params) // (8 * _LANES)), 8 * _LANES, params.shape[1]))
+    return np.concatenate([_values(measure.model, measure.quantity, x) for x in groups])[
+        : len(params)
+    ]
 
 
 def natural_range(measure: Measure, params: dict[str, float], lanes: int = _LANES) -> wald.Range:

@@ -5,21 +5,13 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from lindjax._data import covariates as coding
-from lindjax._data import lifetimes
-from lindjax._data.basis import constant_combination, orthonormal_basis
-from lindjax._data.columns import check_labels, labels_of
 from lindjax._data.lifetimes import Lifetimes
-from lindjax._data.sample import Sample
 from lindjax._data.slips import pointing_to_lifetimes
-from lindjax._estimation.estimator import Estimator
-from lindjax._estimation.models import Model
-from lindjax._estimation.regression import RegressionModel, redundant_scale
+from lindjax._estimation.specification import Formulas
 from lindjax._families.registry import resolve
 from lindjax._inference.fit import fit_sample
 from lindjax._inference.result import Fit
 from lindjax._laws.family import Family
-from lindjax._runtime.scope import float64
 
 
 @pointing_to_lifetimes
@@ -31,17 +23,24 @@ def regress(
     *,
     intercept: bool = True,
     fixed: Mapping[str, float] | None = None,
+    parameters: Mapping[str, str] | None = None,
+    exposure: ArrayLike | str | None = None,
 ) -> Fit:
     """Fit T = exp(covariates @ coef) * T0, where T0 follows the family, by maximum likelihood.
+
+    For counts the formula gives the logarithm of the mean instead, and for proportions its logit.
 
     Args:
         family: a class such as `lindjax.Weibull`, or its key.
         data: the lifetimes, or `Lifetimes`.
         covariates: a table, or an array whose columns are then named x1, x2 and so on.
-        formula: a right side such as "age + C(group)". Without one, every column is used.
+        formula: a right side such as "age + C(group)". Without one, every column is used, or
+            none if there are `parameters`.
         intercept: whether to fit the logarithm of T0's unit of time. If the family has a scale of
             its own, that parameter is then fixed at 1 (or at 0, like lognormal's mu).
         fixed: values at which to hold parameters of the family.
+        parameters: a formula for any parameter, which acts on its unconstrained scale.
+        exposure: for counts, the amounts by which the means are multiplied, or their column's name.
 
     Example:
         >>> import lindjax as lj
@@ -49,23 +48,5 @@ def regress(
         >>> fit.predict({"new": [0, 1]}).mean().round(4).tolist()
         [2.0, 6.0]
     """
-    family, times = resolve(family), lifetimes.checked(data)
-    check_labels(
-        {"the lifetimes": labels_of(data)[:1], "the covariates": labels_of(covariates)[:1]}
-    )
-    baseline = Estimator.checked(Model(family), fixed=fixed)
-    code, matrix = coding.build(covariates, formula, intercept)
-    if len(matrix) != len(times):
-        raise ValueError(f"there are {len(times)} lifetimes but {len(matrix)} rows of covariates")
-    if clash := set(code.names) & set(family.parameter_names):
-        raise ValueError(
-            f"the covariate {clash.pop()!r} has the name of a parameter of {family.key}; rename it"
-        )
-    used = matrix[lifetimes.weights_of(times) != 0]
-    basis = orthonormal_basis(used, code.names)
-    with float64():
-        spans_level = constant_combination(used @ basis.transform) is not None
-        pinned = redundant_scale(baseline.model, baseline.fixed) if spans_level else {}
-    model = RegressionModel(family, len(code.names), code, basis, pinned)
-    estimator = Estimator(model, fixed={**baseline.fixed, **pinned}, thorough=True)
-    return fit_sample(estimator, Sample(times, matrix))
+    formulas = Formulas(covariates, formula, parameters, exposure, intercept)
+    return fit_sample(*formulas.estimator(resolve(family), data, fixed))

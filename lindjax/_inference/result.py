@@ -14,8 +14,17 @@ from lindjax._choices import check_choice
 from lindjax._data import lifetimes
 from lindjax._data.sample import Sample
 from lindjax._estimation.estimator import Estimator
+from lindjax._estimation.methods import LIKELIHOODS
 from lindjax._estimation.models import Model, PairModel
-from lindjax._inference import bootstrap, display, goodness, influence, intervals, profile
+from lindjax._inference import (
+    bootstrap,
+    display,
+    goodness,
+    influence,
+    intervals,
+    profile,
+    residuals,
+)
 from lindjax._inference.frequencies import Frequencies
 from lindjax._inference.goodness import GoodnessOfFit
 from lindjax._inference.intervals import Ends, Request
@@ -66,14 +75,14 @@ class Fit(Tabular):
 
     @property
     def coef(self) -> dict[str, float]:
-        """In a regression, the effect of each column on the logarithm of the lifetime."""
+        """In a regression, the effects on the log time or linked mean, and then on parameters."""
         return dict(list(self.params.items())[self._model.own :])
 
     @property
     def distribution(self) -> Any:
-        """The fitted law; in a regression, that of a row whose columns are all 0."""
+        """The fitted law; in a regression, that of a row whose covariates are all 0."""
         self._require_estimate()
-        return in_float64(self._model.law_of(list(self.params.values()), None))
+        return in_float64(self._model.law_of(list(self.params.values()), self._model.reference))
 
     def predict(self, covariates: Any) -> Distribution:
         """The law of the lifetime for each row of covariates, as one batch."""
@@ -88,7 +97,7 @@ class Fit(Tabular):
         It comes from the observed information for the MLE, and from 500 refits otherwise.
         """
         unknown = self._outcome.undetermined
-        if self.method == "mle" or unknown.all():
+        if self.method in LIKELIHOODS or unknown.all():
             cov = self._outcome.root @ self._outcome.root.T
         else:
             rows = self._refits(_STDERR_REPLICATIONS, 0, "auto")
@@ -146,7 +155,7 @@ class Fit(Tabular):
                 "The expected information is singular here, where the family reduces to a smaller "
                 "one, so the standard errors have no Wald meaning."
             )
-        if self.method != "mle" and not math.isnan(self.objective):
+        if self.method not in LIKELIHOODS and not math.isnan(self.objective):
             notes.append(f"Standard errors are from {_STDERR_REPLICATIONS} bootstrap refits.")
         return notes
 
@@ -200,6 +209,7 @@ class Fit(Tabular):
         level: float = 0.95,
         method: str = "wald",
         *,
+        at: Any = None,
         information: str = "observed",
         scale: str = "transformed",
         replications: int = 1000,
@@ -208,12 +218,14 @@ class Fit(Tabular):
     ) -> Interval:
         """The estimate and interval of a JAX function of the law: `lambda d: d.quantile(0.9)`, say.
 
-        The options are those of `confint`. The transformed scale is the logit for a probability
-        and the logarithm for a positive quantity. Only a profile interval needs a scalar.
+        In a regression, `at` holds rows of covariates, and the function gets the batch of their
+        laws. The other options are those of `confint`. The transformed scale is the logit for a
+        probability and the logarithm for a positive quantity.
         """
         request = Request(level, method, information, scale, replications, seed, resample)
         request.check(self)
-        return intervals.for_quantity(self, checked_measure(self._model, quantity), request)
+        rows = self._model.reference if at is None else self._model.code(at)
+        return intervals.for_quantity(self, checked_measure(self._model, quantity, rows), request)
 
     def profile(self, parameter: str, values: Any) -> np.ndarray:
         """The greatest log-likelihood with `parameter` held at each of `values`."""
@@ -239,6 +251,15 @@ class Fit(Tabular):
         """Observed and expected frequencies of counts, pooled until each cell expects `least`."""
         self._require_estimate()
         return Frequencies([self], least)
+
+    def residuals(self, kind: str = "cox_snell", seed: int = 0) -> np.ndarray:
+        """One for each row: "cox_snell", its cumulative hazard, or "quantile", its normal score.
+
+        If the model is right, the first are unit exponentials, censored as the data are, and the
+        second are standard normal. A count or a censored value gets a random score from its range.
+        """
+        self._require_estimate()
+        return residuals.of(self._model, self._outcome.values, self._sample, kind, seed)
 
     def influence(self) -> "pd.DataFrame":
         """The derivative of each estimate in the weight of each observation.

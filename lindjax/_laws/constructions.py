@@ -13,9 +13,13 @@ from lindjax._numerics.incomplete_beta import log_beta, log_beta_tails
 from lindjax._numerics.logspace import (
     Tails,
     balance,
+    log1mexp,
     log_between,
+    log_cumulative_hazard,
+    log_mix,
     log_step,
     raise_tail,
+    tails_from_log_cumulative_hazard,
     tails_from_logit,
 )
 from lindjax._numerics.roots import invert_tails
@@ -127,6 +131,35 @@ class Transmutation(Distortion):
         up, down = 1 + self.weight, 1 - self.weight
         lower, upper = log(cdf + up * survival), log(survival + down * cdf)
         return log(up * survival + down * cdf), balance(tails[0] + lower, tails[1] + upper)
+
+
+@dataclass
+class Cure(Distortion):
+    """A share never fails. S = share + (1 - share) (1 - G) in a mixture, and else share ** G."""
+
+    share: Array
+    mixture: bool = True
+
+    def _distort(self, tails: Tails) -> tuple[Array, Tails]:
+        if self.mixture:
+            log_rest = log1p(-self.share)
+            log_sf = log_mix(self.share, jnp.zeros_like(tails[1]), 1 - self.share, tails[1])
+            return log_rest, balance(log_rest + tails[0], log_sf)
+        log_rate = log(-log(self.share))
+        distorted = tails_from_log_cumulative_hazard(log_rate + tails[0])
+        return log_rate + distorted[1], distorted
+
+    def _log_base_cdf(self, tails: Tails) -> Array:
+        if self.mixture:
+            return tails[0] - log1p(-self.share)
+        return log_cumulative_hazard(*tails) - log(-log(self.share))
+
+    def _invert(self, tails: Tails) -> Array:
+        log_cdf = self._log_base_cdf(tails)
+        fails = log_cdf < 0
+        log_cdf = jnp.where(fails, log_cdf, -1)
+        log_sf = jnp.where(self.share == 0, tails[1], log1mexp(log_cdf))
+        return jnp.where(fails, self.base._invert((log_cdf, log_sf)), jnp.inf)
 
 
 @dataclass

@@ -25,7 +25,7 @@ from lindjax._numerics.elementary import (
 from lindjax._numerics.incomplete_beta import log_beta_tails
 from lindjax._numerics.incomplete_gamma import log_gamma_kernel, log_gamma_tails
 from lindjax._numerics.logspace import Tails, balance, log1mexp, log_mix, log_step
-from lindjax._numerics.panels import integral_panel, leading
+from lindjax._numerics.panels import leading
 from lindjax._numerics.roots import first_reaching
 
 _OFFSETS = np.array([-60.0, -12, -4, 0, 4, 12])  # of first panels, in widths of the Poisson kernel
@@ -102,12 +102,7 @@ class PoissonMixture(CountLaw):
         reach = supports.line_limits(0.0, math.inf, k.dtype)[1]
         inner = log(k + 1) + leading(_OFFSETS, like) / jnp.sqrt(k + 1) + like
         edges = jnp.concatenate([like[None] - 2 * reach, inner, inner[-1:] + 20])
-        panels = adaptive.partition(log_f, integral_panel, edges, 32, 0.01, False)
-        kept, rest = adaptive.heaviest(panels, 12)
-        refuge = (kept.start[0] + kept.stop[0]) / 2
-        masses = adaptive.log_sum(log_f, integral_panel(kept.start, kept.stop), refuge)
-        total = adaptive.log_total(jnp.concatenate([masses, rest[None]]))
-        error = adaptive.log_total(panels.log_error) - lax.stop_gradient(total)
+        total, error = adaptive.log_integral(log_f, edges)
         noise = 100 * (adaptive.tolerance(k) + jnp.finfo(k.dtype).eps * jnp.sqrt(k))
         return jnp.where(
             error > log(noise * (1 + jnp.abs(lax.stop_gradient(total)))), jnp.nan, total

@@ -313,11 +313,14 @@ class Distribution(Frozen, Law):
             raise ValueError(f"truncate needs lower < upper, got {lower!r} and {upper!r}")
         return law
 
+    def _rescaled(self, factor: Any) -> "_Rescaled":
+        return _Rescaled._unchecked(self, factor)
+
     def rescale(self, factor: ArrayLike) -> "Distribution":
         """The law of factor * X."""
         if self._is_discrete():
             raise ValueError("rescale is for continuous laws: a multiple of a count is no count")
-        law = _Rescaled._unchecked(self, as_parameter("factor", factor))
+        law = self._rescaled(as_parameter("factor", factor))
         if not is_traced(law.factor) and not np.all(np.greater(law.factor, 0)):
             raise ValueError(f"factor must be positive, got {factor!r}")
         return law

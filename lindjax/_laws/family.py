@@ -1,6 +1,7 @@
 """The contract of a family, built in or the user's own."""
 
 import functools
+import inspect
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -45,8 +46,8 @@ class Family(Parametric, Distribution):
     or `prob`. Or `definition` returns another law.
 
     All else is optional, and takes the place of the definition's or a numerical form: `support`,
-    `quantile` or `quantile_of_tails`, `sample`, `closed_moment`, `closed_mean`, `closed_mode` and
-    `start`.
+    `quantile` or `quantile_of_tails`, `sample`, `closed_moment`, `closed_mean`, `closed_mode`,
+    `start` and `from_mean`.
 
     Example:
         >>> import lindjax as lj
@@ -59,6 +60,8 @@ class Family(Parametric, Distribution):
         1.4142
     """
 
+    # A classmethod for regression: the law of a given mean. Further arguments have domains.
+    from_mean: ClassVar[Any] = None
     _written: ClassVar[dict[str, Any]] = {}
     _is_bare = False  # whether written methods are the bare formulas, as they are to one another
 
@@ -311,6 +314,9 @@ def notice_changed_formulas(family: type[Parametric]) -> None:
             law._is_valid(),
         ]
         found += [law._moment(point[0]), law._mean(), law._mode()]
+        found += [
+            law.from_mean and law.from_mean(*x[: len(inspect.signature(law.from_mean).parameters)])
+        ]
         extras: dict[str, list[Any]] = {"quantile": [x], "quantile_of_tails": [(x, x)], "cdf": [x]}
         extras["sample"] = [jax.random.key(0), x.shape]
         return found, [law._call(name, *args) for name, args in extras.items() if law._writes(name)]

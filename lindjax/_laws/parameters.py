@@ -119,6 +119,10 @@ def as_parameter(name: str, value: Any) -> Any:
     return float(array) if array.ndim == 0 and array.dtype == float else array
 
 
+def domain_in(hint: Any) -> Domain | None:
+    return next((part for part in (hint, *get_args(hint)) if isinstance(part, Domain)), None)
+
+
 def _declared_domains(cls: type) -> dict[str, Domain]:
     scope = getattr(sys.modules.get(cls.__module__), "__dict__", {})
     hints = inspect.get_annotations(cls, globals={**vars(domains), **scope}, eval_str=True)
@@ -126,8 +130,7 @@ def _declared_domains(cls: type) -> dict[str, Domain]:
     for name, hint in hints.items():
         if get_origin(hint) is ClassVar:
             continue
-        found = [part for part in (hint, *get_args(hint)) if isinstance(part, Domain)]
-        if not found:
+        if (found := domain_in(hint)) is None:
             raise TypeError(
                 f"{cls.__name__}.{name} needs a domain: annotate it with Positive, NonNegative, "
                 "Real or Annotated[float, Domain(lower, upper)]"
@@ -137,7 +140,7 @@ def _declared_domains(cls: type) -> dict[str, Domain]:
                 f"{cls.__name__}: '{name}' is a method's name; rename the parameter, or call the "
                 f"attribute {name}_ and give its Domain name={name!r}"
             )
-        declared[name] = found[0]
+        declared[name] = found
     return declared
 
 

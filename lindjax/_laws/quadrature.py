@@ -71,9 +71,13 @@ def build_rule(
     dtype: jnp.dtype,
     extra_edges: Array | None = None,
     reach_out: Array | None = None,
+    coarse: bool = False,
 ) -> Rule:
-    """`reach_out` follows the right tail much further, for integrands that grow exponentially."""
-    logits = logit_grid(dtype, _PANELS + 1)
+    """`reach_out` follows the right tail much further, for integrands that grow exponentially.
+
+    A `coarse` rule is enough for those that grow like a power of the log-density.
+    """
+    logits = logit_grid(dtype, 25, 45) if coarse else logit_grid(dtype, _PANELS + 1)
     if reach_out is not None:
         logits = jnp.append(logits, logits[-1] * jnp.where(reach_out, 1.25, 1) ** jnp.arange(1, 41))
     if law._is_discrete():

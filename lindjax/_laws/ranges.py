@@ -8,7 +8,6 @@ import jax
 import numpy as np
 
 from lindjax._laws.law import Law
-from lindjax._laws.parameters import Parametric
 from lindjax._numerics.arrays import namespace
 
 
@@ -54,8 +53,12 @@ def support_of_law(law: Law) -> Support:
     return Support(lower, upper, law._is_discrete(), all(fixed))
 
 
+def support_of(family: type) -> Support:
+    return _traced_support(family)
+
+
 @cache
-def support_of(family: type[Parametric]) -> Support:
+def _traced_support(family: Any) -> Support:
     found = [Support()]
     if issubclass(family, Law):
         example = np.ones(len(family.parameter_names), np.float32)

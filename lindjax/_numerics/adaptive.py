@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from lindjax._numerics.panels import Panel, PanelRule, leading, roughness, sum_panel
+from lindjax._numerics.panels import Panel, PanelRule, integral_panel, leading, roughness, sum_panel
 
 LogIntegrand: TypeAlias = Callable[[Array], Array]
 
@@ -84,7 +84,7 @@ def partition(
     edges, given = lax.stop_gradient(edges), len(edges) - 1
     allowed = np.log(tolerance(edges))
     first = _assessed(log_f, rule, edges[:-1], edges[1:])
-    blanks = first.stop[-1], first.stop[-1], -jnp.inf, -jnp.inf
+    blanks: tuple[Array | float, ...] = first.stop[-1], first.stop[-1], -jnp.inf, -jnp.inf
     room = (capacity - given, *first.start.shape[1:])
     first = Partition(
         *(
@@ -124,8 +124,14 @@ def partition(
     return lax.while_loop(unfinished, halve, (jnp.asarray(given), first))[1]
 
 
-def heaviest(panels: Partition, count: int) -> tuple[Partition, Array]:
-    """The panels of most mass, and the logarithm of the mass of the others."""
+def log_integral(log_f: LogIntegrand, edges: Array) -> tuple[Array, Array]:
+    """The logarithms of the integral from the first edge to the last, and of its relative error.
+
+    Only the heaviest panels have derivatives. The others hold next to nothing.
+    """
+    panels = partition(log_f, integral_panel, edges, len(edges) + 24, 0.01, False)
     order = jnp.argsort(-panels.log_mass, axis=0)
-    ranked = Partition(*(jnp.take_along_axis(x, order, 0) for x in panels))
-    return Partition(*(x[:count] for x in ranked)), log_total(ranked.log_mass[count:])
+    start, stop, masses, _ = (jnp.take_along_axis(x, order, 0) for x in panels)
+    heavy = log_sum(log_f, integral_panel(start[:12], stop[:12]), (start[0] + stop[0]) / 2)
+    total = log_total(jnp.concatenate([heavy, masses[12:]]))
+    return total, log_total(panels.log_error) - lax.stop_gradient(total)

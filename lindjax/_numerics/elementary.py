@@ -8,6 +8,7 @@ that subnormal numbers are flushed to zero, so no other device ever runs them.
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -28,6 +29,20 @@ def horner(coefficients: Sequence[float], x: Array) -> Array:
     for coefficient in coefficients[-2:0:-1]:
         total = (total + coefficient) * x
     return total + coefficients[0]
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def polynomial(coefficients: tuple[float, ...], x: Array) -> Array:
+    """`horner`, as one operation whose derivatives are polynomials too."""
+    return horner(coefficients, x)
+
+
+@polynomial.defjvp
+def _polynomial_jvp(
+    coefficients: tuple[float, ...], x: tuple[Array], tangent: tuple[Array]
+) -> tuple[Array, Array]:
+    slopes = tuple(k * each for k, each in enumerate(coefficients))[1:]
+    return polynomial(coefficients, *x), polynomial(slopes, *x) * tangent[0]
 
 
 @jax.jit

@@ -9,16 +9,17 @@ from jax import Array, lax
 from lindjax._numerics.elementary import (
     HALF_LOG_TWO_PI,
     expm1,
-    horner,
     log,
     log_gamma,
+    polynomial,
     stirling_series,
 )
+from lindjax._numerics.forward import by_forward_mode
 from lindjax._numerics.incomplete_gamma import log_gamma_tails
 from lindjax._numerics.logspace import Tails, tails_from_one
 
-_MILLS_SERIES = [float((-1) ** k * math.prod(range(1, 2 * k, 2))) for k in range(20)]
-_BEND_SERIES = [2 / math.factorial(k) for k in range(2, 18)]
+_MILLS_SERIES = tuple(float((-1) ** k * math.prod(range(1, 2 * k, 2))) for k in range(20))
+_BEND_SERIES = tuple(2 / math.factorial(k) for k in range(2, 18))
 _NEARLY_NORMAL = 0.28  # Temme's expansion is exact to rounding below this skew, for |eta| < 1
 
 
@@ -42,7 +43,7 @@ def log_normal_tails(z: Array, shift: Array | None = None) -> Tails:
     size = jnp.where(z < 0, -z, z)
     near, far = jnp.where(size < 10, size, 0), jnp.where(size < 10, 10, size)
     ratio = jnp.where(
-        size < 10, lax.erfc(near / math.sqrt(2)) / 2, horner(_MILLS_SERIES, 1 / far**2) / far
+        size < 10, lax.erfc(near / math.sqrt(2)) / 2, polynomial(_MILLS_SERIES, 1 / far**2) / far
     )
     if shift is not None:
         density = jnp.where(size < 10, jnp.exp(-near * near / 2 - HALF_LOG_TWO_PI), 1)
@@ -55,7 +56,7 @@ def _bend(z: Array) -> Array:
     small = jnp.abs(z) < 0.5
     far = jnp.where(small, 1, z)
     return jnp.where(
-        small, horner(_BEND_SERIES, jnp.where(small, z, 0)), 2 * (expm1(far) - far) / far**2
+        small, polynomial(_BEND_SERIES, jnp.where(small, z, 0)), 2 * (expm1(far) - far) / far**2
     )
 
 
@@ -67,19 +68,31 @@ def _remainder(q: Array) -> Array:
     return jnp.where(small, stirling_series(jnp.where(small, q * q, 0)), direct)
 
 
+@by_forward_mode
+def _temme_shift(q: Array, eta: Array) -> Array:
+    """The sum in Temme's expansion. It is not worked out at all where no q is mild."""
+    series = jnp.asarray(_TEMME_SERIES[1:], q.dtype)
+
+    def add_term(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        m, total, previous, earlier = state
+        term = series[m] + (m + 2).astype(q.dtype) * q * q * earlier
+        return m - 1, total * eta + term, term, previous
+
+    is_wanted, zero = jnp.any(jnp.abs(q) < _NEARLY_NORMAL), jnp.zeros_like(q)
+    start = jnp.asarray(len(series) - 1), zero, zero, zero
+    return lax.while_loop(lambda state: is_wanted & (state[0] >= 0), add_term, start)[1]
+
+
 def evaluate_skewed_normal(q: Array, w: Array) -> tuple[Array, Tails]:
     """The log-density and tails of W, where exp(q W) / q^2 is Ga(1 / q^2); normal at q = 0."""
     z, remainder = q * w, _remainder(q)
     bend = _bend(z)
     log_density = -w * w * bend / 2 - HALF_LOG_TWO_PI - remainder
 
-    mild = jnp.abs(q) < _NEARLY_NORMAL
-    close, skew = mild & (z * z * bend < 1), jnp.where(mild, q, 0)
+    close = (jnp.abs(q) < _NEARLY_NORMAL) & (z * z * bend < 1)
     score = jnp.where(close, w, 0) * jnp.sqrt(jnp.where(close, bend, 1))
-    terms = list(_TEMME_SERIES[1:])
-    for m in range(len(terms) - 3, -1, -1):
-        terms[m] += (m + 2) * skew * skew * terms[m + 2]  # type: ignore[call-overload]
-    expanded = log_normal_tails(score, skew * jnp.exp(-remainder) * horner(terms, skew * score))
+    shift = q * jnp.exp(-remainder) * _temme_shift(jnp.where(close, q, 1), q * score)
+    expanded = log_normal_tails(score, jnp.where(close, shift, 0))
 
     shape = 1 / jnp.where(close, 1, q * q)
     log_x = log(shape) + jnp.where(close, 0, z)

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lindjax._data.empirical import Observed
 from lindjax._laws.distribution import Distribution
 from lindjax._runtime.scope import float64
 from lindjax._tables import printable
@@ -48,9 +49,9 @@ def line_style(index: int, label: object) -> dict[str, Any]:
     }
 
 
-def dot_style(index: int, label: object) -> dict[str, Any]:
+def dot_style(index: int, label: object, line: str = "") -> dict[str, Any]:
     return line_style(index, label) | {
-        "linestyle": "",
+        "linestyle": line,
         "marker": MARKERS[index % len(MARKERS)],
         "markersize": 4,
         "fillstyle": "none",
@@ -70,3 +71,13 @@ def thinned(count: int) -> np.ndarray:
 
 def diagonal(ax: "Axes", through: float = 0) -> None:
     ax.axline((through, through), slope=1, color=GREY, linewidth=0.8)
+
+
+def mark_censored(ax: "Axes", observed: Observed, colour: str, as_cdf: bool = False) -> None:
+    """A tick on the empirical curve wherever a unit was last seen running."""
+    data, steps = observed.data, observed.steps
+    times = np.unique(data.lower[data.upper == np.inf])
+    times = times[thinned(len(times))]
+    heights = np.r_[1, steps.survival][np.searchsorted(steps.time, times, "right")]
+    if len(times):
+        ax.scatter(times, 1 - heights if as_cdf else heights, 22, colour, "|", linewidths=0.7)

@@ -36,9 +36,7 @@ def bars(fits: Sequence[Fit], ax: "Axes", label: str) -> "Axes":
     places = _layout(ax, table)
     ax.bar(places, table.observed, 0.85, color="#DDDDDD", label="observed")
     for index, (fit, expected) in enumerate(zip(fits, table._rows, strict=True)):
-        ax.plot(
-            places, expected, linewidth=0.8, **dot_style(index, name_of(fit)) | {"linestyle": "-"}
-        )
+        ax.plot(places, expected, linewidth=0.8, **dot_style(index, name_of(fit), "-"))
     return finish(ax, label, "frequency")
 
 
@@ -55,7 +53,7 @@ def rootogram(fits: Fits, ax: "Axes | None" = None, *, label: str = "count") -> 
         np.sqrt(table._rows[0]),
     )
     ax.bar(places, observed, 0.85, expected - observed, color="#DDDDDD", label="observed")
-    ax.plot(places, expected, **dot_style(0, name_of(fit)) | {"linestyle": "-"})
+    ax.plot(places, expected, **dot_style(0, name_of(fit), "-"))
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.use_sticky_edges = False
     return finish(ax, label, "square root of the frequency")

@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING, Any
 
-import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -13,7 +12,6 @@ from lindjax._data.lifetimes import EXACT, Lifetimes
 from lindjax._inference import wald
 from lindjax._inference.intervals import range_of
 from lindjax._inference.result import Fit
-from lindjax._laws.distribution import Distribution
 from lindjax._plots.canvas import (
     COLOURS,
     GREY,
@@ -21,6 +19,7 @@ from lindjax._plots.canvas import (
     dot_style,
     finish,
     line_style,
+    mark_censored,
     new_axes,
     thinned,
     values_of,
@@ -30,11 +29,14 @@ from lindjax._plots.groups import (
     Fits,
     given_entry,
     grouped,
+    has_band,
     listed,
     log_reach,
     log_survival,
+    survival_band,
     time_label,
 )
+from lindjax._plots.regression import survival_by
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -61,9 +63,9 @@ def histogram(fits: Fits, ax: "Axes | None" = None, *, label: str = "time") -> "
             **look,
         )  # type: ignore[arg-type]
         top = max(top, heights.max())
-        for fit, index, name in drawn:
-            log_density = values_of(fit.distribution, "log_prob", observed.grid)
-            density = np.exp(log_density - log_reach(fit, observed.since))
+        for _, index, name, law in drawn:
+            log_density = values_of(law, "log_prob", observed.grid)
+            density = np.exp(log_density - log_reach(law, observed.since))
             ax.plot(observed.grid, density, **line_style(index, name))
             top = max(top, min(density.max(), 2.5 * heights.max()))
     ax.set_ylim(0, 1.08 * top)
@@ -71,7 +73,7 @@ def histogram(fits: Fits, ax: "Axes | None" = None, *, label: str = "time") -> "
 
 
 def _against_empirical(
-    fits: Fits, ax: "Axes | None", level: float, label: str, kind: str
+    fits: Fits, ax: "Axes | None", level: float, label: str, kind: str, bands: bool | None
 ) -> "Axes":
     ax, groups = new_axes(ax), grouped(fits)
 
@@ -91,6 +93,7 @@ def _against_empirical(
         ax.step(
             time, oriented(height), where="post", color=colour, linewidth=1, label=name + suffix
         )
+        mark_censored(ax, observed, colour, kind == "cdf")
         if not observed.in_intervals:
             with np.errstate(invalid="ignore"):
                 stderr = height * np.sqrt(np.r_[0, steps.log_variance[shown]])
@@ -101,31 +104,49 @@ def _against_empirical(
                 else {"color": GREY, "label": f"{level:.0%} pointwise band"}
             )
             shade(time, band, step="post", alpha=0.18, **look)
-        for fit, index, name in drawn:
-            ax.plot(x, oriented(np.exp(log_survival(fit, x, start))), **line_style(index, name))
-        if len(drawn) == 1 and not suffix and not fit._outcome.notes and not fit.coef:
-
-            def curve(law: Distribution, x: ArrayLike = x, start: float = start) -> Any:
-                logs = law.log_survival_function(np.r_[start, x])
-                return jax.numpy.exp(logs[1:] - logs[0])
-
-            ends = fit.confint_of(curve, level)[1:]
-            shade(x, ends, color=COLOURS[0], alpha=0.2, label=f"{level:.0%} band of the fit")
+        for fit, index, name, law in drawn:
+            style = line_style(index, name)
+            if law._is_discrete():
+                style["drawstyle"] = "steps-post"
+            ax.plot(x, oriented(np.exp(log_survival(law, x, start))), **style)
+            is_single = len(drawn) == 1 and not suffix
+            if (is_single if bands is None else bands) and has_band(fit, law):
+                named = {"label": f"{level:.0%} band of the fit"} if is_single else {}
+                shade(
+                    x, survival_band(fit, x, start, level), color=style["color"], alpha=0.2, **named
+                )
     return finish(ax, time_label(groups, label), given_entry(groups, kind))
 
 
 def survival(
-    fits: Fits, ax: "Axes | None" = None, *, level: float = 0.95, label: str = "time"
+    fits: Fits,
+    ax: "Axes | None" = None,
+    *,
+    level: float = 0.95,
+    label: str = "time",
+    by: Any = None,
+    bands: bool | None = None,
 ) -> "Axes":
-    """Empirical survival with its band, and the fitted curves; a single fit gets a band too."""
-    return _against_empirical(fits, ax, level, label, "survival")
+    """Empirical survival with its band, and the fitted curves.
+
+    `bands` gives each fitted curve one too; by default only a single fit has it. `by` names a
+    covariate, or gives each row's group: the first fit is then averaged over each group.
+    """
+    if by is not None:
+        return survival_by(listed(fits)[0], by, ax, label)
+    return _against_empirical(fits, ax, level, label, "survival", bands)
 
 
 def cdf(
-    fits: Fits, ax: "Axes | None" = None, *, level: float = 0.95, label: str = "time"
+    fits: Fits,
+    ax: "Axes | None" = None,
+    *,
+    level: float = 0.95,
+    label: str = "time",
+    bands: bool | None = None,
 ) -> "Axes":
     """Like `survival`, for the cdf."""
-    return _against_empirical(fits, ax, level, label, "cdf")
+    return _against_empirical(fits, ax, level, label, "cdf", bands)
 
 
 def _positions(observed: Observed) -> tuple[np.ndarray, np.ndarray]:
@@ -143,9 +164,9 @@ def pp(fits: Fits, ax: "Axes | None" = None) -> "Axes":
             time, levels = observed.steps.time, 1 - observed.steps.survival
             last = np.r_[np.diff(time) > 0, True]
             time, levels = time[last], levels[last]
-        for fit, index, name in drawn:
+        for _, index, name, law in drawn:
             ax.plot(
-                levels, -np.expm1(log_survival(fit, time, observed.since)), **dot_style(index, name)
+                levels, -np.expm1(log_survival(law, time, observed.since)), **dot_style(index, name)
             )
     diagonal(ax)
     return finish(ax, given_entry(groups, "empirical probability"), "fitted probability")
@@ -156,11 +177,11 @@ def qq(fits: Fits, ax: "Axes | None" = None, *, label: str = "time") -> "Axes":
     ax, groups = new_axes(ax), grouped(fits)
     for observed, drawn, _ in groups:
         time, levels = _positions(observed)
-        for fit, index, name in drawn:
-            left = (1 - levels) * np.exp(log_reach(fit, observed.since))
+        for _, index, name, law in drawn:
+            left = (1 - levels) * np.exp(log_reach(law, observed.since))
             ax.plot(
                 time,
-                values_of(fit.distribution, "inverse_survival_function", left),
+                values_of(law, "inverse_survival_function", left),
                 **dot_style(index, name),
             )
     diagonal(ax, min(group.observed.start for group in groups))

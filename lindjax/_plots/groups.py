@@ -4,13 +4,19 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from lindjax._data import lifetimes
 from lindjax._data.empirical import Observed
 from lindjax._data.lifetimes import Lifetimes
+from lindjax._inference import quantities, wald
 from lindjax._inference.compare import Comparison
+from lindjax._inference.intervals import delta_stderr
+from lindjax._inference.quantities import Measure
 from lindjax._inference.result import Fit
+from lindjax._laws.distribution import Distribution
 from lindjax._plots.canvas import values_of
 
 if TYPE_CHECKING:
@@ -25,6 +31,7 @@ class Drawn(NamedTuple):
     fit: Fit
     index: int  # type: ignore[assignment]
     name: str
+    law: Distribution  # that the group's values should follow
 
 
 class Group(NamedTuple):
@@ -35,12 +42,12 @@ class Group(NamedTuple):
     suffix: str  # tells the samples apart, if there are several
 
 
-def _lifetimes_of(fit: Fit) -> Lifetimes:
-    """For a regression, the times in the baseline's unit, which follow `distribution`."""
+def _standardised(fit: Fit) -> tuple[Distribution, Lifetimes]:
+    """Values that follow one law: the times, those in a baseline's unit, or cumulative hazards."""
     if fit._model.values_in_row > 1:
         raise ValueError("the pictures show one variable; fit and draw each margin instead")
-    batch = fit._model.standardised(fit._outcome.values[None], fit._sample.take(None))[1]
-    return lifetimes.take(batch, 0)
+    law, batch = fit._model.standardised(fit._outcome.values[None], fit._sample.take(None))
+    return jax.tree.map(lambda leaf: float(np.ravel(leaf)[0]), law), lifetimes.take(batch, 0)
 
 
 def listed(fits: Fits) -> list[Fit]:
@@ -57,8 +64,8 @@ def listed(fits: Fits) -> list[Fit]:
 def grouped(chosen: Fits) -> list[Group]:
     fits = listed(chosen)
     samples: dict[bytes, tuple[Lifetimes, list[int]]] = {}
-    for index, fit in enumerate(fits):
-        data = _lifetimes_of(fit)
+    laws, values = zip(*map(_standardised, fits), strict=True)
+    for index, data in enumerate(values):
         key = b"|".join(np.ascontiguousarray(leaf).tobytes() for leaf in jax.tree.leaves(data))
         samples.setdefault(key, (data, []))[1].append(index)
     groups = []
@@ -68,7 +75,7 @@ def grouped(chosen: Fits) -> list[Group]:
             [name_of(fits[i]) for i in members],
         )
         drawn = [
-            Drawn(fits[i], i, name + f" (fit {i + 1})" * (names.count(name) > 1) + suffix)
+            Drawn(fits[i], i, name + f" (fit {i + 1})" * (names.count(name) > 1) + suffix, laws[i])
             for i, name in zip(members, names, strict=True)
         ]
         groups.append(Group(Observed(data), drawn, suffix))
@@ -80,15 +87,13 @@ def name_of(fit: Fit) -> str:
     return fit.family.key + method + ("" if fit.status == "converged" else f" ({fit.status})")
 
 
-def log_survival(fit: Fit, x: np.ndarray, start: float) -> np.ndarray:
+def log_survival(law: Distribution, x: np.ndarray, start: float) -> np.ndarray:
     """Given survival to `start`, as the empirical curve is."""
-    return values_of(fit.distribution, "log_survival_function", x) - log_reach(fit, start)
+    return values_of(law, "log_survival_function", x) - log_reach(law, start)
 
 
-def log_reach(fit: Fit, start: float) -> float:
-    return (
-        values_of(fit.distribution, "log_survival_function", np.array([start]))[0] if start else 0
-    )
+def log_reach(law: Distribution, start: float) -> float:
+    return values_of(law, "log_survival_function", np.array([start]))[0] if start else 0
 
 
 def given_entry(groups: list[Group], quantity: str) -> str:
@@ -99,4 +104,28 @@ def given_entry(groups: list[Group], quantity: str) -> str:
 
 
 def time_label(groups: list[Group], label: str) -> str:
-    return f"baseline {label}" if any(x.fit.coef for each in groups for x in each.fits) else label
+    fits = [drawn for each in groups for drawn in each.fits]
+    if any(
+        type(drawn.law) is not drawn.fit.family or drawn.fit._model.reference is not None
+        for drawn in fits
+    ):
+        return "cumulative hazard"
+    return f"baseline {label}" if any(drawn.fit.coef for drawn in fits) else label
+
+
+def has_band(fit: Fit, law: Distribution) -> bool:
+    return not fit._outcome.notes and not fit.coef and type(law) is fit.family
+
+
+def _survival_after(law: Distribution, points: Array) -> Array:
+    logs = law.log_survival_function(points)
+    return jnp.exp(logs[1:] - logs[0])
+
+
+def survival_band(
+    fit: Fit, x: np.ndarray, start: float, level: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pointwise Wald intervals, on the logit scale."""
+    measure = Measure(fit._model, _survival_after, arguments=(np.r_[start, x],))
+    (value,), (slopes,) = quantities.evaluate(measure, fit._outcome.values[None], 1)
+    return wald.interval(value, delta_stderr(fit, slopes), level, wald.Range(0.0, 1.0))

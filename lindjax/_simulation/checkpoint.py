@@ -2,7 +2,8 @@
 
 Format 1 is a folder. `design.json` holds the format's name and version, and the design. Each
 `s<setting>-n<n>-<first>-<stop>.npz` holds the `Records` of those replications as plain arrays, and
-a digest of the design and of its own name.
+a digest of the design and of its own name. Format 2 adds schemes and Bayes methods to the design,
+and their arrays to the blocks. A study without them is still written as format 1.
 """
 
 import hashlib
@@ -15,13 +16,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
 
+from lindjax._estimation.bayes.method import Integrator
 from lindjax._files import flush_folder, write_atomically
 from lindjax._runtime.scope import float64
 from lindjax._simulation.design import Design, Records, Span
 
-_FORMAT, _VERSION = "lindjax-checkpoint", 1
+_FORMAT = "lindjax-checkpoint"
+_ARRAYS = {1: Records._fields[:4], 2: Records._fields}
 _BLOCK_NAME = re.compile(r"s(\d+)-n(\d+)-(\d+)-(\d+)\.npz")
 
 
@@ -36,6 +40,17 @@ def _fingerprint(law: Any) -> list[str] | None:
     with float64():
         x = np.array([0.0, 1, 2, 11] if law._is_discrete() else [0.03, 0.7, 1.9, 11.0])
         return _rounded([law.log_prob(x), law.log_cdf(x)])
+
+
+def _version(design: Design) -> int:
+    return 2 if design.has_schemes or design.has_bayes else 1
+
+
+def _describe_bayes(integrator: Integrator) -> list[Any]:
+    with float64():
+        x = np.array([-1.3, 0.03, 0.7, 1.9, 11.0])
+        priors = {prior.name: _rounded(jax.vmap(prior)(x)) for prior in integrator.priors}
+    return [integrator.loss.name, integrator.loss.shape, integrator.level, priors]
 
 
 def describe(design: Design) -> dict[str, Any]:
@@ -58,6 +73,9 @@ def describe(design: Design) -> dict[str, Any]:
                 "censoring": _rounded(setting.censoring_rate or 0),
             }
         )
+        if _version(design) > 1:
+            bayes = {name: _describe_bayes(each) for name, each in setting.integrators.items()}
+            settings[-1] |= {"scheme": setting.scheme, "n": list(setting.plans), "bayes": bayes}
     return {
         "settings": settings,
         "n": list(design.sizes),
@@ -85,7 +103,7 @@ class Checkpoint:
             raise ValueError(f"{folder} exists and is no checkpoint; give a new or empty folder")
         folder.mkdir(parents=True, exist_ok=True)
         flush_folder(folder.parent)
-        content = {"format": _FORMAT, "version": _VERSION, "design": wanted}
+        content = {"format": _FORMAT, "version": _version(design), "design": wanted}
         write_atomically(manifest, (json.dumps(content, indent=1) + "\n").encode())
 
     def _lost_its_content(self, manifest: Path) -> bool:
@@ -105,7 +123,7 @@ class Checkpoint:
             raise ValueError(
                 f"{manifest} is damaged or belongs to something else; give another folder"
             ) from None
-        if (kind, version) != (_FORMAT, _VERSION):
+        if kind != _FORMAT or version not in list(_ARRAYS):
             raise ValueError(
                 f"{manifest} has format {kind} {version}, which this lindjax cannot read; upgrade "
                 "it"
@@ -121,7 +139,8 @@ class Checkpoint:
 
     def save(self, span: Span, records: Records) -> None:
         name, buffer = "s{}-n{}-{}-{}.npz".format(*span), io.BytesIO()
-        np.savez(buffer, digest=self._digest(name), **records._asdict())
+        arrays = {key: getattr(records, key) for key in _ARRAYS[_version(self._design)]}
+        np.savez(buffer, digest=self._digest(name), **arrays)
         write_atomically(self._folder / name, buffer.getvalue())
 
     def blocks(self) -> Iterator[tuple[Span, Records]]:
@@ -140,6 +159,9 @@ class Checkpoint:
                 intact = stored.zip.testzip() is None and str(stored["digest"]) == self._digest(
                     path.name
                 )
-                return Records(*(stored[name] for name in Records._fields)) if intact else None
+                found = {key: stored[key] for key in _ARRAYS[_version(self._design)]}
+                shape = found["estimate"].shape
+                lacking = {"intervals": np.empty((*shape, 0, 2)), "test": np.empty((shape[0], 0))}
+                return Records(**lacking | found) if intact else None
         except Exception:  # zipfile and NumPy have many ways to fail on a damaged file
             return None

@@ -63,3 +63,28 @@ def measure(
             "used": int(used.sum()),
             "intervals": len(low),
         }
+
+
+def of_credible(ends: np.ndarray, truth: float, at_this_level: bool) -> dict[str, float]:
+    """From [replication, kind, end]."""
+    found = {}
+    for prefix, (low, high) in zip(
+        ("", "hpd_"), ends[~np.isnan(ends[:, 0, 0]) & at_this_level].transpose(1, 2, 0), strict=True
+    ):
+        coverage = math.nan if math.isnan(truth) else _mean((low <= truth) & (truth <= high))
+        found[f"{prefix}coverage"] = coverage
+        found[f"{prefix}coverage_mcse"] = math.sqrt(coverage * (1 - coverage) / max(len(low), 1))
+        found[f"{prefix}length"], found[f"{prefix}length_mcse"] = (
+            _mean(high - low),
+            _standard_error(high - low),
+        )
+    return found
+
+
+def of_test(test: np.ndarray) -> dict[str, float]:
+    duration, failures = test.T
+    return {
+        "duration": _mean(duration),
+        "duration_mcse": _standard_error(duration),
+        "failures": _mean(failures),
+    }

@@ -1,15 +1,18 @@
 """Checking a study's design and running it."""
 
-import itertools
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 
+from lindjax._data import lifetimes
+from lindjax._data.plans import Plan
+from lindjax._estimation.bayes.method import Bayes, Integrator
 from lindjax._estimation.estimator import Estimator
 from lindjax._estimation.methods import check_method
 from lindjax._estimation.models import Model
@@ -36,9 +39,9 @@ _CPU_BLOCK = 2500  # replications: small enough for steady progress and checkpoi
 
 def simulate(
     laws: Distribution | Sequence[Distribution],
-    n: int | Sequence[int],
+    n: int | Sequence[int] | None = None,
     replications: int = 1000,
-    methods: str | Sequence[str] = "mle",
+    methods: str | Bayes | Sequence[str | Bayes] = "mle",
     seed: int = 0,
     checkpoint: str | os.PathLike[str] | None = None,
     executor: Any = None,
@@ -54,14 +57,15 @@ def simulate(
     thorough: bool = False,
     block_size: int | None = None,
     progress: bool | None = None,
+    scheme: Plan | Sequence[Plan | None] | None = None,
 ) -> Study:
     """Draw samples of each size from each law, and fit every one by every method.
 
     Args:
         laws: the true law, or one for each setting.
-        n: the sample size, or several.
+        n: the sample size, or several. A progressive scheme has its own.
         replications: samples for each law and size.
-        methods: one or more of those of `fit`. All see the same samples.
+        methods: one or more of those of `fit`, or `Bayes`. All see the same samples.
         seed: with the law, the size and its number, it decides a sample.
         family: the family to fit, if not the true one.
         fixed: values at which to hold parameters, or names to hold at their true values.
@@ -70,6 +74,7 @@ def simulate(
         censor_rate: the expected share of units lost to independent exponential censoring.
         censor_time: the time at which every test ends (type I).
         censor_after: the number, or below 1 the share, of failures that ends a test (type II).
+        scheme: one of `lindjax.schemes`, or several, each of which makes a setting with each law.
         bootstrap: refits of each replication that give methods other than the MLE standard errors.
         thorough: give every sample the wide search of `fit`, at tens of times the cost.
         checkpoint: a folder that keeps finished blocks, from which the same call resumes.
@@ -84,25 +89,39 @@ def simulate(
         0.1
     """
     laws = [laws] if isinstance(laws, Distribution | type | str) else list(laws)  # type: ignore[list-item]
-    sizes = tuple(
-        dict.fromkeys(whole_number("n", size, 1) for size in np.atleast_1d(np.array(n, object)))
+    sizes = (
+        ()
+        if n is None
+        else tuple(
+            dict.fromkeys(whole_number("n", x, 1) for x in np.atleast_1d(np.array(n, object)))
+        )
     )
-    methods = tuple(dict.fromkeys([methods] if isinstance(methods, str) else methods))
+    named = _named([methods] if isinstance(methods, str | Bayes) else methods)
+    plain = [name for name, method in named.items() if isinstance(method, str)]
     replications = whole_number("replications", replications, 1)
-    if not (laws and sizes and methods):
+    plans = _plans(list(scheme) if isinstance(scheme, Sequence) else [scheme], sizes)
+    if not (laws and named and plans and all(plans)):
         raise ValueError("a study needs at least one law, one sample size and one method")
-    _check_size(len(laws) * len(methods) * replications, sizes)
-    _check_censoring(methods, min(sizes), censor_rate, censor_time, censor_after)
-    estimands = dict(estimands or {})
-    settings = tuple(
-        _setting(law, family, fixed, start, thorough, estimands, censor_rate) for law in laws
-    )
-    for method, setting in itertools.product(methods, settings):
-        check_method(method, None, setting.estimator.model.support.is_discrete)
+    sizes = tuple(size for each in plans for size in each)
+    _check_size(len(laws) * len(named) * replications, sizes)
+    _check_censoring(plain, min(sizes), censor_rate, censor_time, censor_after)
+    if scheme is not None and (censor_rate or censor_time or censor_after):
+        raise ValueError(
+            "a scheme does its own censoring; give it no censor_rate, censor_time or censor_after"
+        )
+    estimands, settings = dict(estimands or {}), []
+    for law in laws:
+        setting = _setting(law, family, fixed, start, thorough, estimands, censor_rate)
+        _check_methods(setting.estimator, plain, plans)
+        bayes = {
+            k: Integrator.checked(setting.estimator, x)
+            for k, x in named.items()
+            if isinstance(x, Bayes)
+        }
+        settings += [replace(setting, plans=each, integrators=bayes) for each in plans]
     design = Design(
-        settings,
-        sizes,
-        methods,
+        tuple(settings),
+        tuple(named),
         whole_number("seed", seed, 0),
         estimands,
         censor_time and float(censor_time),
@@ -114,6 +133,51 @@ def simulate(
     executor = None if executor is None else as_executor(executor)
     store = None if checkpoint is None else Checkpoint(Path(checkpoint), design)
     return _run(design, replications, store, executor, block_size, progress)
+
+
+def _named(methods: Sequence[str | Bayes]) -> dict[str, str | Bayes]:
+    named: dict[str, str | Bayes] = {}
+    for method in methods:
+        if not isinstance(method, Bayes):
+            check_method(method)
+        if named.setdefault(str(method), method) is not method and isinstance(method, Bayes):
+            raise ValueError(
+                f"two methods are called {str(method)!r}; give each Bayes its own name="
+            )
+    return named
+
+
+def _plans(schemes: list[Plan | None], sizes: tuple[int, ...]) -> list[dict[int, Plan | None]]:
+    """For each scheme, its plan at each of its sizes."""
+    found: list[dict[int, Plan | None]] = []
+    for scheme in schemes:
+        if not isinstance(scheme, Plan | None):
+            raise TypeError(f"a scheme must come from lindjax.schemes, got {scheme!r}")
+        own = (
+            [scheme.size]
+            if scheme and scheme.size and (not sizes or scheme.size in sizes)
+            else sizes
+        )
+        found.append({n: scheme and scheme.sized(n) for n in own})
+    for n in (n for n in sizes if found and not any(n in each for each in found)):
+        raise ValueError(
+            f"the plans do not add up to n = {n}: their sizes are "
+            f"{sorted({x for each in found for x in each})}"
+        )
+    return found
+
+
+def _check_methods(
+    estimator: Estimator, methods: list[str], plans: list[dict[int, Plan | None]]
+) -> None:
+    for method in methods:
+        Estimator.checked(estimator.model, method)
+    for plan in filter(None, (plan for each in plans for plan in each.values())):
+        like = lifetimes.laid_out(
+            plan, np.arange(1.0, 1 + (plan.draws if plan.is_a_test else plan.size or 0))
+        )
+        for method in ["mle", *methods]:
+            check_method(method, like, estimator.model.support.is_discrete)
 
 
 def _check_size(fits_per_size: int, sizes: tuple[int, ...]) -> None:
@@ -145,7 +209,7 @@ def _check_censoring(
         )
     for method in methods:
         check_method(method)
-        if method != "mle" and (rate or time or after):
+        if method not in ("mle", "mps") and (rate or time or after):
             raise ValueError(f"the method {method!r} cannot use censored data; use 'mle'")
 
 
@@ -209,7 +273,7 @@ def _setting(
         truth[name] = float(value)
         checked_measure(estimator.model, quantity)
     return Setting(
-        law, estimator, truth, _censoring_rate(law, censor_rate) if censor_rate else None
+        law, estimator, truth, _censoring_rate(law, censor_rate) if censor_rate else None, {}, {}
     )
 
 
@@ -218,7 +282,9 @@ def _censoring_rate(law: Distribution, share: float) -> float:
     from scipy.optimize import brentq
 
     x, weights = nodes_and_weights(law)
-    if share >= weights[x > 0].sum():
+    if share <= (cured := 1 - weights.sum()) and cured > 1e-6:
+        raise ValueError(f"censor_rate must exceed the share {cured:.4g} that is cured")
+    if share >= weights[x > 0].sum() + cured:
         raise ValueError(
             f"censor_rate cannot reach {share:g}: only positive values can be censored"
         )
@@ -252,7 +318,7 @@ def _run(
     block_size: int | None,
     progress: bool | None,
 ) -> Study:
-    keys = [(setting, n) for setting in range(len(design.settings)) for n in design.sizes]
+    keys = [(index, n) for index, setting in enumerate(design.settings) for n in setting.plans]
     cells = {key: design.empty_records(key[0], replications) for key in keys}
     done = {key: np.zeros(replications, bool) for key in keys}
 

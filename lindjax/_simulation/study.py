@@ -8,11 +8,10 @@ import numpy as np
 
 from lindjax._choices import check_choice
 from lindjax._data import lifetimes
-from lindjax._data.lifetimes import EXACT
 from lindjax._inference import wald
 from lindjax._laws.distribution import Distribution, whole_number
 from lindjax._simulation.design import Design, Records, Span
-from lindjax._simulation.measures import measure
+from lindjax._simulation.measures import measure, of_credible, of_test
 from lindjax._solver.status import STATUS_NAMES, Status
 from lindjax._tables import Table, Tabular, latex_text
 
@@ -57,6 +56,8 @@ class Study(Tabular):
                             cell.stderr[:, i, j],
                             cell.status[:, i],
                             cell.underflow,
+                            cell.intervals[:, i, j],
+                            cell.test,
                         ),
                     )
 
@@ -65,7 +66,7 @@ class Study(Tabular):
     ) -> list[dict[str, Any]]:
         check_choice("scale", scale, wald.SCALES)
         rows = []
-        for labels, (estimate, stderr, status, underflow) in self._series():
+        for labels, (estimate, stderr, status, underflow, ends, test) in self._series():
             setting, name = self._design.settings[labels["setting"]], labels["parameter"]
             within = wald.Range() if scale == "plain" else wald.range_seen(estimate)
             family = setting.estimator.model.family
@@ -77,6 +78,15 @@ class Study(Tabular):
             figures = measure(
                 estimate, stderr, status, setting.truth[name], level, within, include_boundary
             )
+            if self._design.has_bayes:
+                bayes = setting.integrators.get(labels["method"])
+                credible = of_credible(
+                    ends, setting.truth[name], bayes is not None and bayes.level == level
+                )
+                figures |= {k: v for k, v in credible.items() if bayes or k not in figures}
+            if self._design.has_schemes:
+                labels = {**labels, "scheme": setting.scheme}
+                figures |= of_test(test)
             rows.append({**labels, **figures, "underflow": float(underflow.mean())})
         return rows
 
@@ -86,7 +96,8 @@ class Study(Tabular):
         """A row for each setting, n, method and parameter.
 
         The measures use the converged fits, and with `include_boundary` those on an edge too; the
-        median bias always uses both. Intervals are Wald's, on the "plain" or "transformed" scale.
+        median bias always uses both. Intervals are Wald's, on the "plain" or "transformed" scale;
+        a Bayes method has credible intervals, at its own level only.
         """
         return Table(self._rows(level, scale, include_boundary)).frame()
 
@@ -113,11 +124,21 @@ class Study(Tabular):
                 "stderr": records.stderr,
                 "status": status,
             }
+            if self._design.has_bayes:
+                columns |= dict(
+                    zip(
+                        ("low", "high", "hpd_low", "hpd_high"),
+                        records.intervals.reshape(-1, 4).T,
+                        strict=True,
+                    )
+                )
+            if self._design.has_schemes:
+                columns |= dict(zip(("duration", "failures"), records.test.T, strict=True))
             frames.append(pd.DataFrame({**labels, **coded, **columns}))
         return pd.concat(frames, ignore_index=True)
 
     def sample(self, setting: int, n: int, replication: int) -> Any:
-        """The data of one replication: an array, or `Lifetimes` if the study is censored."""
+        """The data of one replication: an array, or `Lifetimes` under censoring or a scheme."""
         check_choice("setting and n", f"({setting}, {n})", map(str, self._cells))
         if whole_number("replication", replication, 0) >= self.replications:
             raise ValueError(
@@ -127,7 +148,7 @@ class Study(Tabular):
             self._design.samples(Span(setting, n, replication, replication + 1)), 0
         )
         data = self._design.settings[setting].estimator.model.admitted(data)
-        return data.lower if data._censoring == EXACT else data
+        return data.lower if lifetimes.is_plain(data) else data
 
     def ranks(self, measures: Sequence[str] = ("bias", "mse")) -> "pd.DataFrame":
         """Each method's sum of ranks in each cell, over parameters and the sizes of `measures`."""
@@ -146,8 +167,12 @@ class Study(Tabular):
     def _table(self) -> Table:
         return Table(self._rows())
 
+    def _title(self, index: int) -> str:
+        setting = self._design.settings[index]
+        return f"{setting.law!r}" + f", {setting.scheme}" * self._design.has_schemes
+
     def _heading(self) -> list[str]:
-        laws = (f"setting {index}: {law!r}" for index, law in enumerate(self.settings))
+        laws = (f"setting {index}: {self._title(index)}" for index in range(len(self.settings)))
         return [f"{self.replications} replications, seed {self._design.seed}", *laws]
 
     def _footing(self) -> list[str]:
@@ -173,6 +198,8 @@ class Study(Tabular):
     def _shown(self) -> Table:
         rows = self._rows()
         extra = [name for name in ("unbounded", "underflow") if any(row[name] for row in rows)]
+        extra += ["hpd_coverage", "hpd_length"] * self._design.has_bayes
+        extra += ["duration", "failures"] * self._design.has_schemes
         extra += ["mean"] * any(np.isnan(row["truth"]) for row in rows)
         return Table(
             [{name: row[name] for name in (*_SHOWN, *extra)} for row in rows],
@@ -183,8 +210,11 @@ class Study(Tabular):
         """A line for each law, n and parameter, with the methods side by side."""
         lines: dict[tuple[Any, ...], dict[str, Any]] = {}
         for row in self._rows():
-            law = self.settings[row["setting"]]
-            keys = {"law": repr(law), "n": row["n"], "parameter": row["parameter"]}
+            keys = {
+                "law": self._title(row["setting"]),
+                "n": row["n"],
+                "parameter": row["parameter"],
+            }
             line = lines.setdefault((row["setting"], row["n"], row["parameter"]), keys)
             for name in measures:
                 check_choice("measure", name, list(row)[len(_KEYS) :])

@@ -152,6 +152,28 @@ def evaluate(
     return jnp.where(feasible, jnp.stack(each), jnp.nan)
 
 
+def heights(
+    problem: Problem,
+    tile: Tile,
+    block: Array,
+    count: Array,
+    contexts: Array,
+    rows: Rows,
+    digested: Digest,
+) -> Array:
+    """The sums alone, for the first `count` columns of `block`: a point, and then its sample."""
+
+    def one_group(index: Array, found: Array) -> Array:
+        group = lax.dynamic_slice_in_dim(block, index * tile.lanes, tile.lanes, 1)
+        point, sample = group[:-1], group[-1]
+        context = _gather(contexts, slice(None), sample.astype(jnp.int32))
+        values = evaluate(problem, tile, rows, digested, point, 0 * point, context, sample)[0]
+        return lax.dynamic_update_slice_in_dim(found, values, index * tile.lanes, 0)
+
+    groups = lax.div(count + (tile.lanes - 1), np.int32(tile.lanes))
+    return lax.fori_loop(0, groups, one_group, jnp.zeros_like(block[0]))
+
+
 def _for_each_row(shared: list[Array], tile: Tile, dtype: np.dtype) -> Array:
     if not shared:
         return jnp.zeros(0)

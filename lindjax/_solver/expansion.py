@@ -83,6 +83,14 @@ def expand(function: Callable[..., Array], point: Sequence[Node], *others: Any) 
     return [result.value, *derivatives, (result.error or zero) * float(np.finfo(dtype).eps)]
 
 
+def value_of(function: Callable[..., Array], point: Sequence[Node], *others: Any) -> Node:
+    """The same function without derivatives."""
+    traced = jax.make_jaxpr(function)(*jax.tree.map(type_of, (list(point), *others)))
+    return point[0].graph.whole(
+        point[0].graph.inline(traced, [*point, *jax.tree.leaves(others)])[0]
+    )
+
+
 def at_points(function: Callable[..., Array], point: Array, x: Array, fused: bool) -> list[Array]:
     """What `unpack` gives of `function(point, x)`, with a last axis for the values of x."""
     graph = Graph()

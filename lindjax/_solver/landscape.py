@@ -22,7 +22,7 @@ class Landscape:
 
     columns: each [sample, row], or [row] for all samples. A row of zeros must add nothing.
     context: [sample, 2].
-    constant: to be added to each sum.
+    constant, unit: each sum is reported as (sum + constant) * unit.
     matrix: [sample, row, coefficient], for a problem with predictors.
     has_zero: which samples hold a row that stands in for a limit at 0.
     """
@@ -36,9 +36,11 @@ class Landscape:
         constant: Any = 0.0,
         matrix: np.ndarray | None = None,
         has_zero: np.ndarray | None = None,
+        unit: Any = 1.0,
     ) -> None:
         self.problem, self.context, self.device = problem, context, device
-        self.constant, self._has_zero = np.broadcast_to(constant, len(context)), has_zero
+        self._constant, self._unit = (np.broadcast_to(x, len(context)) for x in (constant, unit))
+        self._has_zero = has_zero
         self._on_cpu = devices.is_cpu(device)
         length = jax.tree.leaves(columns)[0].shape[-1]
         self._tile = tiling.tile_for(length, matrix is not None, self._on_cpu)
@@ -102,6 +104,26 @@ class Landscape:
         if self._has_zero is None:
             return done
         return done._replace(descent=mark_spikes_at_zero(done.descent, self._has_zero[owners]))
+
+    def reported(self, attempts: Attempts) -> np.ndarray:
+        samples = np.asarray(attempts.sample, int)
+        return (attempts.descent.best.value + self._constant[samples]) * self._unit[samples]
+
+    def heights(self, samples: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """For a problem without derivatives: the sums at points [coordinate, sample, node]."""
+        size, (_, count, each) = tiling.points_at_once(self._on_cpu), points.shape
+        owners, flat, found = samples.repeat(each), points.reshape(len(points), -1), []
+        contexts = np.zeros((2, self._capacity))
+        contexts[:, : len(self)] = self.context.T
+        for first in range(0, count * each, size):
+            some = owners[first : first + size]
+            block = aligned_empty((len(flat) + 1, size))
+            block[:-1, : len(some)], block[-1, : len(some)] = flat[:, first : first + size], some
+            block[:, len(some) :] = block[:, :1]
+            inputs = block, np.int32(len(some)), contexts, *self._data
+            program = compiled(evaluator.heights, (self.problem, self._tile), self.device, *inputs)
+            found.append(np.asarray(program(*inputs))[: len(some)])
+        return np.concatenate(found).reshape(count, each)
 
     def values(self, attempts: Attempts) -> np.ndarray:
         return self.problem.values(attempts.point, attempts.held > 0, attempts.context)

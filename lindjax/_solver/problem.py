@@ -31,6 +31,10 @@ class Problem(Protocol):
     def has_moving_wall(self) -> bool:
         """Whether a coordinate can press an edge of the feasible region against a row."""
 
+    @property
+    def has_derivatives(self) -> bool:
+        """Without them it can only be evaluated, which is quicker."""
+
     def term(
         self, point: Sequence[Array], held: Sequence[Array], context: Sequence[Array], row: Columns
     ) -> Array: ...

@@ -37,16 +37,24 @@ def _spread_points(count: int, size: int) -> np.ndarray:
 
 
 def search_widely(
-    landscape: Landscape, samples: np.ndarray, starts: np.ndarray, held: np.ndarray
+    landscape: Landscape,
+    samples: np.ndarray,
+    starts: np.ndarray,
+    held: np.ndarray,
+    briefly: bool = False,
 ) -> Attempts:
-    """Every attempt of a search around `starts`, and then along the profiles of the leaders."""
+    """Every attempt of a search around `starts`, and then along the profiles of the leaders.
+
+    With `briefly`, it ends early if all the scattered starts find the same regular optimum.
+    """
     varied = ~held & (np.arange(len(held)) < landscape.problem.own)
     count = _SCATTERED_PER_COORDINATE * int(varied.sum())
     centres = starts[..., np.arange(count) % starts.shape[-1]]
     scattered = centres + (varied * _SCATTER * _spread_points(count, len(held))).T[:, None]
     points, anchors = (np.concatenate([starts, x], axis=-1) for x in (scattered, centres))
     attempts = landscape.minimise(samples, points, anchors, held)
-    if (~held).sum() < 2 or not varied.any():
+    agree = not attempts.descent.status.any() and np.ptp(attempts.descent.best.value) < TIE
+    if (~held).sum() < 2 or not varied.any() or (briefly and agree):
         return attempts
 
     reached = np.full(len(samples), np.inf)
@@ -93,19 +101,37 @@ def search_by_stand_in(
     landscape: Landscape, stand_in: Landscape, starts: np.ndarray, held: np.ndarray
 ) -> Attempts:
     """For one large sample: search widely on a smaller one, and polish its best finds."""
+    plain = landscape.minimise(ONLY, starts[..., :1], starts[..., :1], held, steps=100)
     rough = search_widely(stand_in, ONLY, starts, held)
-    sound = rough.descent.status[0] <= Status.BOUNDARY
-    leaders = take(rough, distinct(landscape.problem, rough, sound)[:_POLISHED])
-    points, anchors = (
-        np.concatenate([starts[..., :1], found], axis=-1)
-        for found in (leaders.point, leaders.descent.anchor)
-    )
-    polished = landscape.minimise(ONLY, points, anchors, held, steps=100)
-    if best_of(landscape, rough)[1][0] != Status.UNBOUNDED:
-        return polished
-    runaway = take(rough, np.argmin(ranking_value(rough.descent), axis=-1))
-    runaway.descent.status[:], runaway.descent.best.value[:] = Status.UNBOUNDED, -np.inf
-    return join(polished, runaway)
+    polished = polish(landscape, stand_in, rough, held, np.eye(len(held)))
+    return plain if polished is None else join(plain, polished)
+
+
+def polish(
+    landscape: Landscape,
+    smaller: Landscape,
+    rough: Attempts,
+    held: np.ndarray,
+    lift: np.ndarray,
+    unless_value: float = np.inf,
+) -> Attempts | None:
+    """Finish the best finds of a smaller problem, whose coordinates `lift` maps to these."""
+    values, found = ranking_value(rough.descent)[0], []
+
+    def continued(chosen: list[int], steps: int) -> Attempts:
+        some = take(rough, chosen)
+        points, anchors = (np.tensordot(lift, x, 1) for x in (some.point, some.descent.anchor))
+        return landscape.minimise(ONLY, points, anchors, held, steps)
+
+    leaders = distinct(smaller.problem, rough, rough.descent.status[0] <= Status.BOUNDARY)[
+        :_POLISHED
+    ]
+    if leaders := [i for i in leaders if not abs(values[i] - unless_value) < TIE]:
+        found.append(continued(leaders, 100))
+    if best_of(smaller, rough)[1][0] == Status.UNBOUNDED:
+        found.append(runaway := continued([int(np.argmin(values))], 0))
+        runaway.descent.status[:], runaway.descent.best.value[:] = Status.UNBOUNDED, -np.inf
+    return join(*found) if found else None
 
 
 def distinct(problem: Problem, attempts: Attempts, eligible: np.ndarray) -> list[int]:

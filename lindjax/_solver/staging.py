@@ -50,7 +50,10 @@ def stages_of(problem: Problem, structure: Any, dtype: np.dtype) -> Stages:
     predictors, columns = inputs(len(problem.widths)), inputs(structure.num_leaves)
     held = graph.call(lambda *flags: [flag > 0 for flag in flags], *flags)
     row = jax.tree.unflatten(structure, columns)
-    by_row = expansion.expand(problem.term, point + predictors, held, context, row)
+    if problem.has_derivatives:
+        by_row = expansion.expand(problem.term, point + predictors, held, context, row)
+    else:
+        by_row = [expansion.value_of(problem.term, point + predictors, held, context, row)]
     feasible = graph.call(
         lambda *x: problem.is_feasible(x[:size], x[size : 2 * size], x[2 * size :]),
         *(point + held + context),
@@ -60,7 +63,10 @@ def stages_of(problem: Problem, structure: Any, dtype: np.dtype) -> Stages:
     options = [_arrange([{x: one} for x in by_row], given, predictors, columns, feasible)]
     if not predictors:
         factored = _Factoring(by_row, given, columns, one)
-        combinations = [*map(factored.of, by_row[:-1]), factored.of(by_row[-1], bound=True)]
+        combinations = [
+            *map(factored.of, by_row[:-1]),
+            factored.of(by_row[-1], bound=problem.has_derivatives),
+        ]
         options.append(_arrange(combinations, given, predictors, columns, feasible))
     return min(options, key=_cost_of_row)
 

@@ -52,7 +52,7 @@ def tile_for(rows: int, has_predictors: bool, on_cpu: bool) -> Tile:
 
 def chunk_capacity(tile: Tile, needed: int, on_cpu: bool) -> int:
     if tile.lanes == 1:
-        return _size_class(needed, 16 if on_cpu else 1, 2)
+        return _size_class(needed, *((64, 4) if on_cpu else (1, 2)))
     return _size_class(needed, *((2**15, 2) if on_cpu else (2**9, 8)))
 
 
@@ -93,6 +93,13 @@ def for_batch(
     tile, pool = tile_for(rows, has_predictors, on_cpu), pool_for(size, attempts, on_cpu)
     pool = replace(pool, capacity=attempts, lanes=min(pool.lanes, attempts))
     tile = widened(tile, pool, on_cpu)
+    if tile.lanes == 1:
+        tile = replace(tile, width=min(tile.width, rows + -rows % 8))
     if attempts < tile.lanes:
         tile = replace(tile, lanes=attempts, width=tile.width * (tile.lanes // attempts))
     return tile, replace(pool, margin=max(tile.lanes, pool.lanes))
+
+
+def points_at_once(on_cpu: bool) -> int:
+    """Of a sum that is only evaluated. Each tile's lanes divide it."""
+    return 36 * 256 * (4 if on_cpu else 128)

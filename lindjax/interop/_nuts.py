@@ -1,11 +1,12 @@
 """TFP's No-U-Turn sampler, on coordinates that are whitened during the warm-up."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+import tensorflow_probability
 from jax import Array
 
 from lindjax._runtime.programs import cached_jit
@@ -17,8 +18,60 @@ class Chains(NamedTuple):
     divergences: int
 
 
+class Target(Protocol):
+    """A log-density of the coordinates, given data. It is hashable, since programs follow it."""
+
+    def __call__(self, data: Any, coordinates: Array) -> Array: ...
+
+
+@cached_jit(settings=3)
+def _run(
+    log_density: Target,
+    room: int,
+    version: str,
+    data: Any,
+    key: Array,
+    starts: Array,
+    root: Array,
+    tuning: Array,
+    length: Array,
+) -> tuple[Array, Array]:
+    """`length` is an argument, so that both stages share one program. `version` is TFP's."""
+    centre = starts.mean(axis=0)
+
+    def target(z: Array) -> Array:
+        value = jax.vmap(partial(log_density, data))(centre + z @ root.T)
+        return jnp.where(jnp.isnan(value), -jnp.inf, value)
+
+    nuts = tfp.mcmc.NoUTurnSampler(target, step_size=jnp.asarray(0.3), max_tree_depth=8)
+    kernel = tfp.mcmc.DualAveragingStepSizeAdaptation(
+        nuts, tuning, target_accept_prob=jnp.asarray(0.9)
+    )
+
+    def step(index: Array, carry: tuple) -> tuple:
+        z, state, points, diverged = carry
+        z, state = kernel.one_step(z, state, seed=jax.random.fold_in(key, index))
+        return (
+            z,
+            state,
+            points.at[index].set(z),
+            diverged.at[index].set(state.inner_results.has_divergence),
+        )
+
+    z = jnp.linalg.solve(root, (starts - centre).T).T
+    first = (
+        z,
+        kernel.bootstrap_results(z),
+        jnp.zeros((room, *z.shape)),
+        jnp.zeros((room, len(z)), bool),
+    )
+    points, diverged = jax.lax.fori_loop(0, length, step, first)[2:]
+    return centre + points @ root.T, diverged
+
+
 def sample(
-    log_density: Callable[[Array], Array],
+    log_density: Target,
+    data: Any,
     starts: np.ndarray,
     root: np.ndarray,
     warmup: int,
@@ -26,44 +79,8 @@ def sample(
     seed: int,
 ) -> Chains:
     """`starts` has a row for each chain, and `root` is a first guess at the covariance's root."""
-
-    @jax.jit
-    def run(
-        key: Array, starts: Array, root: Array, tuning: Array, length: Array
-    ) -> tuple[Array, Array]:
-        centre = starts.mean(axis=0)
-
-        def target(z: Array) -> Array:
-            value = jax.vmap(log_density)(centre + z @ root.T)
-            return jnp.where(jnp.isnan(value), -jnp.inf, value)
-
-        nuts = tfp.mcmc.NoUTurnSampler(target, step_size=jnp.asarray(0.3), max_tree_depth=8)
-        kernel = tfp.mcmc.DualAveragingStepSizeAdaptation(
-            nuts, tuning, target_accept_prob=jnp.asarray(0.9)
-        )
-
-        def step(index: Array, carry: tuple) -> tuple:
-            z, state, points, diverged = carry
-            z, state = kernel.one_step(z, state, seed=jax.random.fold_in(key, index))
-            return (
-                z,
-                state,
-                points.at[index].set(z),
-                diverged.at[index].set(state.inner_results.has_divergence),
-            )
-
-        z, room = jnp.linalg.solve(root, (starts - centre).T).T, warmup + draws
-        first = (
-            z,
-            kernel.bootstrap_results(z),
-            jnp.zeros((room, *z.shape)),
-            jnp.zeros((room, len(z)), bool),
-        )
-        # The length is an argument, so that both stages share one compiled program.
-        points, diverged = jax.lax.fori_loop(0, length, step, first)[2:]
-        return centre + points @ root.T, diverged
-
-    half, keys = warmup // 2, jax.random.split(jax.random.PRNGKey(seed))
+    run = partial(_run, log_density, warmup + draws, tensorflow_probability.__version__, data)
+    half, keys = warmup // 2, np.asarray(jax.random.split(jax.random.PRNGKey(seed)))
     pilot = np.asarray(run(keys[0], starts, root, np.int32(half // 2), np.int32(half))[0])[
         half // 2 : half
     ]

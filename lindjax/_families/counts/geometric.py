@@ -24,5 +24,9 @@ class Geometric(Family):
         return (1 - self.p) / self.p
 
     @classmethod
+    def from_mean(cls, mean: Array) -> Self:
+        return cls(1 / (1 + mean))
+
+    @classmethod
     def start(cls, x: Array) -> Self:
         return cls(1 / (1 + x.mean()))

@@ -17,6 +17,10 @@ class NegativeBinomial(Family):
         return PoissonMixture(Gamma(self.size, self.size / self.mean_))
 
     @classmethod
+    def from_mean(cls, mean: Array, size: Positive) -> Self:
+        return cls(size, mean)
+
+    @classmethod
     def start(cls, x: Array) -> Self:
         mean = x.mean()
         return cls(mean * mean / jnp.maximum(x.var() - mean, 0.1 * mean), mean)

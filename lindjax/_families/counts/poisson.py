@@ -25,5 +25,9 @@ class Poisson(Family):
         return self.rate
 
     @classmethod
+    def from_mean(cls, mean: Array) -> Self:
+        return cls(mean)
+
+    @classmethod
     def start(cls, x: Array) -> Self:
         return cls(x.mean())

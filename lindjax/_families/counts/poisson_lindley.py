@@ -1,5 +1,6 @@
 from typing import Self
 
+import jax.numpy as jnp
 from jax import Array
 
 from lindjax import Family, Lindley, Positive
@@ -13,6 +14,10 @@ class PoissonLindley(Family):
 
     def definition(self) -> Law:
         return PoissonMixture(Lindley(self.theta))
+
+    @classmethod
+    def from_mean(cls, mean: Array) -> Self:
+        return cls(4 / mean / (1 + (6 + mean) / (1 + jnp.sqrt(1 + mean * (6 + mean)))))
 
     @classmethod
     def start(cls, x: Array) -> Self:

@@ -27,6 +27,10 @@ class Beta(Family):
         return jnp.where(self.a + r > 0, moment, jnp.inf)
 
     @classmethod
+    def from_mean(cls, mean: Array, precision: Positive) -> Self:
+        return cls(mean * precision, (1 - mean) * precision)
+
+    @classmethod
     def start(cls, x: Array) -> Self:
         mean = x.mean()
         precision = jnp.clip(mean * (1 - mean) / x.var() - 1, 0.1, 1e12)

@@ -18,5 +18,9 @@ class UnitLindley(Family):
         return 1 / (1 + self.theta)
 
     @classmethod
+    def from_mean(cls, mean: Array) -> Self:
+        return cls((1 - mean) / mean)
+
+    @classmethod
     def start(cls, x: Array) -> Self:
         return cls(**Lindley.start(x / (1 - x)).params)

@@ -1,0 +1,1 @@
+"""Bayes estimates of many samples at once, by quadrature along each posterior's ridges."""

@@ -1,0 +1,288 @@
+"""Bayes as a method, and the integration of a batch of posteriors with an error check for each."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lindjax._data import lifetimes
+from lindjax._data.sample import Sample
+from lindjax._estimation.bayes import lattices, losses, ridges
+from lindjax._estimation.bayes.losses import Loss
+from lindjax._estimation.bayes.priors import PRIOR, NegativeLogPosterior, Prior, checked_priors
+from lindjax._estimation.bayes.ridges import Ridge
+from lindjax._estimation.estimator import Estimator
+from lindjax._runtime.devices import Device
+from lindjax._solver import search
+from lindjax._solver.attempts import Attempts, one_of_each_sample, take
+from lindjax._solver.landscape import Landscape
+from lindjax._solver.status import Status
+
+# From rows of parameters to a value for each row.
+Estimand = Callable[[np.ndarray], np.ndarray]
+
+_TOLERANCE = 0.003  # of a posterior standard deviation
+_NODES_AT_ONCE = 2**16
+
+
+@dataclass(frozen=True)
+class Bayes:
+    """A method of `fit_many` and `simulate`: the estimate of least posterior expected loss.
+
+    Args:
+        prior: as for `posterior`: a law or a log-density function for any of the parameters.
+        loss: "squared" gives the mean, "absolute" the median, "linex" -log(E exp(-c t)) / c, and
+            "entropy" (E t ** -q) ** (-1 / q).
+        shape: c or q.
+        level: of the credible intervals.
+        name: what tables call it.
+
+    Example:
+        >>> import lindjax as lj
+        >>> bayes = lj.Bayes({"rate": lj.Gamma(1.0, 2.0)})
+        >>> lj.fit_many("exponential", [[1.0, 2.0, 3.0]], bayes).params["rate"].round(4).tolist()
+        [0.5]
+    """
+
+    prior: Mapping[str, Any] | None = None
+    loss: str = "squared"
+    shape: float | None = None
+    _: KW_ONLY
+    level: float = 0.95
+    name: str | None = None
+
+    def __post_init__(self) -> None:
+        Loss(self.loss, self.shape)
+        if not 0 < self.level < 1:
+            raise ValueError(f"level must lie between 0 and 1, such as 0.95, got {self.level!r}")
+
+    def __hash__(self) -> int:
+        return hash((self.loss, self.shape, self.level, self.name))
+
+    def __str__(self) -> str:
+        shape = "" if self.shape is None else f"({self.shape:g})"
+        return self.name or ("bayes" if self.loss == "squared" else f"bayes_{self.loss}{shape}")
+
+
+class Summaries(NamedTuple):
+    """[sample, target]: the parameters, and then any estimands."""
+
+    estimate: np.ndarray
+    stddev: np.ndarray
+    intervals: np.ndarray  # [sample, target, kind, end]
+    status: np.ndarray  # by sample alone
+
+
+class _Stage(NamedTuple):
+    count: int  # of a lattice's points, a prime
+    is_mixture: bool  # of ridges along every coordinate, from several modes
+
+
+def _stages(size: int) -> list[_Stage]:
+    mixtures = [_Stage(count, True) for count in (601, 2399, 9601, 38393)]
+    if size == 1:
+        return [_Stage(503, False), *mixtures[:3]]
+    return [_Stage(149, False), _Stage(601, False), *mixtures] if size == 2 else mixtures
+
+
+@dataclass(frozen=True)
+class Integrator:
+    """Its methods are for use in the float64 scope."""
+
+    estimator: Estimator
+    priors: tuple[Prior, ...]
+    loss: Loss
+    level: float
+
+    @classmethod
+    def checked(cls, estimator: Estimator, method: Bayes) -> "Integrator":
+        free = [name for name in estimator.model.names if name not in estimator.fixed]
+        for name in free if method.loss == "entropy" else ():
+            if estimator.model.domains[name].lower == -np.inf:
+                raise ValueError(
+                    f"the entropy loss is for positive quantities, but {name} may be negative"
+                )
+        return cls(
+            estimator,
+            checked_priors(method.prior, free),
+            Loss(method.loss, method.shape),
+            method.level,
+        )
+
+    def run(self, batch: Sample, device: Device, estimands: Sequence[Estimand] = ()) -> Summaries:
+        estimator, model = self.estimator, self.estimator.model
+        batch = model.condensed(batch._replace(times=model.admitted(batch.times)))
+        times = batch.times
+        shape = len(times.lower), model.own + len(estimands)
+        blanks = (np.full(shape + more, np.nan) for more in ((), (), (2, 2)))
+        found = Summaries(*blanks, np.full(shape[0], Status.INVALID, np.int8))  # type: ignore[call-arg, arg-type]
+        refused = estimator.refuses_zeros(times) | model.excluded(times)
+        usable = np.flatnonzero(lifetimes.is_usable(times) & ~refused.any(axis=-1))
+        found.status[usable], size = Status.FAILED, estimator.samples_per_block(len(times), device)
+        for first in range(0, len(usable), size):
+            rows = usable[first : first + size]
+            with np.errstate(all="ignore"):
+                _Block(self, batch.take(rows), device, estimands).integrate(found, rows)
+        return found
+
+
+class _Block:
+    def __init__(
+        self, integrator: Integrator, batch: Sample, device: Device, estimands: Sequence[Estimand]
+    ) -> None:
+        self.options, self.estimands = integrator, estimands
+        estimator = replace(integrator.estimator, start=None)
+        self.model, self.fixed = model, fixed = estimator.model, estimator.held
+        self.extent = extent = estimator.extents(batch.times)
+        self.starts = np.where(
+            fixed, estimator.held_values, model.starting_points(batch, extent, device).T
+        ).T
+        first = (np.arange(len(batch.times)) == 0).astype(float)
+        parts = model.objective("mle", batch, fixed).parts
+        parts[PRIOR] = first, *(self.starts[:, :, :1] * first)
+        problem = NegativeLogPosterior(model, tuple(fixed.tolist()), integrator.priors)
+        self.slopes, self.heights = (
+            Landscape(x, parts, extent, device)
+            for x in (problem, replace(problem, has_derivatives=False))
+        )
+
+    def integrate(self, into: Summaries, rows: np.ndarray) -> None:
+        pending, size = np.arange(len(rows)), int((~self.fixed).sum())
+        modes = self._modes(self.slopes.minimise(pending, self.starts, self.starts, self.fixed, 60))
+        is_simple = ~_is_rival(modes[0], modes[1])
+        for stage in _stages(size):
+            chosen = pending if stage.is_mixture else pending[is_simple[pending]]
+            step, passed = (
+                max(1, _NODES_AT_ONCE // (2 * stage.count * (3 * size if stage.is_mixture else 1))),
+                [],
+            )
+            for some, parts in self._proposals(stage, chosen, modes[0]):
+                for first in range(0, len(some), step):
+                    at = slice(first, first + step)
+                    *results, is_sound = self._summarise(
+                        some[at], [_subset(x, at) for x in parts], stage.count
+                    )
+                    passed.append(done := some[at][is_sound])
+                    into.status[rows[done]] = Status.CONVERGED
+                    for whole, part in zip(into, results, strict=False):
+                        whole[rows[done]] = part[is_sound]
+            pending = np.setdiff1d(pending, np.concatenate([pending[:0], *passed]))
+
+    def _modes(self, attempts: Attempts) -> list[Attempts]:
+        """The best three that lie apart, or the best again where there are fewer."""
+        fit = attempts.descent.best
+        values = np.where(np.isfinite(fit.value), fit.value, np.inf)
+        best, found = values.argmin(axis=1), []
+        for _ in range(3):
+            index = np.where(values.min(axis=1) < np.inf, values.argmin(axis=1), best)
+            found.append(mode := one_of_each_sample(attempts, index))
+            is_near = np.abs(fit.point - mode.descent.best.point[..., None]).max(axis=0) < 0.05
+            values = np.where(
+                is_near | (fit.value > found[0].descent.best.value[:, None] + 15), np.inf, values
+            )
+        return found
+
+    def _proposals(
+        self, stage: _Stage, samples: np.ndarray, best: Attempts
+    ) -> list[tuple[np.ndarray, list[Ridge]]]:
+        """Groups of samples, each with the ridges of which its proposal is a mixture."""
+        free = np.flatnonzero(~self.fixed)
+        if not len(samples):
+            return []
+        if not stage.is_mixture:
+            widest = free[
+                np.diagonal(ridges.covariance(take(best, samples)), 0, 1, 2)[:, free].argmax(axis=1)
+            ]
+            groups = [(j, samples[widest == j]) for j in np.unique(widest)]
+            each_side = 5 if stage.count < 200 else 9
+            return [
+                (
+                    some,
+                    [ridges.trace(self.slopes, take(best, some), self.fixed, j, each_side, False)],
+                )
+                for j, some in groups
+            ]
+        modes = self._modes(
+            search.search_widely(
+                self.slopes, samples, self.starts[:, samples], self.fixed, briefly=True
+            )
+        )
+        parts = [
+            ridges.trace(self.slopes, mode, self.fixed, j, 12, rank > 0, 1 + rank * (rank - 1))
+            for rank, mode in enumerate(modes)
+            for j in free
+        ]
+        return [(samples, parts)]
+
+    def _targets(self, samples: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """[target, sample, node]."""
+        params = self.model.values(points, self.fixed, self.extent[samples].T[..., None])
+        if not self.estimands:
+            return params
+        rows = params.reshape(len(params), -1).T
+        return np.concatenate(
+            [params, [each(rows).reshape(points.shape[1:]) for each in self.estimands]]
+        )
+
+    def _weighted_nodes(
+        self, samples: np.ndarray, parts: list[Ridge], count: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Points, and the logarithms of their weights. Each half is a rule of its own."""
+        drawn = [
+            part.nodes(lattices.copies(count, 1 + len(part.others), j))
+            for j, part in enumerate(parts)
+        ]
+        points, log_proposal = drawn[0]
+        if len(parts) > 1:
+            halves = [x.reshape(*x.shape[:2], 2, count) for x, _ in drawn]
+            points = np.concatenate(halves, axis=-1).reshape(*points.shape[:2], -1)
+            log_proposal = np.log(sum(np.exp(part.log_density(points)) for part in parts))
+        logs = -self.heights.heights(samples, points) - log_proposal
+        return points, np.where(np.isfinite(logs), logs, -np.inf)
+
+    def _summarise(
+        self, samples: np.ndarray, parts: list[Ridge], count: int
+    ) -> tuple[np.ndarray, ...]:
+        loss, (points, logs) = self.options.loss, self._weighted_nodes(samples, parts, count)
+        weights = np.exp(logs - logs.max(axis=1, keepdims=True))
+        weights /= weights.sum(axis=1, keepdims=True)
+        values = self._targets(samples, points)
+        if not np.isfinite(values).all():
+            values = np.where(
+                weights < 1e-14, np.nan_to_num(values, nan=1, posinf=1, neginf=1), values
+            )
+        halves = weights.reshape(len(samples), 2, -1)
+        shares = halves.sum(axis=-1, keepdims=True)
+        each = loss.estimate(values.reshape(-1, *halves.shape), halves / shares)
+        estimate, mean = loss.estimate(values, weights), (values * weights).sum(axis=-1)
+        stddev = np.sqrt((weights * (values - mean[..., None]) ** 2).sum(axis=-1))
+        ends = losses.intervals(values, weights, self.options.level)
+
+        # Under a very heavy tail the standard deviation would excuse any error.
+        scale = np.minimum(stddev, np.abs(estimate) + np.diff(ends[..., 0, :])[..., 0] / 3)
+        agrees = np.abs(np.diff(each)[..., 0]) / 2 <= _TOLERANCE * scale + 1e-12 * np.abs(estimate)
+        is_sound = agrees.all(axis=0) & (np.abs(shares[:, 0, 0] - 0.5) < 2 * _TOLERANCE)
+        for part in parts[-1:] if len(parts) == 1 else parts[len(parts) // 3 : 2 * len(parts) // 3]:
+            is_sound &= self._has_faded(samples, part)
+        return estimate.T, stddev.T, ends.swapaxes(0, 1), is_sound
+
+    def _has_faded(self, samples: np.ndarray, part: Ridge) -> np.ndarray:
+        """Whether the knots at and beyond the ends of the range add nothing to any estimate."""
+        sizes = self.options.loss.log_size(self._targets(samples, np.moveaxis(part.knots, -1, 0)))
+        terms = np.nan_to_num(
+            np.concatenate([sizes, 0 * sizes[:1]]) + part.log_mass, nan=-np.inf, posinf=1e300
+        )
+        terms = np.where(part.log_mass > -1e299, terms, -np.inf)
+        beyond = (part.places <= part.ends[:, :1] + 1e-9) | (part.places >= part.ends[:, 1:] - 1e-9)
+        return ~(np.where(beyond, terms, -np.inf).max(axis=-1) > terms.max(axis=-1) - 8).any(axis=0)
+
+
+def _is_rival(best: Attempts, other: Attempts) -> np.ndarray:
+    return np.any(best.descent.best.point != other.descent.best.point, axis=0)
+
+
+def _subset(ridge: Ridge, at: slice) -> Ridge:
+    return replace(
+        ridge, **{name: x[at] for name, x in vars(ridge).items() if name not in ("guide", "others")}
+    )

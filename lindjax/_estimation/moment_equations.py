@@ -1,0 +1,59 @@
+"""The equations E X ** r = mean(x ** r), for r = 1 to k, as a sum of squares that is 0 at a root.
+
+Standardised central moments make an equivalent system, which is well scaled however narrow the law.
+"""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from lindjax._data.lifetimes import Lifetimes, weights_of
+from lindjax._laws import moments
+from lindjax._laws.law import Law
+from lindjax._numerics.arrays import namespace
+from lindjax._solver.descent import Descent
+from lindjax._solver.status import Status
+
+_WEIGHT = 100.0  # gives the sum the curvature of a likelihood, for which the solver is made
+
+
+def columns(data: Lifetimes, count: int) -> tuple[Any, ...]:
+    """One row: its weight, the mean, a spread, and the standardised moments from the second."""
+    xp, weights = namespace(data), weights_of(data)
+    x, shares = xp.where(weights == 0, 0, data.lower), weights / weights.sum(axis=-1, keepdims=True)
+    mean = (shares * x).sum(axis=-1, keepdims=True)
+    variance = (shares * (x - mean) ** 2).sum(axis=-1, keepdims=True)
+    spread = xp.sqrt(xp.where(variance > 0, variance, xp.where(mean == 0, 1, mean * mean)))
+    higher = [
+        (shares * ((x - mean) / spread) ** r).sum(axis=-1, keepdims=True)
+        for r in range(2, count + 1)
+    ]
+    return _WEIGHT + 0 * mean, mean, spread, *higher
+
+
+def miss(law: Law, mean: Array, spread: Array, *higher: Array) -> Array:
+    unit = jnp.ones((), mean.dtype)
+    centre = moments.mean(law, unit)
+    misses = [(centre - mean) / spread]
+    if higher:
+        orders = jnp.arange(2, len(higher) + 2, dtype=mean.dtype)
+        raw = [unit, centre, *jax.vmap(lambda order: moments.moment(law, order))(orders)]
+        central = [
+            sum(math.comb(r, j) * raw[j] * (-centre) ** (r - j) for j in range(r + 1))
+            for r in range(2, len(raw))
+        ]
+        misses.append(jnp.log(central[0] / (spread * spread * higher[0])) / 2)
+        misses += [
+            central[j] / central[0] ** (j / 2 + 1) - higher[j] for j in range(1, len(higher))
+        ]
+    return sum((jnp.arcsinh(each) ** 2 for each in misses), jnp.zeros_like(mean))
+
+
+def only_roots(descent: Descent) -> Descent:
+    """An attempt that ends above 0 has solved nothing."""
+    xp = namespace(descent)
+    is_root = descent.best.value < _WEIGHT * float(xp.finfo(descent.status.dtype).eps) ** 0.6
+    return descent._replace(status=xp.where(is_root, descent.status, float(Status.FAILED)))

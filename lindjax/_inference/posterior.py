@@ -1,0 +1,133 @@
+"""Draws from a posterior, and what can be asked of them."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lindjax._choices import check_choice
+from lindjax._data import lifetimes
+from lindjax._data.lifetimes import Lifetimes
+from lindjax._data.sample import Sample
+from lindjax._estimation.bayes import losses
+from lindjax._estimation.bayes.losses import Loss
+from lindjax._estimation.estimator import Estimator
+from lindjax._inference.quantities import Interval, as_interval
+from lindjax._inference.wald import check_level
+from lindjax._laws.precision import in_float64
+from lindjax._runtime.scope import float64
+from lindjax._tables import Table, Tabular
+
+_FEWEST_EFFECTIVE = 20  # draws that carry an exponentially tilted mean
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Posterior(Tabular):
+    """`draws` holds an array of shape (chains, draws) for each free parameter."""
+
+    draws: dict[str, np.ndarray]
+    rhat: dict[str, float]
+    ess: dict[str, float]
+    divergences: int
+    _centre: list[float]
+    _estimator: Estimator
+    _sample: Sample
+
+    @property
+    def data(self) -> Lifetimes:
+        return self._sample.times
+
+    @property
+    def prior_centre(self) -> Any:
+        """The law on which the default priors are centred."""
+        model = self._estimator.model
+        return in_float64(model.law_of(self._centre, model.reference))
+
+    @property
+    def mean(self) -> dict[str, float]:
+        return {name: float(values.mean()) for name, values in self.draws.items()}
+
+    @property
+    def notes(self) -> list[str]:
+        """Reasons to distrust the draws."""
+        rhat, ess = np.max(list(self.rhat.values())), np.min(list(self.ess.values()))
+        checks = {
+            f"{self.divergences} transitions diverged": self.divergences > 0,
+            "R-hat is above 1.01, so the chains disagree": not rhat <= 1.01,
+            "the effective sample size is below 400": not ess >= 400,
+        }
+        return [note for note, applies in checks.items() if applies]
+
+    def estimate(self, loss: str = "squared", shape: float | None = None) -> dict[str, float]:
+        """The Bayes estimates under a loss of `Bayes`. The entropy loss needs positive draws."""
+        rule, found = Loss(loss, shape), {}
+        for name, values in self.draws.items():
+            x = values.ravel()
+            with np.errstate(all="ignore"):
+                found[name], sizes = (
+                    float(rule.estimate(x, np.full(len(x), 1 / len(x)))),
+                    rule.log_size(x),
+                )
+                shares = np.exp(sizes - sizes.max())
+            if shape and np.isnan(found[name]):
+                warnings.warn(
+                    f"{name} has negative draws, so it has no estimate under this loss",
+                    stacklevel=2,
+                )
+            elif shape and shares.sum() ** 2 < _FEWEST_EFFECTIVE * (shares**2).sum():
+                warnings.warn(
+                    f"The {loss} estimate of {name} rests on a few extreme draws, and may not "
+                    "exist",
+                    stacklevel=2,
+                )
+        return found
+
+    def credible_interval(
+        self, level: float = 0.95, kind: str = "equal_tailed"
+    ) -> dict[str, tuple[float, float]]:
+        """The "equal_tailed" intervals, or the shortest ones, "hpd"."""
+        check_choice("kind of interval", kind, losses.KINDS)
+
+        def ends(x: np.ndarray) -> np.ndarray:
+            if kind == "equal_tailed":
+                return np.quantile(x, _tail_levels(level))
+            return losses.intervals(x, np.full(len(x), 1 / len(x)), check_level(level))[1]
+
+        return {name: tuple(ends(values.ravel()).tolist()) for name, values in self.draws.items()}
+
+    def predictive_survival(self, t: ArrayLike, level: float = 0.95, *, at: Any = None) -> Interval:
+        """The probability that a new unit outlives t, with a credible interval for S(t).
+
+        In a regression, `at` holds rows of covariates, along the last axis of the result.
+        """
+        model, given = self._estimator.model, {**self._estimator.fixed, **self.draws}
+        values = np.stack(np.broadcast_arrays(*(given[name] for name in model.names))).reshape(
+            len(model.names), -1
+        )
+        rows = model.reference if at is None else model.code(at)[:, None]
+        t = np.asarray(t, float)[(..., *(None,) * (1 + (at is not None)))]
+        with float64():
+            survival = np.asarray(model.law_of(values, rows).survival_function(t))
+        return as_interval(
+            survival.mean(axis=-1), *np.quantile(survival, _tail_levels(level), axis=-1)
+        )
+
+    def _heading(self) -> list[str]:
+        doubts = [f"DOUBTFUL: {'; '.join(self.notes)}. Try more draws or firmer priors."]
+        title = f"Posterior of {self._estimator.model.family.key}, {lifetimes.describe(self.data)}"
+        return [*doubts * bool(self.notes), title]
+
+    def _table(self) -> Table:
+        rows = []
+        for name, values in self.draws.items():
+            points = np.quantile(values, [0.025, 0.5, 0.975]).tolist()
+            row = {"parameter": name, "mean": float(values.mean()), "sd": float(values.std())}
+            row |= dict(zip(("2.5%", "median", "97.5%"), points, strict=True))
+            rows.append(row | {"rhat": self.rhat[name], "ess": self.ess[name]})
+        return Table(rows, {"rhat": ".3f", "ess": ".0f"})
+
+
+def _tail_levels(level: float) -> list[float]:
+    return [(1 - check_level(level)) / 2, (1 + level) / 2]

@@ -1,0 +1,49 @@
+"""Residuals that have one known law under every model."""
+
+import numpy as np
+
+from lindjax._choices import check_choice
+from lindjax._data import lifetimes
+from lindjax._data.lifetimes import Lifetimes
+from lindjax._data.sample import Sample
+from lindjax._estimation.models import Model
+from lindjax._runtime.scope import float64
+
+KINDS = ("cox_snell", "quantile")
+
+
+def hazards(model: Model, values: np.ndarray, sample: Sample) -> Lifetimes:
+    """The cumulative hazards since entry. A count becomes the interval that it takes up."""
+    if model.values_in_row > 1:
+        raise ValueError("residuals are for one variable; fit each margin instead")
+    if not lifetimes.is_independent(sample.times):
+        return lifetimes.take(model.standardised(values[None], sample.take(None))[1], 0)
+    times, law = sample.times, model.law_of(values, sample.beside)
+    if model.support.is_discrete:
+        times = lifetimes.replaced(times, lower=times.lower - (times.lower == times.upper))
+    with float64():
+        found = lifetimes.mapped(times, law.cumulative_hazard)
+    spent = 0 if found.entry is None else found.entry
+    lower, upper = np.maximum(found.lower - spent, 0), found.upper - spent
+    return lifetimes.on_host(
+        lifetimes.replaced(
+            found, lower=lower, upper=upper, entry=None, _censoring=lifetimes.ANY_CENSORING
+        )
+    )
+
+
+def of(model: Model, values: np.ndarray, sample: Sample, kind: str, seed: int) -> np.ndarray:
+    from scipy.special import ndtri_exp
+
+    check_choice("kind of residual", kind, KINDS)
+    found = hazards(model, values, sample)
+    lower, width = found.lower, found.upper - found.lower
+    with np.errstate(all="ignore"):
+        if kind == "quantile":
+            shares = np.random.default_rng(seed).random(len(lower))
+            result = -ndtri_exp(np.log1p(shares * np.expm1(-width)) - lower)
+        else:  # within a closed interval, the mean of a unit exponential there
+            result = lower + np.where(
+                (width > 0) & (width < np.inf), 1 - width / np.expm1(width), 0
+            )
+    return np.where(lifetimes.weights_of(found) != 0, result, np.nan)

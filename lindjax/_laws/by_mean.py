@@ -1,0 +1,188 @@
+"""A family with its mean as a parameter, on which a regression of counts or proportions acts."""
+
+import inspect
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from lindjax._laws import domains, supports
+from lindjax._laws.domains import Domain
+from lindjax._laws.family import Family
+from lindjax._laws.parameters import domain_in
+from lindjax._laws.ranges import support_of
+from lindjax._numerics import adaptive
+from lindjax._numerics.forward import by_forward_mode
+from lindjax._numerics.logspace import Tails, tails_from_logit
+from lindjax._numerics.panels import EXACT_SUM, leading, sum_panel
+from lindjax._numerics.roots import invert_tails
+from lindjax._runtime.programs import cached_jit
+from lindjax._runtime.scope import float64
+
+MEAN = "mean"
+_EDGES = np.r_[EXACT_SUM * np.arange(5), np.round(5 * EXACT_SUM * 1.2 ** np.arange(88))]
+
+
+def _summed_mean(family: type[Family], *params: Array) -> Array:
+    """Panel by panel until nothing is left, so that small counts are quick."""
+    law, like = family._unchecked(*params), params[0]
+    edges = jnp.asarray(support_of(family).lower + _EDGES, like.dtype)
+    panels, small = sum_panel(edges[:-1], edges[1:]), adaptive.tolerance(like) / 1e4
+
+    def add(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        j, mass, total, _ = state
+        k, weights = (x[:, j].reshape(-1, *(1,) * like.ndim) for x in panels[:2])
+        masses = weights * jnp.exp(adaptive.finite_logs(law._log_prob(k)))
+        gain = (k * masses).sum(axis=0)
+        mass, total = mass + masses.sum(axis=0), total + gain
+        return j + 1, mass, total, (jnp.abs(mass - 1) < 1e5 * small) & (gain <= small * total)
+
+    start = jnp.asarray(0), 0 * like, 0 * like, jnp.zeros(like.shape, bool)
+    _, _, total, done = lax.while_loop(lambda s: ~s[3].all() & (s[0] < len(edges) - 1), add, start)
+    return jnp.where(done, total, jnp.nan)
+
+
+def _integrated_mean(law: Family, like: Array) -> Array:
+    lower, upper = law._support()
+    first, last = (jnp.arcsinh(end) for end in supports.line_limits(lower, upper, like.dtype))
+    edges = jnp.sinh(first + (last - first) * leading(np.linspace(0, 1, 14), like)) + 0 * like
+    sides = [1] * (upper > 0) + [-1] * (lower < 0)
+
+    def log_f(side: int, t: Array) -> Array:
+        x, log_slope = supports.from_line(t, lower, upper)
+        counts = side * x > 0
+        log_density = law._log_prob(x) + log_slope
+        return jnp.where(counts, log_density + jnp.log(jnp.where(counts, side * x, 1)), -jnp.inf)
+
+    parts = [
+        side * jnp.exp(adaptive.log_integral(lambda t, side=side: log_f(side, t), edges)[0])
+        for side in sides
+    ]  # type: ignore[misc]
+    return sum(parts[1:], parts[0])
+
+
+def _mean_of(law: Family) -> Array:
+    params = jnp.broadcast_arrays(*law.params.values())
+    for closed in (law._mean(), law._moment(jnp.ones_like(params[0]))):
+        if closed is not None:
+            return closed
+    if law._is_discrete():
+        return by_forward_mode(lambda *values: _summed_mean(type(law), *values))(*params)
+    return _integrated_mean(law, params[0])
+
+
+@dataclass(frozen=True)
+class ByMean:
+    """`solved` is the parameter that follows from the mean, unless `from_mean` gives the law."""
+
+    family: type[Family]
+    solved: str | None
+
+    @property
+    def link(self) -> Domain:
+        support = support_of(self.family)
+        return Domain(support.lower, support.upper)
+
+    @property
+    def others(self) -> dict[str, Domain]:
+        if self.solved:
+            return {name: x for name, x in self.family._domains.items() if name != self.solved}
+        arguments = list(
+            inspect.signature(self.family.from_mean, eval_str=True).parameters.values()
+        )[1:]
+        found = {
+            each.name: domain_in(each.annotation) or self.family._domains.get(each.name)
+            for each in arguments
+        }
+        for name in (name for name, domain in found.items() if domain is None):
+            raise TypeError(f"the argument {name} of from_mean needs a domain, such as Positive")
+        return found  # type: ignore[return-value]
+
+    def _with(self, coordinate: Array, others: Mapping[str, Any]) -> Family:
+        declared = self.family._domains
+        point, held = (
+            [others.get(name, coordinate) for name in declared],
+            [x != self.solved for x in declared],
+        )
+        return self.family._unchecked(*domains.constrain(declared, point, held).values())
+
+    def _linked_mean(self, coordinate: Array, others: Mapping[str, Any]) -> Array:
+        mean = _mean_of(self._with(coordinate, others))
+        return domains.unconstrain({MEAN: self.link}, {MEAN: mean})[..., 0]
+
+    def law(self, predictor: Array, others: Mapping[str, Any]) -> Family:
+        """The law whose mean is the predictor, on the scale of the link."""
+        if self.solved is None:
+            mean = domains.constrain({MEAN: self.link}, [predictor])[MEAN]
+            return self.family.from_mean(mean, **others)
+        predictor, *values = jnp.broadcast_arrays(predictor, *others.values())
+        others, fixed = (
+            dict(zip(others, values, strict=True)),
+            lax.stop_gradient(dict(zip(others, values, strict=True))),
+        )
+
+        def with_slope(at: Array) -> tuple[Array, Array]:
+            return jax.jvp(lambda u: self._linked_mean(u, fixed), (at,), (jnp.ones_like(at),))
+
+        sign = _direction(self)
+
+        def as_law(at: Array) -> tuple[Array, Tails]:
+            value, slope = with_slope(at)
+            tails = tails_from_logit(sign * value)
+            return jnp.log(sign * slope) + tails[0] + tails[1], tails
+
+        found = invert_tails(
+            as_law, tails_from_logit(sign * predictor), jnp.zeros_like(predictor), 60.0
+        )
+        reached, slope = with_slope(found)
+        is_root = jnp.abs(reached - predictor) < adaptive.tolerance(found) * 10
+        for _ in range(2):  # each step leaves it there, and supplies one order of derivatives
+            found -= (self._linked_mean(found, others) - predictor) / slope
+        return self._with(jnp.where(is_root, found, jnp.nan), others)
+
+
+_TRIALS = np.array([-2.5, 0.3, 3.0])
+
+
+@cached_jit(settings=1)
+def _linked_means(form: ByMean, coordinates: Array) -> Array:
+    usual = form.family.from_unconstrained(
+        jnp.full(len(form.family._domains), 0.7, coordinates.dtype)
+    ).params
+    return form._linked_mean(
+        coordinates, {name: usual[name] + 0 * coordinates for name in form.others}
+    )
+
+
+@cache
+def _reach(form: ByMean) -> np.ndarray:
+    """How far the linked mean moves when the solved parameter falls, and when it rises."""
+    with jax.ensure_compile_time_eval(), float64():
+        return np.nan_to_num(np.diff(np.asarray(_linked_means(form, _TRIALS))), posinf=0, neginf=0)
+
+
+def _direction(form: ByMean) -> float:
+    return float(np.sign(_reach(form).sum()))
+
+
+def by_mean(family: type[Family], kept: Collection[str]) -> ByMean:
+    """A form that has the `kept` parameters beside the mean."""
+    if family.from_mean and set(kept) <= (form := ByMean(family, None)).others.keys():
+        return form
+    forms = [ByMean(family, name) for name in family.parameter_names if name not in kept]
+    forms = [form for form in forms if MEAN not in form.others]
+    spans = [
+        (np.abs(reach).min() * (reach.prod() > 0), np.abs(reach).max())
+        for reach in map(_reach, forms)
+    ]
+    if not any(widest > 0 for _, widest in spans):
+        raise ValueError(
+            f"the main formula sets the mean of {family.key}, but no parameter is left to move "
+            "it; leave that formula out, or free a parameter"
+        )
+    return forms[spans.index(max(spans))]

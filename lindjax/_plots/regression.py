@@ -1,0 +1,141 @@
+"""Diagnostics of a regression: its residuals, and fitted against observed survival by group."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lindjax._choices import check_choice
+from lindjax._data import columns, lifetimes
+from lindjax._data.empirical import Observed
+from lindjax._estimation.regression import RegressionModel
+from lindjax._inference import residuals as of_fit
+from lindjax._inference.result import Fit
+from lindjax._plots.canvas import (
+    COLOURS,
+    as_text,
+    diagonal,
+    dot_style,
+    finish,
+    mark_censored,
+    new_axes,
+    thinned,
+)
+from lindjax._plots.groups import Fits, listed, name_of
+from lindjax._runtime.scope import float64
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_GROUPS = 7
+_MOST_ROWS = 400  # whose curves are averaged
+
+
+def residuals(
+    fits: Fits, kind: str = "cox_snell", ax: "Axes | None" = None, *, seed: int = 0
+) -> "Axes":
+    """The "cox_snell" or "quantile" residuals against their own law: a good fit is the diagonal."""
+    from scipy.special import ndtri
+
+    check_choice("kind of residual", kind, of_fit.KINDS)
+    ax = new_axes(ax)
+    for index, fit in enumerate(listed(fits)):
+        weights = lifetimes.weights_of(fit._sample.times)
+        if kind == "cox_snell":
+            hazards = of_fit.hazards(fit._model, fit._outcome.values, fit._sample)
+            y, levels = Observed(hazards).positions()
+            x = -np.log1p(-levels)
+        else:
+            scores = fit.residuals(kind, seed)
+            order = np.argsort(scores)[: np.count_nonzero(weights)]
+            y, x = (
+                scores[order],
+                ndtri((weights[order].cumsum() - weights[order] / 2) / weights.sum()),
+            )
+        shown = np.union1d(thinned(len(x)), np.r_[:10, len(x) - 10 : len(x)].clip(0, len(x) - 1))
+        ax.plot(x[shown], y[shown], **dot_style(index, name_of(fit)))
+    diagonal(ax)
+    if kind == "cox_snell":
+        return finish(ax, "unit exponential quantile", "Cox-Snell residual")
+    return finish(ax, "normal quantile", "quantile residual")
+
+
+def covariates_of(fit: Fit) -> dict[str, columns.Column]:
+    if not isinstance(fit._model, RegressionModel):
+        return {}
+    return {
+        name: x
+        for one in fit._model.predictors.each
+        if one.coding
+        for name, x in one.coding.columns.items()
+    }
+
+
+def usual_grouping(fit: Fit) -> str | None:
+    """The first covariate that has few values, or else the first."""
+    known = covariates_of(fit)
+    few = [name for name, x in known.items() if len(set(x.values.tolist())) <= _MOST_GROUPS]
+    return next(iter([*few, *known]), None)
+
+
+def _members(fit: Fit, by: Any) -> dict[str, np.ndarray]:
+    """A measurement is cut at its tertiles."""
+    if isinstance(by, str):
+        check_choice("covariate", by, covariates_of(fit))
+    column = covariates_of(fit)[by] if isinstance(by, str) else columns.as_column("group", by)
+    values = column.values
+    if values.shape != (len(fit._sample.times),):
+        raise ValueError(
+            f"by must name a covariate, or give one group for each of the {len(fit._sample.times)} "
+            "rows"
+        )
+    levels = column.levels or sorted(set(values.tolist()))
+    if len(levels) <= _MOST_GROUPS or values.dtype == object:
+        shown = sorted(levels, key=lambda level: -np.count_nonzero(values == level))[:_MOST_GROUPS]
+        return {
+            f"{column.name} = {x:g}" if isinstance(x, float) else f"{column.name} = {x}": values
+            == x
+            for x in levels
+            if x in shown
+        }
+    low, high = np.quantile(values, [1 / 3, 2 / 3])
+    return {
+        f"{column.name} up to {low:.4g}": values <= low,
+        f"{column.name} {low:.4g} to {high:.4g}": (values > low) & (values <= high),
+        f"{column.name} above {high:.4g}": values > high,
+    }
+
+
+def survival_by(fit: Fit, by: Any, ax: "Axes | None", label: str) -> "Axes":
+    ax, weights = new_axes(ax), lifetimes.weights_of(fit._sample.times)
+    for index, (name, members) in enumerate(_members(fit, by).items()):
+        if not len(rows := np.flatnonzero(members & (weights != 0))):
+            continue
+        observed, colour = Observed(fit._sample.take(rows).times), COLOURS[index % len(COLOURS)]
+        steps, shown = observed.steps, thinned(len(observed.steps.time))
+        ax.step(
+            np.r_[observed.start, steps.time[shown]],
+            np.r_[1, steps.survival[shown]],
+            where="post",
+            color=colour,
+            linewidth=0.8,
+        )
+        mark_censored(ax, observed, colour)
+        some = (
+            rows[np.linspace(0, len(rows) - 1, _MOST_ROWS).round().astype(int)]
+            if len(rows) > _MOST_ROWS
+            else rows
+        )
+        shares = np.r_[weights[some], np.zeros(_MOST_ROWS - len(some))]
+        law = fit._model.law_of(
+            fit._outcome.values, fit._sample.take(np.resize(some, _MOST_ROWS)).beside
+        )
+        with float64():
+            logs = np.asarray(
+                law.log_survival_function(np.r_[observed.since, observed.grid][:, None])
+            )
+        curve = (np.exp(logs[1:] - logs[0]) * shares).sum(axis=1) / shares.sum()
+        ax.plot(
+            observed.grid, curve, color=colour, linestyle="--", linewidth=1.8, label=as_text(name)
+        )
+    ax.set_ylim(0, 1.03)
+    return finish(ax, label, "survival: observed, and fitted (dashed)")
