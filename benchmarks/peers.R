@@ -114,6 +114,45 @@ jobs <- list(
       rowMeans(estimates)
     }, cells$n, cells$beta, cells$alpha))
   },
+  survreg = function(path, rows, columns, repeats) {
+    frame <- as.data.frame(read_array(path, as.integer(c(rows, columns)) + c(0, 2)))
+    fit <- function() survival::survreg(survival::Surv(V1, V2) ~ ., frame)$loglik[2]
+    fit()
+    function() replicate(as.integer(repeats), fit())[1]
+  },
+  # A random walk on log parameters, scaled from the Hessian at the mode, with its noise drawn at once.
+  metropolis = function(samples, n, count) {
+    samples <- read_array(samples, as.integer(c(n, count)))
+    function() apply(samples, 2, function(x) {
+      likelihood <- likelihoods$gamma_lindley(x)
+      target <- function(u) { p <- exp(u); likelihood(p) + sum(u - 0.2 * p) }
+      mode <- optim(gamma_lindley_start(x), function(u) -target(u), hessian = TRUE)
+      steps <- 1.7 * t(chol(solve(mode$hessian))) %*% matrix(rnorm(2e4), 2)
+      thresholds <- log(runif(1e4)); chain <- steps; u <- c(mode$par); height <- -mode$value
+      for (i in 1:1e4) {
+        trial <- u + steps[, i]; reached <- target(trial)
+        if (thresholds[i] < reached - height) { u <- trial; height <- reached }
+        chain[, i] <- u
+      }
+      apply(exp(chain), 1, quantile, c(0.025, 0.975))
+      rowMeans(exp(chain))
+    })
+  },
+  # The law has no closed quantile, so the test is run on drawn lifetimes.
+  progressive = function(replications, ...) function() {
+    removals <- as.integer(c(...)); m <- length(removals); left <- removals > 0
+    median(replicate(as.integer(replications), {
+      alive <- sort(rgal(m + sum(removals), 2, 0.5)); x <- numeric(m)
+      for (i in 1:m) {
+        x[i] <- alive[1]; alive <- alive[-1]
+        if (left[i]) alive <- alive[-sample.int(length(alive), removals[i])]
+      }
+      likelihood <- likelihoods$gamma_lindley(x); censored <- x[left]; weights <- removals[left]
+      f <- function(u) if (max(abs(u)) > 20) Inf else
+        -likelihood(exp(u)) - sum(weights * log1p(-cdfs$gamma_lindley(censored, exp(u))))
+      exp(optim(gamma_lindley_start(x), f, method = "BFGS", hessian = TRUE)$par[2])
+    }))
+  },
   bootstrap = function(samples, n) {
     x <- as.vector(read_array(samples, as.integer(n)))
     fitted <- fitdistrplus::fitdist(x, "gal", start = list(alpha = 4, beta = 0.5))

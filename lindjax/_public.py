@@ -10,6 +10,7 @@ from lindjax._families.registry import BUILT_IN, COUNT_FAMILIES, FAMILIES, UNIT_
 from lindjax._inference.check import check_family
 from lindjax._inference.compare import compare
 from lindjax._inference.fit import fit
+from lindjax._inference.groups import fit_groups
 from lindjax._inference.nested import lr_test
 from lindjax._inference.regress import regress
 from lindjax._inference.result import Fit
@@ -18,10 +19,11 @@ from lindjax._laws.distribution import Distribution
 from lindjax._laws.domains import Domain, NonNegative, Positive, Real
 from lindjax._laws.family import Family
 from lindjax._laws.supports import Counts
+from lindjax._loading import load
 from lindjax._reading.reader import read
 from lindjax._simulation.simulate import simulate
 from lindjax._solver.status import Status
-from lindjax._tables import to_latex
+from lindjax._text.tables import to_latex
 from lindjax.interop._posterior import posterior
 
 __all__ = [
@@ -44,8 +46,10 @@ __all__ = [
     "compare",
     "estimate",
     "fit",
+    "fit_groups",
     "fit_many",
     "generalized_lindley_sum",
+    "load",
     "lr_test",
     "posterior",
     "read",

@@ -1,6 +1,6 @@
 """Life tests and sampling schemes, for `simulate(..., scheme=)` and `Lifetimes.under`."""
 
-from collections.abc import Sequence
+from numpy.typing import ArrayLike
 
 from lindjax._data import plans
 from lindjax._data.plans import Plan
@@ -15,17 +15,17 @@ __all__ = [
 ]
 
 
-def progressive(removals: Sequence[int]) -> Plan:
+def progressive(removals: ArrayLike) -> Plan:
     """Progressive type II: at the i-th failure, `removals[i]` survivors are withdrawn at random."""
     return plans.Progressive(plans.wholes("removals", removals, 0))
 
 
-def adaptive_progressive(removals: Sequence[int], time: float) -> Plan:
+def adaptive_progressive(removals: ArrayLike, time: float) -> Plan:
     """The same, but after `time` none leave until the last failure. Ng, Kundu and Chan (2009)."""
     return plans.Progressive(plans.wholes("removals", removals, 0), until=plans.positive_time(time))
 
 
-def first_failure(removals: Sequence[int], group_size: int) -> Plan:
+def first_failure(removals: ArrayLike, group_size: int) -> Plan:
     """Progressive type II on groups, each of which ends at its first failure. n counts groups."""
     return plans.Progressive(
         plans.wholes("removals", removals, 0), plans.whole("group_size", group_size, 1)

@@ -152,9 +152,15 @@ def test_reports_and_plots_keep_users_text_as_text(run, tmp_path):
     assert (tmp_path / "p.pdf").read_bytes().startswith(b"%PDF")
 
 
-def start(line, folder, **options):
+def start(line, folder, lists_imports=True, **options):
     environment = {**os.environ, "LINDJAX_CACHE_DIR": str(folder)}
-    command = [sys.executable, "-X", "importtime", "-m", "lindjax", *line.split()]
+    command = [
+        sys.executable,
+        *["-X", "importtime"] * lists_imports,
+        "-m",
+        "lindjax",
+        *line.split(),
+    ]
     return subprocess.Popen(
         command,
         env=environment,
@@ -180,7 +186,9 @@ def test_ctrl_c_and_a_closed_pipe_end_cleanly(tmp_path):
     assert "Traceback" not in process.communicate()[1]
     assert process.returncode == 130
 
-    process = start("sample --family lindley --param theta=1 -n 200000", tmp_path)
+    process = start(
+        "sample --family lindley --param theta=1 -n 200000", tmp_path, lists_imports=False
+    )
     assert process.stdout.readline() == "time\n"
     assert np.isfinite(float(process.stdout.readline()))
     process.stdout.close()

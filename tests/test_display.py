@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import lindjax as lj
-from lindjax._tables import Table
+from lindjax._text.tables import Table
 
 REPAIRS = lj.datasets.load("repair_times")
 

@@ -137,7 +137,7 @@ def test_a_support_is_declared_or_asked_for():
             attempt()
     x = np.random.default_rng(0).beta(2, 3, 50)
     assert lj.fit(Kumaraswamy, x).params == pytest.approx(lj.fit(Undeclared, x).params)
-    with pytest.raises(ValueError, match=r"position 1: 1\.5 is not inside the support"):
+    with pytest.raises(ValueError, match=r"position 1: 1\.5 is not in the support"):
         lj.fit(Kumaraswamy, [0.5, 1.5])
 
 

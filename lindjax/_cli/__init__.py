@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 import click
 
 from lindjax._cli.commands import lindjax
-from lindjax._tables import printable
+from lindjax._text.names import printable
 
 
 def _say(kind: str, message: object) -> None:

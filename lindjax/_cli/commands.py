@@ -1,4 +1,4 @@
-"""The commands and their help. Their work is in `actions`, which imports JAX."""
+"""The commands and their help. Their work is in `fitting` and `actions`, which import JAX."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import click
 
 from lindjax._choices import suggestion
 from lindjax._cli import options
-from lindjax._tables import Table
+from lindjax._text.tables import Table
 from lindjax._version import __version__
 
 
@@ -15,6 +15,12 @@ class _Commands(click.Group):
         if args[0] not in self.commands and not args[0].startswith("-"):
             ctx.fail(f"No such command {args[0]!r}.{suggestion(args[0], self.commands)}")
         return super().resolve_command(ctx, args)
+
+
+def _fitting() -> Any:
+    from lindjax._cli import fitting
+
+    return fitting
 
 
 def _actions() -> Any:
@@ -41,7 +47,10 @@ def lindjax() -> None:
 @lindjax.command()
 @options.family
 @click.option(
-    "--method", default="mle", show_default=True, help="mle, lse, wlse, mps, cvm, ad or rad."
+    "--method",
+    default="mle",
+    show_default=True,
+    help="mle, corrected_mle, lse, wlse, mps, cvm, ad, rad, moments or percentile.",
 )
 @options.named_values("--fixed", "Hold a parameter at a value.")
 @options.named_values("--start", "Also search from these values.")
@@ -52,21 +61,15 @@ def lindjax() -> None:
     show_default=True,
     help="The kind of interval.",
 )
-@click.option(
-    "--level",
-    type=click.FloatRange(0, 1, min_open=True, max_open=True),
-    default=0.95,
-    show_default=True,
-    help="Confidence level.",
-)
+@options.level
 @click.option(
     "--gof", is_flag=True, help="Add goodness-of-fit statistics, with bootstrap p-values."
 )
-@click.option(
-    "--covariates",
-    metavar="FORMULA",
-    help="Regress on columns: 'age,group' or 'log(age) + C(group)'.",
-)
+@options.life
+@options.regression
+@options.by
+@options.save
+@options.latex
 @options.seed
 @options.output_format
 @options.plot
@@ -80,8 +83,9 @@ def fit(**given: Any) -> int:
       lindjax fit repair_times --family gamma_lindley
       lindjax fit trial.csv --family weibull --column days --event status --interval profile
       lindjax fit trial.csv --family lindley --column days --covariates age,group
+      lindjax fit pumps.csv --family weibull --by supplier --quantile 0.1 --survival 5000
     """
-    return _actions().fit(**given)
+    return _fitting().fit(**given)
 
 
 @lindjax.command()
@@ -99,6 +103,12 @@ def fit(**given: Any) -> int:
     show_default=True,
     help="What to rank by.",
 )
+@options.level
+@options.life
+@options.regression
+@options.by
+@options.save
+@options.latex
 @options.output_format
 @options.plot
 @options.report
@@ -111,7 +121,7 @@ def compare(**given: Any) -> int:
       lindjax compare lifetimes.xlsx --report report.html
       lindjax compare glass_fibres --families weibull,odd_burr_lindley --format latex
     """
-    return _actions().compare(**given)
+    return _fitting().compare(**given)
 
 
 @lindjax.command()
@@ -121,10 +131,9 @@ def compare(**given: Any) -> int:
     "-n",
     "sizes",
     multiple=True,
-    required=True,
     metavar="N,...",
     callback=options.numbers(int),
-    help="Sample sizes.",
+    help="Sample sizes. A progressive scheme has its own.",
 )
 @click.option(
     "--replications", type=int, default=1000, show_default=True, help="Samples in each cell."
@@ -135,7 +144,7 @@ def compare(**given: Any) -> int:
     default=["mle"],
     metavar="NAME,...",
     callback=options.listed,
-    help="Estimators; mle by default.",
+    help="Those of 'fit', mle by default; or bayes, bayes:absolute, bayes:linex:2 and so on.",
 )
 @click.option("--fit-family", metavar="KEY", help="Fit this family instead of the true one.")
 @options.named_values("--fixed", "Hold a fitted parameter at a value.")
@@ -147,20 +156,16 @@ def compare(**given: Any) -> int:
     help="Where fits start.",
 )
 @click.option("--thorough", is_flag=True, help="Search every sample as widely as 'fit' does.")
+@options.life
 @click.option(
-    "--quantile",
+    "--scheme",
     multiple=True,
-    metavar="P,...",
-    callback=options.numbers(float),
-    help="Also estimate these quantiles.",
+    metavar="SCHEME",
+    help="Such as progressive:0*7,5 or hybrid:8:1.5 or records; repeat it to compare several.",
 )
-@click.option(
-    "--survival",
-    multiple=True,
-    metavar="T,...",
-    callback=options.numbers(float),
-    help="Also estimate S(t) at these times.",
-)
+@options.prior
+@options.save
+@options.latex
 @click.option("--censor-rate", type=float, help="Censor this share of units at random.")
 @click.option("--censor-time", type=float, help="End every test at this time.")
 @click.option(
@@ -188,6 +193,32 @@ def simulate(**given: Any) -> int:
           -n 50,100,200 --replications 10000 --methods mle,lse,wlse
     """
     return _actions().simulate(**given)
+
+
+@lindjax.command()
+@options.family
+@options.prior
+@options.named_values("--fixed", "Hold a parameter at a value.")
+@click.option(
+    "--loss", default="squared", show_default=True, help="Or absolute, linex:C or entropy:Q."
+)
+@click.option("--hpd", is_flag=True, help="Give the shortest intervals, not equal-tailed ones.")
+@click.option("--draws", type=int, default=1000, show_default=True, help="In each of four chains.")
+@options.level
+@options.regression
+@options.save
+@options.latex
+@options.seed
+@options.output_format
+@options.data_file
+def posterior(**given: Any) -> int:
+    """Sample the posterior of one family on FILE. It needs the extra 'tfp'.
+
+    \b
+    Example:
+      lindjax posterior repair_times --family lindley --prior theta=gamma:1,1 --loss linex:2 --hpd
+    """
+    return _fitting().posterior(**given)
 
 
 @lindjax.command()

@@ -4,26 +4,32 @@ import functools
 import hashlib
 import math
 import os
+import re
 import sys
 import types
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 import click
 
-from lindjax import datasets
+from lindjax import datasets, schemes
 from lindjax._choices import choose, suggestion
+from lindjax._data import lifetimes
 from lindjax._data.columns import DataError
+from lindjax._data.lifetimes import Lifetimes
+from lindjax._data.plans import Plan
+from lindjax._estimation.bayes.method import Bayes
 from lindjax._families.registry import resolve
 from lindjax._laws.family import Family
 from lindjax._laws.ranges import support_of
 from lindjax._laws.supports import Counts
 from lindjax._reading.reader import Reading, read
 from lindjax._reading.roles import WARNING
-from lindjax._tables import printable
+from lindjax._text.names import printable
 
 
 def note(text: str) -> None:
@@ -31,11 +37,12 @@ def note(text: str) -> None:
 
 
 def load_data(file: str, flags: dict[str, Any], families: Sequence[type[Family]]) -> Reading:
-    supports = [support_of(family) for family in families]
+    flags, supports = dict(flags), [support_of(family) for family in families]
     if any(support.is_discrete for support in supports):
         flags = flags | {"support": Counts()}
     elif supports and all(support.is_signed for support in supports):
         flags = flags | {"support": (-math.inf, math.inf)}
+    scheme, units = flags.pop("scheme", None), flags.pop("units", None)
     if file == "-" or (os.path.exists(file) and not os.path.isdir(file)):
         reading = read(file, **flags)
     elif file in datasets.names():
@@ -47,6 +54,13 @@ def load_data(file: str, flags: dict[str, Any], families: Sequence[type[Family]]
             f"there is no file or data set {file!r}.{suggestion(file, datasets.names())} 'lindjax "
             "datasets' lists the bundled ones"
         )
+    if scheme:
+        if not lifetimes.is_plain(reading.data):
+            raise ValueError("--scheme takes a plain list of the values that were observed")
+        with naming_lines(file, reading):
+            reading = replace(
+                reading, data=Lifetimes.under(load_scheme(scheme), reading.data.lower, units)
+            )
     for line in reading.notes:
         if not line.startswith(WARNING):  # those have been given as warnings
             note(line)
@@ -58,7 +72,9 @@ def naming_lines(file: str, reading: Reading) -> Iterator[None]:
     try:
         yield
     except DataError as error:
-        raise ValueError(f"{file}: line {reading.lines[error.position]}: {error.cause}") from None
+        raise ValueError(
+            f"{file}: line {reading.lines[error.position % len(reading.lines)]}: {error.cause}"
+        ) from None
 
 
 @functools.cache
@@ -90,3 +106,68 @@ def load_family(name: str) -> type[Family]:
         if isinstance(x, type) and issubclass(x, Family) and x is not Family
     }
     return resolve(choose(f"family in {path}", attribute, found))
+
+
+def _numbers(text: str) -> list[float]:
+    """Separated by commas. 0*9 stands for nine zeros."""
+    found: list[float] = []
+    for item in filter(None, text.split(",")):
+        value, _, times = item.partition("*")
+        found += [float(value)] * min(int(times or 1), 10**6)
+    return found
+
+
+_SCHEMES: dict[str, tuple[str, Callable[..., Plan]]] = {
+    "progressive": ("0*7,5", lambda removals: schemes.progressive(_numbers(removals))),
+    "adaptive_progressive": (
+        "2*4:1.5",
+        lambda removals, time: schemes.adaptive_progressive(_numbers(removals), float(time)),
+    ),
+    "first_failure": (
+        "2*4:3",
+        lambda removals, size: schemes.first_failure(_numbers(removals), int(size)),
+    ),
+    "hybrid": (
+        "8:1.5:II",
+        lambda failures, time, kind="I": schemes.hybrid(int(failures), float(time), kind),
+    ),
+    "records": ("lower", schemes.records),
+    "ranked_sets": ("3", lambda size: schemes.ranked_sets(int(size))),
+}
+
+
+def load_scheme(text: str) -> Plan:
+    name, *fields = text.split(":")
+    example, build = choose("scheme", name.replace("-", "_"), _SCHEMES)
+    try:
+        return build(*fields)
+    except (TypeError, ValueError) as error:
+        cause = f" ({error})" * isinstance(error, ValueError)
+        raise ValueError(
+            f"cannot read the scheme {text!r}{cause}; write it like {name}:{example}"
+        ) from None
+
+
+def load_priors(texts: Sequence[str]) -> dict[str, Family]:
+    found = {}
+    for text in texts:
+        match = re.fullmatch(r"([^=]+)=(.+):([-+\d.,eE]+)", text)
+        if not match:
+            raise ValueError(
+                f"write a prior as NAME=FAMILY:VALUES, like theta=gamma:1,0.5; got {text!r}"
+            )
+        found[match[1].strip()] = load_family(match[2])(*_numbers(match[3]))
+    return found
+
+
+def load_loss(text: str) -> tuple[str, float | None]:
+    name, _, shape = text.partition(":")
+    try:
+        return name or "squared", float(shape) if shape else None
+    except ValueError:
+        raise ValueError(f"write a loss like linex:0.5, got {text!r}") from None
+
+
+def load_method(text: str, prior: Mapping[str, Family]) -> str | Bayes:
+    name, _, loss = text.partition(":")
+    return Bayes(prior, *load_loss(loss)) if name == "bayes" else text

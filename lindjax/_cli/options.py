@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from lindjax._tables import FORMATS
+from lindjax._text.tables import FORMATS
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -111,6 +111,78 @@ report = click.option(
     callback=_destination((".html", ".htm")),
     help="Write a self-contained HTML page.",
 )
+
+
+def formulas(_: Any, __: Any, values: Sequence[str]) -> dict[str, str]:
+    pairs = [value.partition("=") for value in values]
+    if not all(formula.strip() for _, _, formula in pairs):
+        raise click.BadParameter("write NAME=FORMULA, as in shape=group.")
+    return {name.strip(): formula for name, _, formula in pairs}
+
+
+level = click.option(
+    "--level",
+    type=click.FloatRange(0, 1, min_open=True, max_open=True),
+    default=0.95,
+    show_default=True,
+    help="The level of intervals.",
+)
+prior = click.option(
+    "--prior",
+    multiple=True,
+    metavar="NAME=FAMILY:VALUES",
+    help="A parameter's prior, such as theta=gamma:1,0.5.",
+)
+regression = _together(
+    click.option(
+        "--covariates",
+        metavar="FORMULA",
+        help="Regress on columns: 'age,group' or 'log(age) + C(group)'.",
+    ),
+    click.option(
+        "--parameter",
+        "parameters",
+        multiple=True,
+        metavar="NAME=FORMULA",
+        callback=formulas,
+        help="Put a formula on a parameter.",
+    ),
+    _column("--exposure", "For counts, the column by which the means are multiplied."),
+)
+life = _together(
+    click.option(
+        "--quantile",
+        multiple=True,
+        metavar="P,...",
+        callback=numbers(float),
+        help="Also estimate these quantiles; 0.1 is the B10 life.",
+    ),
+    click.option(
+        "--survival",
+        multiple=True,
+        metavar="T,...",
+        callback=numbers(float),
+        help="Also estimate the survival at these times.",
+    ),
+)
+latex = _together(
+    click.option(
+        "--caption",
+        metavar="TEXT",
+        help="With --format latex: make the table a float with this caption.",
+    ),
+    click.option("--label", metavar="NAME", help="And with this label."),
+    click.option(
+        "--layout", metavar="NAME", help="estimates, criteria or full; for a study, wide or long."
+    ),
+)
+by = _column("--by", "Fit each group of this column, and test whether they differ.")
+save = click.option(
+    "--save",
+    type=click.Path(dir_okay=False, path_type=Path),
+    callback=_destination((".lindjax",)),
+    help="Keep the result in a file, for lindjax.load.",
+)
 data_file = _together(
     click.argument("file"),
     _column("--column", "The column of lifetimes, by name or number."),
@@ -127,6 +199,9 @@ data_file = _together(
     _column("--upper", "The column of upper ends; empty means still running."),
     _column("--entry", "The column of ages at entry into the study."),
     _column("--weight", "The column of frequencies."),
+    _column("--removals", "The column of units withdrawn at each failure of a progressive test."),
+    click.option("--scheme", metavar="SCHEME", help="How the values arose, as for 'simulate'."),
+    click.option("--units", type=int, help="The number of units of a hybrid test."),
     click.option("--no-weight", is_flag=True, help="Ignore any column of frequencies."),
     click.option("--drop-missing", is_flag=True, help="Leave out rows with a missing value."),
     click.option("--all-values", is_flag=True, help="Take every number in the file as a lifetime."),

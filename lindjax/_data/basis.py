@@ -30,18 +30,26 @@ def constant_combination(matrix: np.ndarray) -> np.ndarray | None:
 def orthonormal_basis(matrix: np.ndarray, names: list[str]) -> Basis:
     """Its columns are uncorrelated and of unit size. Collinear columns are refused."""
     transform = np.eye(len(names))
-    if INTERCEPT in names:
-        first = names.index(INTERCEPT)
-        transform[first] = np.where(np.arange(len(names)) == first, 1, -matrix.mean(axis=0))
-    centred = matrix @ transform
-    sizes = np.sqrt((centred**2).mean(axis=0))
-    for name, size, largest in zip(names, sizes, np.abs(matrix).max(axis=0), strict=True):
-        if size <= 1e-13 * largest:
+    is_level, means = np.array(names) == INTERCEPT, np.ones(len(matrix)) @ matrix / len(matrix)
+    shifts = np.where(is_level.any() & ~is_level, means, 0)
+    transform[is_level] -= shifts
+    centred = matrix - shifts
+    centred -= np.where(
+        shifts == 0, 0, (np.ones(len(matrix)) @ centred) / len(matrix)
+    )  # the rounding of the means
+    gram = centred.T @ centred / len(matrix)
+    sizes = np.sqrt(np.diag(gram))
+    for name, size, mean in zip(names, sizes, np.abs(means), strict=True):
+        if size <= 1e-12 * mean:
             raise ValueError(
                 f"the covariate {name!r} is constant, so it is collinear with the intercept; drop "
                 "it"
             )
-    triangle = np.linalg.qr(centred / sizes, mode="r") / np.sqrt(len(matrix))
+    correlations = gram / sizes / sizes[:, None]
+    if np.linalg.eigvalsh(correlations)[0] > 1e-6:
+        triangle = np.linalg.cholesky(correlations).T
+    else:  # slower, but it keeps the digits that tell close columns from collinear ones
+        triangle = np.linalg.qr(centred / sizes, mode="r") / np.sqrt(len(matrix))
     for j, name in enumerate(names):
         if j >= len(triangle) or abs(triangle[j, j]) < _COLLINEAR:
             shares = np.linalg.solve(triangle[:j, :j], triangle[:j, j])

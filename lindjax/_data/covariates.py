@@ -4,12 +4,14 @@ import re
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lindjax._choices import suggestion
 from lindjax._data import columns as door
+from lindjax._data.basis import INTERCEPT
 from lindjax._data.columns import Column, DataError
 
 if TYPE_CHECKING:
@@ -77,11 +79,33 @@ class Coding:
     def _materialise(
         self, columns: Mapping[str, Column], first_row: int = 0, rows: int = 0
     ) -> tuple[np.ndarray, Any]:
+        if self.is_plain:
+            count = len(next(iter(columns.values())).values)
+            found = [
+                columns[name].values if name in columns else np.ones(count) for name in self.names
+            ]
+            matrix, specification = np.array(found, float).T, None
+        else:
+            matrix, specification = self._by_formula(columns, rows)
+        if not np.isfinite(matrix[first_row:]).all():
+            row, column = np.argwhere(~np.isfinite(matrix[first_row:]))[0]
+            name = (self.names or specification.column_names)[column]
+            raise DataError(
+                f"the covariate {name!r} is {matrix[first_row + row, column]}", int(row)
+            )
+        return matrix, specification
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether its columns are those of the table, which needs no formula library."""
+        return self.specification is None
+
+    def _by_formula(self, columns: Mapping[str, Column], rows: int) -> tuple[np.ndarray, Any]:
         import formulaic
         from formulaic.errors import DataMismatchWarning, FormulaicError
 
         frame, context = (
-            _frame(columns, rows),
+            _frame(columns, rows, str(getattr(self.specification, "formula", self.specification))),
             {} if "C" in columns else {"C": _categorical(self.columns)},
         )
         try:
@@ -95,12 +119,50 @@ class Coding:
         except FormulaicError as error:
             cause = str(error).splitlines()[0]
             raise ValueError(f"the covariates do not fit the model: {cause}") from None
-        matrix = np.asarray(built, float)
-        if not np.isfinite(matrix[first_row:]).all():
-            row, column = np.argwhere(~np.isfinite(matrix[first_row:]))[0]
-            cause = f"the covariate {built.columns[column]!r} is {matrix[first_row + row, column]}"
-            raise DataError(cause, int(row))
-        return matrix, built.model_spec
+        return np.asarray(built, float), built.model_spec
+
+
+@dataclass(frozen=True)
+class SavedCoding(Coding):
+    """From a file, whose formula may be anyone's. It is read again only when new rows need it."""
+
+    may_evaluate: bool = False
+
+    def for_rows(self, covariates: Any) -> np.ndarray:
+        return self._rebuilt.for_rows(covariates)
+
+    @cached_property
+    def _rebuilt(self) -> Coding:
+        terms = _terms(self.formula, list(self.columns), self.intercept)
+        coding = Coding(
+            terms if self.may_evaluate else self._without_python(terms),
+            self.columns,
+            self.by_position,
+        )
+        coding = _finished(coding, len(self.probe))[0]
+        if coding.names != self.names or not np.allclose(coding.probe, self.probe):
+            raise ValueError(
+                f"the formula {self.formula!r} no longer gives the columns that were saved"
+            )
+        return coding
+
+    def _without_python(self, terms: Any) -> Any:
+        """C(name) is looked up as a column, which `_frame` supplies."""
+        from formulaic import Formula
+        from formulaic.parser.types import Factor, Term
+
+        def plain(factor: Any) -> Any:
+            if factor.eval_method.value != "python":
+                return factor
+            if factor.expr in (f"C({name})" for name in self.columns):
+                return Factor(factor.expr, eval_method="lookup")
+            raise ValueError(
+                f"the saved formula holds the Python code {factor.expr!r}. To code new rows with "
+                "it, "
+                "load the file with evaluate_formulas=True, if you trust where it came from"
+            )
+
+        return Formula([Term(list(map(plain, term.factors))) for term in terms], _ordering="none")
 
 
 def _categorical(columns: Mapping[str, Column]) -> Any:
@@ -139,7 +201,7 @@ def _unseen(name: str, value: Any, levels: Iterable[Any], position: int) -> Data
     return DataError(f"{cause}; use one of {shown}", position)
 
 
-def _frame(columns: Mapping[str, Column], rows: int) -> "pd.DataFrame":
+def _frame(columns: Mapping[str, Column], rows: int, formula: str) -> "pd.DataFrame":
     import pandas as pd
 
     def typed(column: Column) -> Any:
@@ -151,6 +213,13 @@ def _frame(columns: Mapping[str, Column], rows: int) -> "pd.DataFrame":
         name: pd.Series(typed(x), dtype=object if x.kind == "text" and x.levels is None else None)
         for name, x in columns.items()
     }
+    for name, x in columns.items():
+        if f"C({name})" in formula:
+            is_whole = x.kind == "integer" and x.levels is None and not (x.values % 1).any()
+            levels = found[name].astype(int) if is_whole else found[name]
+            found.setdefault(
+                f"C({name})", levels if x.levels is not None else levels.astype(object)
+            )
     return pd.DataFrame(found, index=None if columns else range(rows))
 
 
@@ -261,11 +330,34 @@ def build(covariates: Any, formula: str | None, intercept: bool) -> tuple[Coding
     coding = Coding(
         terms, columns, tuple(names) if is_array or formula is None else None, formula, intercept
     )
-    matrix, specification = coding._materialise(columns, rows=len(raw[0][1]) if raw else 0)
-    found = list(specification.column_names)
+    return _finished(coding, len(raw[0][1]) if raw else 0)
+
+
+def _finished(coding: Coding, rows: int) -> tuple[Coding, np.ndarray]:
+    if plain := _plain_names(coding.specification, coding.columns):
+        coding = replace(coding, specification=None, names=plain)
+    matrix, specification = coding._materialise(coding.columns, rows=rows)
+    found = plain or list(specification.column_names)
     return replace(
         coding, specification=specification, names=found, probe=matrix[:_PROBE].copy()
     ), matrix
+
+
+def _plain_names(terms: Any, columns: Mapping[str, Column]) -> list[str]:
+    """Empty unless every term is the intercept or a column of numbers."""
+    numbers = {
+        name for name, x in columns.items() if x.levels is None and x.kind in ("number", "integer")
+    }
+    factors = [term.factors[0] if len(term.factors) == 1 else None for term in terms]
+    names = [
+        INTERCEPT
+        if x and x.eval_method.value == "literal" and x.expr == "1"
+        else x.expr
+        if x and x.eval_method.value == "lookup" and x.expr in numbers - {INTERCEPT}
+        else ""
+        for x in factors
+    ]
+    return names if numbers and all(names) else []
 
 
 def names_in(covariates: Any) -> list[str]:

@@ -109,6 +109,17 @@ class Observed:
         levels = sizes.cumsum() - np.where(since == time, sizes / 2, 0)
         return time[levels < 1 - 1e-9], levels[levels < 1 - 1e-9]
 
+    def median_ranks(self) -> tuple[np.ndarray, np.ndarray]:
+        """Benard's positions of Johnson's adjusted ranks, or else `positions`."""
+        data, weights = self.data, lifetimes.weights_of(self.data)
+        if self.in_intervals or data.entry is not None or np.any(weights % 1):
+            return self.positions()
+        order = np.lexsort((data.upper == np.inf, data.lower))
+        weights, failed, n = weights[order], (data.upper < np.inf)[order], weights.sum()
+        left = n - weights.cumsum()
+        ranks = (n + 1) * (1 - np.where(failed, (left + 1) / (left + weights + 1), 1).cumprod())
+        return data.lower[order][failed], (ranks[failed] - 0.3) / (n + 0.4)
+
     def cdf(self, x: np.ndarray) -> np.ndarray:
         """Rising evenly through each interval."""
         since, time, sizes = self.jumps

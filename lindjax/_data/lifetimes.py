@@ -13,6 +13,7 @@ from lindjax._data.columns import DataError
 from lindjax._data.plans import Plan
 from lindjax._numerics.arrays import is_traced, namespace, sort_non_negative
 from lindjax._numerics.frozen import Frozen
+from lindjax._text.numbers import number
 
 # What a data set may hold beside exact values. Under `jit` this is all that is known of it.
 EXACT, RIGHT_CENSORED, ANY_CENSORING = range(3)
@@ -80,7 +81,7 @@ class Lifetimes(Frozen):
 
     @classmethod
     def progressive(
-        cls, times: ArrayLike, removals: Sequence[int], n: int | None = None
+        cls, times: ArrayLike, removals: ArrayLike, n: int | None = None
     ) -> "Lifetimes":
         """The failure times in order, and the survivors withdrawn at each. `n` is only checked."""
         return cls.under(plans.Progressive(plans.wholes("removals", removals, 0)), times, n)
@@ -91,7 +92,7 @@ class Lifetimes(Frozen):
         return cls.under(plans.Records(None, which), values)
 
     @classmethod
-    def ranked_sets(cls, values: ArrayLike, ranks: Sequence[int], set_size: int) -> "Lifetimes":
+    def ranked_sets(cls, values: ArrayLike, ranks: ArrayLike, set_size: int) -> "Lifetimes":
         """Values of which each had this rank, from 1, in a set of its own."""
         plan = plans.RankedSets(
             plans.whole("set_size", set_size, 1), plans.wholes("ranks", ranks, 1)
@@ -364,9 +365,9 @@ def counts(data: Lifetimes) -> dict[str, float]:
 
 
 def describe(data: Lifetimes) -> str:
-    parts = [f"{n:.12g} {kind}" for kind, n in counts(data).items() if n and kind != "exact"]
+    parts = [f"{number(n, 12)} {kind}" for kind, n in counts(data).items() if n and kind != "exact"]
     parts += [] if data._plan is None else [f"under {data._plan!r}"]
-    return ", ".join([f"n = {weights_of(data).sum():.12g}", *(parts or ["none censored"])])
+    return ", ".join([f"n = {number(weights_of(data).sum(), 12)}", *(parts or ["none censored"])])
 
 
 def take(data: Lifetimes, index: Any) -> Lifetimes:

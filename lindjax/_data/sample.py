@@ -54,8 +54,10 @@ def stand_in(sample: Sample, size: int) -> Sample | None:
 
 def _random_rows(sample: Sample, used: np.ndarray, size: int) -> Sample:
     """Rows in which a sparse column is not 0 are kept more often, or a rare level might vanish."""
-    marked = sample.beside[used] != 0
-    rarity = (marked / np.maximum(marked.sum(axis=0), 1)).max(axis=1)
+    marked = (sample.beside if len(used) == len(sample.beside) else sample.beside[used]) != 0
+    totals = np.count_nonzero(marked, axis=0)
+    is_sparse = _KEPT_EXTREMES * len(used) > size * totals
+    rarity = (marked[:, is_sparse] / np.maximum(totals[is_sparse], 1)).max(axis=1, initial=0)
     chances = np.minimum(np.maximum(size / len(used), _KEPT_EXTREMES * rarity), 1)
     kept = np.random.default_rng(0).random(len(used)) < chances
     weights = lifetimes.weights_of(sample.times)[used[kept]] / chances[kept]

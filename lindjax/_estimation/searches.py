@@ -15,7 +15,8 @@ from lindjax._solver.landscape import Landscape
 from lindjax._solver.selection import TIE, ranking_value
 from lindjax._solver.status import Status
 
-_SEARCH_SIZE = 1150  # rows of a stand-in
+_SEARCH_SIZE = 1100  # rows of a stand-in
+_GLANCE_SIZE = 260  # if scattered starts all agree on so few rows, the search ends
 _MOST_ROUNDS = 3
 
 
@@ -50,23 +51,29 @@ def _search_regression(
         rough = estimator.load(smaller.take(None))
         points = estimator.starting_points(smaller.take(None), rough)
         attempts = _polished(landscape, rough.minimise(search.ONLY, points, points, held), held)
-    few, reached = stand_in(sample, _SEARCH_SIZE) or sample, np.inf
-    for _ in range(_MOST_ROUNDS if (~held[: model.own]).any() or len(model.widths) > 1 else 0):
+    if not (~held[: model.own]).any() and len(model.widths) == 1:
+        return attempts
+    few, reached = stand_in(smaller or sample, _SEARCH_SIZE) or sample, np.inf
+    for round_number in range(_MOST_ROUNDS):
         best, _, found = search.best_of(landscape, attempts)
         value = ranking_value(best.descent)[0] if found[0] else np.inf
-        if not value < reached - 100 * TIE and reached < np.inf:
+        if round_number and not value < reached - 100 * TIE:
             break
-        reached, origin = value, best.descent.anchor if best.descent.status[0] else best.point
-        narrow, lift = _narrowed(
-            estimator, model, few, best.point[:, 0] if found[0] else points[:, 0, 0]
+        reached, is_regular = value, found[0] and best.descent.status[0] == Status.CONVERGED
+        seeds = np.concatenate(
+            [(best.point if is_regular else best.descent.anchor)[..., None], points], -1
         )
-        seeds = np.concatenate([origin[..., None], points], axis=-1)
-        wide = search.search_widely(
-            narrow, search.ONLY, np.tensordot(lift.T, seeds, 1), held[: lift.shape[1]], briefly=True
-        )
-        known = (
-            ranking_value(wide.descent)[0, 0] if found[0] and not best.descent.status[0] else np.inf
-        )
+        lift = _narrowing(model, few, best.point[:, 0] if found[0] else points[:, 0, 0])
+        seeds, mask = np.tensordot(lift.T, seeds, 1), held[: lift.shape[1]]
+        if is_regular and (fewer := stand_in(few, _GLANCE_SIZE)):
+            glance = search.scatter(
+                _narrowed(estimator, model, fewer, lift), search.ONLY, seeds, mask, steps=25
+            )
+            if search.all_agree(glance):
+                break
+        narrow = _narrowed(estimator, model, few, lift)
+        wide = search.search_widely(narrow, search.ONLY, seeds, mask, briefly=True)
+        known = ranking_value(wide.descent)[0, 0] if is_regular else np.inf
         others = search.polish(landscape, narrow, wide, held, lift, unless_value=known)
         attempts = attempts if others is None else join(attempts, others)
     return attempts
@@ -82,37 +89,30 @@ def _polished(landscape: Landscape, rough: Attempts, held: np.ndarray) -> Attemp
     return landscape.minimise(search.ONLY, points, leaders.descent.anchor, held)
 
 
-def _narrowed(
-    estimator: Estimator, model: RegressionModel, sample: Sample, point: np.ndarray
-) -> tuple[Landscape, np.ndarray]:
-    """At most two columns for each predictor, and the map from their coordinates to the model's."""
-    matrix, axes = model.matrix(sample), []
+def _narrowing(model: RegressionModel, sample: Sample, point: np.ndarray) -> np.ndarray:
+    """The map to the model's coordinates from those of at most two columns for each predictor."""
+    matrix, unit = model.matrix(sample), np.eye(len(point))
+    axes = [unit[:, : model.own]]
     for at in model.blocks:
-        width = at.stop - at.start
-        wanted = np.column_stack(
-            [matrix[:, at].mean(axis=0), point[model.own :][at], np.eye(width)]
-        )
-        if model.predictors.each[len(axes)].has_level:
-            wanted[:, 0] = np.linalg.lstsq(matrix[:, at], matrix[:, at].any(axis=1))[0]
-        axes.append(np.linalg.qr(wanted)[0][:, :2])
-    sizes = tuple(each.shape[1] for each in axes)
-    lift = np.zeros((len(point), model.own + sum(sizes)))
-    lift[: model.own, : model.own] = np.eye(model.own)
-    narrow = replace(
-        model,
-        sizes=sizes,
-        predictors=Predictors(
-            tuple(
-                Predictor(
-                    f"{j} ", ["first", "second"][:size], Basis(np.eye(size), np.ones(size)), True
-                )
-                for j, size in enumerate(sizes)
-            )
-        ),
+        level = np.linalg.lstsq(matrix[:, at].T @ matrix[:, at], matrix[:, at].sum(axis=0))[0]
+        wanted = np.column_stack([level, point[model.own :][at], np.eye(len(level), 2)])
+        axes.append(unit[:, model.own :][:, at] @ np.linalg.qr(wanted)[0][:, :2])
+    return np.hstack(axes)
+
+
+def _narrowed(
+    estimator: Estimator, model: RegressionModel, sample: Sample, lift: np.ndarray
+) -> Landscape:
+    sizes = tuple(min(width, 2) for width in model.widths)
+    each = (
+        Predictor(str(j), ["a", "b"][:x], Basis(np.eye(x), np.ones(x)), True)
+        for j, x in enumerate(sizes)
     )
-    for rows, columns, block in zip(model.blocks, narrow.blocks, axes, strict=True):
-        lift[model.own :, model.own :][rows, columns] = block
-    beside = np.hstack(
-        [matrix @ lift[model.own :, model.own :], sample.beside[:, sum(model.widths) :]]
+    narrow = replace(model, sizes=sizes, predictors=Predictors(tuple(each)))
+    columns = (
+        model.matrix(sample) @ lift[model.own :, model.own :],
+        sample.beside[:, sum(model.widths) :],
     )
-    return replace(estimator, model=narrow).load(Sample(sample.times, beside).take(None)), lift
+    return replace(estimator, model=narrow).load(
+        Sample(sample.times, np.hstack(columns)).take(None)
+    )

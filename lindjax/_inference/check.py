@@ -10,7 +10,6 @@ import numpy as np
 from jax import Array
 
 from lindjax._families.registry import resolve
-from lindjax._inference.outcome import show
 from lindjax._laws.family import Family, notice_changed_formulas
 from lindjax._laws.law import interior_point
 from lindjax._laws.moments import numerical_moment
@@ -19,7 +18,8 @@ from lindjax._runtime.devices import chosen_devices, is_cpu
 from lindjax._runtime.programs import cached_jit
 from lindjax._runtime.scope import float64
 from lindjax._solver import expansion
-from lindjax._tables import Table, Tabular
+from lindjax._text.names import show
+from lindjax._text.tables import Table, Tabular
 
 _DRAWS = 5000
 # Further out, a true law that is written as a plain cdf may have no digits left.

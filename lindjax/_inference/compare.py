@@ -1,12 +1,15 @@
 """Fitting many families to one sample and ranking them."""
 
 import math
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lindjax._archive import write_archive
 from lindjax._choices import check_choice
 from lindjax._data import lifetimes
 from lindjax._data.lifetimes import Lifetimes
@@ -16,15 +19,18 @@ from lindjax._estimation.estimator import Estimator, prepare
 from lindjax._estimation.models import Model
 from lindjax._estimation.specification import Formulas
 from lindjax._families.registry import GROUPS, resolve
+from lindjax._inference import display, reliability, stored
 from lindjax._inference.fit import check_support, failed_fit, fit_sample
 from lindjax._inference.frequencies import Frequencies
-from lindjax._inference.outcome import show
+from lindjax._inference.intervals import Request
+from lindjax._inference.reliability import Reliability
 from lindjax._inference.result import Fit
 from lindjax._laws.family import Family
 from lindjax._progress import progress_bar
 from lindjax._runtime.devices import Device
 from lindjax._runtime.workers import map_over_devices
-from lindjax._tables import Table, Tabular
+from lindjax._text.names import Typeset, family_name, show, title
+from lindjax._text.tables import Table, Tabular, with_error
 
 DEFAULT_FAMILIES = (
     "gamma_lindley",
@@ -37,6 +43,7 @@ DEFAULT_FAMILIES = (
     "weibull",
     "lognormal",
 )
+BEST_SHOWN = 4
 CRITERIA = ("aic", "aicc", "bic", "hqic")
 
 
@@ -72,6 +79,73 @@ class Comparison(Tabular):
         """For counts, what each ranked family expects, pooled until the best expects `least`."""
         return Frequencies([self.best, *self._ranked()[1:]], least)
 
+    def reliability(
+        self,
+        times: ArrayLike = (),
+        quantiles: ArrayLike | None = None,
+        level: float = 0.95,
+        method: str = "wald",
+    ) -> Reliability:
+        """`Fit.reliability` for the best four families, whose spread is a further doubt."""
+        return reliability.tabulate(
+            self._leaders(), "family", times, quantiles, Request(level, method)
+        )._warning()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Keep all the fits and their data in a file for `lindjax.load`."""
+        write_archive(
+            path,
+            "comparison",
+            {"criterion": self.criterion, "fits": list(map(stored.of_fit, self.fits.values()))},
+        )
+
+    def _leaders(self) -> dict[str, Fit]:
+        return {fit.family.key: fit for fit in [self.best, *self._ranked()[1:BEST_SHOWN]]}
+
+    def _layouts(self) -> dict[str, Callable[[], Table]]:
+        return {"estimates": self._with_estimates, "criteria": self._criteria, "full": self._table}
+
+    def _criteria(self) -> Table:
+        full = self._table()
+        return replace(
+            full,
+            rows=[
+                {k: x for k, x in row.items() if k not in ("rank", "status")} for row in full.rows
+            ],
+            keys=1,
+        )
+
+    def _with_estimates(self) -> Table:
+        """A line for each free parameter, and the criteria on a family's first."""
+        rows: list[dict[str, Any]] = []
+        for key, fit in self.fits.items():
+            scores = {
+                Typeset("-log L", r"$-\log L$"): -fit.log_likelihood,
+                self.criterion: self._scores[key],
+            }
+            for j, name in enumerate([name for name in fit.params if name not in fit.fixed]):
+                cells = {
+                    "family": "" if j else family_name(key),
+                    Typeset("parameter", ""): display.parameter_name(fit, name),
+                }
+                cells[Typeset("estimate", "Estimate (SE)")] = with_error(
+                    fit.params[name], fit.stderr[name]
+                )  # type: ignore[assignment]
+                rows.append(cells | (dict.fromkeys(scores, "") if j else scores))
+        return Table(rows, {"-log L": ".2f", self.criterion: ".2f"}, keys=2)
+
+    def _remarks(self) -> list[str]:
+        endings = {
+            "boundary": "lies on an edge of the parameter space",
+            "unbounded": "has an unbounded likelihood",
+            "failed": "has no estimate",
+        }
+        return [
+            f"The {title(key)} fit {endings[fit.status]}."
+            for key, fit in self.fits.items()
+            if fit.status in endings
+        ]
+
     def _table(self) -> Table:
         scores = [self._scores[key] for key in self.fits]
         odds = [math.exp((scores[0] - score) / 2) for score in scores]
@@ -79,7 +153,7 @@ class Comparison(Tabular):
         rows = [
             {
                 "rank": None if math.isnan(score) else position,
-                "family": key,
+                "family": family_name(key),
                 "status": fit.status,
                 "k": fit.k,
                 "log_likelihood": fit.log_likelihood,
@@ -98,6 +172,7 @@ class Comparison(Tabular):
                 "log_likelihood": ".3f",
                 "weight": ".3f",
             },
+            keys=2,
         )
 
     def _heading(self) -> list[str]:

@@ -8,10 +8,11 @@ from lindjax._data import lifetimes
 from lindjax._estimation.methods import LIKELIHOODS
 from lindjax._estimation.predictors import TIME
 from lindjax._estimation.regression import RegressionModel
-from lindjax._inference.outcome import show
 from lindjax._laws.by_mean import MEAN
 from lindjax._laws.domains import Domain, bounds, is_dependent
-from lindjax._tables import Table
+from lindjax._text.names import Typeset, latex_number, latex_text, show, symbol
+from lindjax._text.numbers import P_VALUE, SMALLEST_P, formatted, number
+from lindjax._text.tables import Figure, Table, with_error
 
 if TYPE_CHECKING:
     from lindjax._inference.result import Fit
@@ -26,20 +27,59 @@ def heading(fit: "Fit") -> list[str]:
     return [f"{label}: {' '.join(fit._outcome.notes)}", title]
 
 
+def parameter_name(fit: "Fit", name: str) -> str:
+    """A covariate's name stays text, even if it spells a Greek letter."""
+    if name not in fit.coef:
+        return symbol(name)
+    target, _, column = name.partition(": ")
+    is_effect = column and target in getattr(fit._model, "targets", ())
+    return Typeset(name, f"{symbol(target).latex}: {latex_text(column)}") if is_effect else name
+
+
+def paper_table(fit: "Fit", intervals: Mapping[str, Any], level: float) -> Table:
+    """The free parameters, each with its error and its interval."""
+    stderr, rows = fit.stderr, []
+    for row in table(fit, intervals, level).rows:
+        if (name := row["parameter"]) not in fit.fixed:
+            ends = [formatted(end, "#.4g") for end in intervals[name]]
+            interval = (
+                None
+                if "nan" in ends
+                else Figure(" to ".join(ends), f"({', '.join(map(latex_number, ends))})")
+            )
+            cells = {
+                "parameter": name,
+                Typeset("estimate", "Estimate (SE)"): with_error(row["estimate"], stderr[name]),
+            }
+            rows.append(
+                cells
+                | {f"{100 * level:g}% interval": interval}
+                | ({"p": row["p"]} if fit.coef else {})
+            )
+    return Table(rows, {"p": P_VALUE}) if rows else table(fit, intervals, level)
+
+
 def table(fit: "Fit", intervals: Mapping[str, Any], level: float) -> Table:
     """Coefficients come first, with their Wald tests."""
     stderr, coef, rows = fit.stderr, fit.coef, []
     columns = "stderr", f"{50 * (1 - level):.4g}%", f"{50 * (1 + level):.4g}%"
     for name, value in {**coef, **fit.params}.items():
         shown = (None, None, None) if name in fit.fixed else (stderr[name], *intervals[name])
-        row = {"parameter": name, "estimate": value, **dict(zip(columns, shown, strict=True))}
+        row = {
+            "parameter": parameter_name(fit, name),
+            "estimate": value,
+            **dict(zip(columns, shown, strict=True)),
+        }
         if fit.fixed:
             row["fixed"] = "yes" if name in fit.fixed else "no"
         if coef:
             z = value / stderr[name] if name in coef and stderr[name] else None
-            row |= {"z": z, "p": None if z is None else math.erfc(abs(z) / math.sqrt(2))}
+            row |= {
+                "z": z,
+                "p": None if z is None else max(math.erfc(abs(z) / math.sqrt(2)), SMALLEST_P),
+            }
         rows.append(row)
-    return Table(rows, {"stderr": "#.3g"})
+    return Table(rows, {"stderr": "#.3g", "z": ".2f", "p": P_VALUE})
 
 
 def _scale_of(domain: Domain, name: str) -> str:
@@ -81,7 +121,8 @@ def _links(fit: "Fit") -> list[str]:
 def footing(fit: "Fit") -> list[str]:
     if math.isnan(fit.objective):
         return []
-    figures = f"-log L = {-fit.log_likelihood:.3f}, AIC = {fit.aic:.3f}, BIC = {fit.bic:.3f}"
+    criteria = {"-log L": -fit.log_likelihood, "AIC": fit.aic, "BIC": fit.bic}
+    figures = ", ".join(f"{name} = {formatted(value, '.3f')}" for name, value in criteria.items())
     if fit.method not in LIKELIHOODS:
-        figures = f"objective = {fit.objective:.6g}, {figures}"
+        figures = f"objective = {number(fit.objective, 6)}, {figures}"
     return [figures, *_links(fit), *fit.notes[len(fit._outcome.notes) :]]

@@ -18,13 +18,14 @@ from lindjax._estimation.models import Model, PairModel
 from lindjax._estimation.searches import search_sample
 from lindjax._families.bivariate import BivariateGeneralizedLindley
 from lindjax._families.registry import resolve
-from lindjax._inference.outcome import Outcome, conclude, show
+from lindjax._inference.outcome import Outcome, conclude
 from lindjax._inference.result import Fit
 from lindjax._laws.family import Family
 from lindjax._runtime.devices import Device
 from lindjax._runtime.scope import float64
 from lindjax._solver.attempts import Attempts, take
 from lindjax._solver.status import Status
+from lindjax._text.names import show
 
 
 @pointing_to_lifetimes

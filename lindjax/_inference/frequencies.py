@@ -10,7 +10,8 @@ from lindjax._data.lifetimes import Lifetimes
 from lindjax._data.sample import Sample
 from lindjax._estimation.models import Model
 from lindjax._runtime.scope import float64
-from lindjax._tables import Table, Tabular
+from lindjax._text.names import family_name
+from lindjax._text.tables import Table, Tabular
 
 if TYPE_CHECKING:
     from lindjax._inference.result import Fit
@@ -133,7 +134,7 @@ class Frequencies(Tabular):
             {
                 "count": label,
                 "observed": float(self.observed[j]),
-                **{key: float(x[j]) for key, x in self.expected.items()},
+                **{family_name(key): float(x[j]) for key, x in self.expected.items()},
             }
             for j, label in enumerate(self.labels)
         ]

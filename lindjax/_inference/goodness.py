@@ -16,7 +16,9 @@ from lindjax._inference import bootstrap, frequencies
 from lindjax._numerics.arrays import Numbers
 from lindjax._runtime.devices import Device
 from lindjax._runtime.scope import float64
-from lindjax._tables import Table, Tabular
+from lindjax._text.names import Typeset
+from lindjax._text.numbers import P_VALUE, SMALLEST_P, p_value
+from lindjax._text.tables import Table, Tabular
 
 if TYPE_CHECKING:
     from lindjax._inference.result import Fit
@@ -31,10 +33,10 @@ _LABELS = {
     "dispersion": "variance / mean, observed",
     "fitted_dispersion": "variance / mean, fitted",
     "ks": "Kolmogorov-Smirnov",
-    "cvm": "Cramer-von Mises",
+    "cvm": Typeset("Cramer-von Mises", r"Cram\'er-von Mises"),
     "ad": "Anderson-Darling",
-    "w_star": "W*",
-    "a_star": "A*",
+    "w_star": Typeset("W*", "$W^*$"),
+    "a_star": Typeset("A*", "$A^*$"),
     "aic": "AIC",
     "aicc": "AICc",
     "bic": "BIC",
@@ -56,7 +58,7 @@ class GoodnessOfFit(Tabular, dict[str, float]):
             for key, label in _LABELS.items()
             if key in self
         ]
-        return Table(rows, {"value": ".6g"})
+        return Table(rows, {"value": ".6g", "bootstrap p": P_VALUE})
 
     def _footing(self) -> list[str]:
         if "chi_square" in self:
@@ -66,7 +68,8 @@ class GoodnessOfFit(Tabular, dict[str, float]):
         if np.isnan(self["ks_pvalue_naive"]):
             return ["The distances are measured from the Kaplan-Meier estimate."]
         return [
-            f"Naive KS p-value, as papers print it: {self['ks_pvalue_naive']:.4g}. It ignores that "
+            f"Naive KS p-value, as papers print it: {p_value(self['ks_pvalue_naive'])}. It ignores "
+            "that "
             "the parameters were estimated, so it is too large."
         ]
 
@@ -77,7 +80,8 @@ class GoodnessOfFit(Tabular, dict[str, float]):
         if self["df"] < 1:
             return f"{pooled} Too few are left for the chi-square law."
         return (
-            f"{pooled} The chi-square law gives p = {self['chi_square_pvalue_naive']:.4g}, as "
+            f"{pooled} The chi-square law gives the p-value "
+            f"{p_value(self['chi_square_pvalue_naive'])}, as "
             "papers print it, which is somewhat too small."
         )
 
@@ -160,7 +164,9 @@ def _of_counts(fit: "Fit", sample: Sample) -> tuple[dict[str, float], Measure | 
     statistic, ks, pools = measure(fit._outcome.values[None], sample.take(None))[0].tolist()
     df = pools - 1 - fit.k
     result.update(chi_square=statistic, ks=ks, df=max(int(df), 0))
-    result["chi_square_pvalue_naive"] = float(chdtrc(df, statistic)) if df > 0 else math.nan
+    result["chi_square_pvalue_naive"] = (
+        max(float(chdtrc(df, statistic)), SMALLEST_P) if df > 0 else math.nan
+    )
     return result, measure
 
 
@@ -174,7 +180,9 @@ def _of_continuous(fit: "Fit", sample: Sample) -> tuple[dict[str, float], Measur
         result.update(zip(DISTANCES, observed[0].tolist(), strict=False))
     if sample.times._censoring == EXACT:
         values = fit.n * fit._model.values_in_row
-        result["ks_pvalue_naive"] = float(kolmogorov(math.sqrt(values) * result["ks"]))
+        result["ks_pvalue_naive"] = max(
+            float(kolmogorov(math.sqrt(values) * result["ks"])), SMALLEST_P
+        )
     return result, measure
 
 

@@ -21,6 +21,10 @@ if TYPE_CHECKING:
 Ends = dict[str, tuple[float, float]]
 
 
+class NoIntervalError(ValueError):
+    """The request is sound, but this quantity has no interval."""
+
+
 @dataclass(frozen=True)
 class Request:
     level: float = 0.95
@@ -149,12 +153,14 @@ def for_quantity(fit: "Fit", measure: Measure, request: Request) -> Interval:
     lanes = 256 if request.method == "bootstrap" else 1
     (value,), (slopes,) = quantities.evaluate(measure, fit._outcome.values[None], lanes)
     if not np.isfinite(value).all():
-        raise ValueError(f"the quantity is {value} under the fitted law, so it has no interval")
+        raise NoIntervalError(
+            f"the quantity is {value} under the fitted law, so it has no interval"
+        )
     if not slopes.any() and not measure.model.support.is_discrete:
         advice = "It must compute from the law that it is given, not from the fit."
         warnings.warn(f"The quantity does not change with the parameters. {advice}", stacklevel=3)
     elif not slopes.any() and request.method != "bootstrap":
-        raise ValueError(
+        raise NoIntervalError(
             "the quantity has no slope in the parameters, as a quantile of counts has none; use "
             "method='bootstrap'"
         )
@@ -167,7 +173,7 @@ def for_quantity(fit: "Fit", measure: Measure, request: Request) -> Interval:
             fit, measure, quantities.natural_range(measure, fit.params, lanes)
         )
         if np.any(vague):
-            raise ValueError(
+            raise NoIntervalError(
                 f"the quantity follows a coefficient that has no estimate. {fit._outcome.notes[0]}"
             )
     if request.method == "bootstrap":

@@ -9,6 +9,7 @@ from lindjax._data import lifetimes
 from lindjax._data.sample import Sample
 from lindjax._estimation.models import Model
 from lindjax._laws.distribution import Distribution
+from lindjax._text.numbers import number
 
 _POINTS = 40
 _CLIFF = 5.0  # a fall of the log-density, within a twentieth of the way from the median
@@ -74,7 +75,7 @@ def describe(model: Model, values: np.ndarray, sample: Sample) -> Limit:
         cliffs, extremes, ("smallest", "largest"), ("fail before", "outlive"), strict=True
     ):
         if is_cliff:
-            where = f"{which} observation" + ("" if model.widths else f", {x:.6g}")
+            where = f"{which} observation" + ("" if model.widths else f", {number(x, 6)}")
             return Limit(
                 f"The limiting law has a threshold at the {where}: under it, no unit can {what} "
                 "that time. The threshold merely copies one value, so criteria such as AIC and "

@@ -11,7 +11,8 @@ from lindjax._inference.compare import check_comparable
 from lindjax._inference.embedding import locate_null
 from lindjax._inference.result import Fit
 from lindjax._runtime.devices import Device
-from lindjax._tables import Table, Tabular
+from lindjax._text.numbers import P_VALUE, SMALLEST_P
+from lindjax._text.tables import Table, Tabular
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,7 +35,7 @@ class LikelihoodRatioTest(Tabular):
                     "method": self.method,
                 }
             ],
-            {"statistic": ".3f"},
+            {"statistic": ".3f", "pvalue": P_VALUE},
         )
 
     def _heading(self) -> list[str]:
@@ -43,6 +44,12 @@ class LikelihoodRatioTest(Tabular):
             "chi-squared law does not apply."
         )
         return [] if self.regular else [doubt]
+
+
+def chi_squared_p(statistic: float, df: int) -> float:
+    from scipy.special import chdtrc
+
+    return max(float(chdtrc(df, statistic)), SMALLEST_P)
 
 
 def lr_test(
@@ -69,8 +76,6 @@ def lr_test(
         >>> test.method, round(test.statistic, 2)
         ('chi2', 1.07)
     """
-    from scipy.special import chdtrc
-
     for fit in (null, alternative):
         fit._require_likelihood("a likelihood-ratio test")
         fit._require_estimate()
@@ -94,7 +99,7 @@ def lr_test(
     statistic = max(2 * (null.objective - alternative.objective), 0.0)
     replications = (0 if regular else 999) if bootstrap is None else bootstrap
     if not replications:
-        return LikelihoodRatioTest(statistic, df, float(chdtrc(df, statistic)), "chi2", regular)
+        return LikelihoodRatioTest(statistic, df, chi_squared_p(statistic, df), "chi2", regular)
 
     larger = replace(alternative._estimator, also_from=params, thorough=thorough)
 

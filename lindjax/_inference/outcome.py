@@ -1,7 +1,7 @@
 """What a search found, in plain terms."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from lindjax._solver.descent import FAR
 from lindjax._solver.landscape import Landscape
 from lindjax._solver.selection import TIE, ranking_value
 from lindjax._solver.status import STATUS_NAMES, Status
+from lindjax._text.numbers import number
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,13 @@ class Optimum:
 
     params: dict[str, float]
     objective: float
+
+
+class Trail(NamedTuple):
+    """All that the search tried, and the attempt that was chosen."""
+
+    attempts: Attempts
+    best: Attempts
 
 
 @dataclass(frozen=True)
@@ -36,19 +44,22 @@ class Outcome:
     objective: float = np.nan
     optima: list[Optimum] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    attempts: Any = None  # all that the search tried, and the one that was chosen
-    best: Any = None
+    trail: Any = None
     has_threshold: bool = False
     remarks: list[str] = field(default_factory=list)  # notes that leave the standard errors sound
+
+    @property
+    def attempts(self) -> Attempts:
+        return self.trail.attempts
+
+    @property
+    def best(self) -> Attempts:
+        return self.trail.best
 
     @classmethod
     def without_estimate(cls, size: int, status: str, note: str) -> "Outcome":
         blank = np.full(size, np.nan)
         return cls(status, blank, np.outer(blank, blank), np.ones(size, bool), notes=[note])
-
-
-def show(params: dict[str, float]) -> str:
-    return ", ".join(f"{name} = {value:.4g}" for name, value in params.items())
 
 
 def _params(model: Model, attempt: Attempts) -> dict[str, float]:
@@ -93,8 +104,8 @@ def _escapes(model: Model, attempt: Attempts, involved: np.ndarray) -> str:
         lower, upper = _limits(model, attempt, name)
         rising = (offsets[j] > 0) != (lower is None and upper is not None)
         end = upper if rising else lower
-        goal = ("infinity" if rising else "-infinity") if end is None else f"{end:.6g}"
-        stopped = f"{name} is stopped at {params[name]:.6g}"
+        goal = ("infinity" if rising else "-infinity") if end is None else number(end, 6)
+        stopped = f"{name} is stopped at {number(params[name], 6)}"
         phrases.append(stopped if against_wall else f"{name} -> {goal}")
     return ", ".join(phrases)
 
@@ -161,7 +172,6 @@ def conclude(model: Model, sample: Sample, landscape: Landscape, attempts: Attem
         objective(best),
         optima,
         notes,
-        attempts,
-        best,
+        Trail(attempts, best),
         limit.has_threshold,
     )

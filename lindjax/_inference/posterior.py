@@ -1,5 +1,6 @@
 """Draws from a posterior, and what can be asked of them."""
 
+import os
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lindjax._archive import write_archive
 from lindjax._choices import check_choice
 from lindjax._data import lifetimes
 from lindjax._data.lifetimes import Lifetimes
@@ -14,11 +16,13 @@ from lindjax._data.sample import Sample
 from lindjax._estimation.bayes import losses
 from lindjax._estimation.bayes.losses import Loss
 from lindjax._estimation.estimator import Estimator
+from lindjax._inference import stored
 from lindjax._inference.quantities import Interval, as_interval
 from lindjax._inference.wald import check_level
 from lindjax._laws.precision import in_float64
 from lindjax._runtime.scope import float64
-from lindjax._tables import Table, Tabular
+from lindjax._text.names import symbol
+from lindjax._text.tables import Table, Tabular
 
 _FEWEST_EFFECTIVE = 20  # draws that carry an exponentially tilted mean
 
@@ -93,7 +97,7 @@ class Posterior(Tabular):
         def ends(x: np.ndarray) -> np.ndarray:
             if kind == "equal_tailed":
                 return np.quantile(x, _tail_levels(level))
-            return losses.intervals(x, np.full(len(x), 1 / len(x)), check_level(level))[1]
+            return losses.intervals(np.quantile(x, losses.interval_levels(check_level(level))))[1]
 
         return {name: tuple(ends(values.ravel()).tolist()) for name, values in self.draws.items()}
 
@@ -114,6 +118,23 @@ class Posterior(Tabular):
             survival.mean(axis=-1), *np.quantile(survival, _tail_levels(level), axis=-1)
         )
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Keep it in a file for `lindjax.load`."""
+        chains = {
+            "rhat": self.rhat,
+            "ess": self.ess,
+            "divergences": self.divergences,
+            "draws": self.draws,
+        }
+        write_archive(
+            path,
+            "posterior",
+            {**chains, "centre": self._centre, **stored.of_problem(self._estimator, self._sample)},
+        )
+
+    def _remarks(self) -> list[str]:
+        return self._heading()[:-1]
+
     def _heading(self) -> list[str]:
         doubts = [f"DOUBTFUL: {'; '.join(self.notes)}. Try more draws or firmer priors."]
         title = f"Posterior of {self._estimator.model.family.key}, {lifetimes.describe(self.data)}"
@@ -123,7 +144,13 @@ class Posterior(Tabular):
         rows = []
         for name, values in self.draws.items():
             points = np.quantile(values, [0.025, 0.5, 0.975]).tolist()
-            row = {"parameter": name, "mean": float(values.mean()), "sd": float(values.std())}
+            row = {
+                "parameter": symbol(name)
+                if name in self._estimator.model.family._domains
+                else name,
+                "mean": float(values.mean()),
+                "sd": float(values.std()),
+            }
             row |= dict(zip(("2.5%", "median", "97.5%"), points, strict=True))
             rows.append(row | {"rhat": self.rhat[name], "ess": self.ess[name]})
         return Table(rows, {"rhat": ".3f", "ess": ".0f"})

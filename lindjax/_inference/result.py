@@ -1,15 +1,18 @@
 """A fitted model of any kind, and everything that can be asked of it."""
 
 import math
-from collections.abc import Mapping
+import os
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike
 
+from lindjax._archive import write_archive
 from lindjax._choices import check_choice
 from lindjax._data import lifetimes
 from lindjax._data.sample import Sample
@@ -23,20 +26,26 @@ from lindjax._inference import (
     influence,
     intervals,
     profile,
+    reliability,
     residuals,
+    stored,
 )
 from lindjax._inference.frequencies import Frequencies
 from lindjax._inference.goodness import GoodnessOfFit
 from lindjax._inference.intervals import Ends, Request
-from lindjax._inference.outcome import Optimum, Outcome, show
+from lindjax._inference.outcome import Optimum, Outcome
 from lindjax._inference.quantities import Interval, Quantity, checked_measure
+from lindjax._inference.reliability import Reliability
 from lindjax._laws.distribution import Distribution
+from lindjax._laws.family import notice_changed_formulas
 from lindjax._laws.precision import in_float64
 from lindjax._runtime.devices import Device
 from lindjax._runtime.programs import cached_jit
 from lindjax._runtime.scope import float64
 from lindjax._solver.status import Status
-from lindjax._tables import Table, Tabular
+from lindjax._text.names import show
+from lindjax._text.numbers import number
+from lindjax._text.tables import Table, Tabular
 from lindjax.objectives import negative_log_likelihood
 
 if TYPE_CHECKING:
@@ -61,6 +70,9 @@ class Fit(Tabular):
         self.n = int(n) if n.is_integer() else n
         self._model, self._sample, self._outcome = model, sample, outcome
         self._estimator = Estimator(model, estimator.method, estimator.fixed)
+        self._group = ""  # its name among the fits of `fit_groups`
+        self._formulas = notice_changed_formulas(model.family)
+        self._last_refits: tuple[Any, np.ndarray] = None, np.empty(0)
 
     @property
     def data(self) -> Any:
@@ -148,7 +160,7 @@ class Fit(Tabular):
             rank = "next best local" if self.status == "converged" else "best interior"
             notes.append(
                 f"The {rank} optimum is {show(rival.params)}, with objective "
-                f"{rival.objective:.7g} against {self.objective:.7g}."
+                f"{number(rival.objective, 7)} against {number(self.objective, 7)}."
             )
         if self.status == "converged" and not self._outcome.notes and self._has_dependent_scores:
             notes.append(
@@ -226,6 +238,39 @@ class Fit(Tabular):
         request.check(self)
         rows = self._model.reference if at is None else self._model.code(at)
         return intervals.for_quantity(self, checked_measure(self._model, quantity, rows), request)
+
+    def reliability(
+        self,
+        times: ArrayLike = (),
+        quantiles: ArrayLike | None = None,
+        level: float = 0.95,
+        method: str = "wald",
+        *,
+        at: Any = None,
+        replications: int = 1000,
+        seed: int = 0,
+    ) -> Reliability:
+        """The mean life, B-lives and survival at given times, with intervals, as a table.
+
+        Args:
+            times: at which to estimate the survival.
+            quantiles: the shares that have failed: 0.1 gives the B10 life. By default 0.1 and 0.5.
+            level, method, replications, seed: as for `confint`.
+            at: for a regression, rows of covariates. By default, typical ones.
+
+        Example:
+            >>> import lindjax as lj
+            >>> fit = lj.fit("exponential", [1.0, 2.0, 3.0, 6.0])
+            >>> table = fit.reliability(times=[3], quantiles=[0.1]).to_frame()
+            >>> dict(zip(table.quantity, table.estimate.round(3)))
+            {'mean life': 3.0, 'B10 life': 0.316, 'survival at 3': 0.368}
+        """
+        request = Request(level, method, replications=replications, seed=seed)
+        return reliability.tabulate({"": self}, "", times, quantiles, request, at)._warning()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Keep the fit and its data in a file for `lindjax.load`."""
+        write_archive(path, "fit", stored.of_fit(self))
 
     def profile(self, parameter: str, values: Any) -> np.ndarray:
         """The greatest log-likelihood with `parameter` held at each of `values`."""
@@ -308,9 +353,18 @@ class Fit(Tabular):
             found = self._refitting().run(batch, device)
             return np.column_stack([found.params, found.status])
 
-        return bootstrap.replicate(refit, self, replications, seed, resample)
+        if self._last_refits[0] != (key := (replications, seed, resample)):
+            self._last_refits = key, bootstrap.replicate(refit, self, *key)
+        return self._last_refits[1].copy()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _formulas=notice_changed_formulas(state["family"]))
 
     def _require_estimate(self) -> None:
+        if self._formulas != notice_changed_formulas(self.family):
+            raise ValueError(
+                f"the formulas of {self.family.key} have changed since this fit; fit it again"
+            )
         if math.isnan(self.objective):
             note = self._outcome.notes[0]
             raise ValueError(f"this fit of {self.family.key} has no estimate. {note}")
@@ -324,6 +378,18 @@ class Fit(Tabular):
 
     def _table(self, ends: Mapping[str, Any] | None = None, level: float = 0.95) -> Table:
         return display.table(self, ends or intervals.wald_ends(self, Request(level)), level)
+
+    def _layouts(
+        self, ends: Mapping[str, Any] | None = None, level: float = 0.95
+    ) -> dict[str, Callable[[], Table]]:
+        ends = ends or intervals.wald_ends(self, Request(level))
+        return {
+            "estimates": partial(display.paper_table, self, ends, level),
+            "full": partial(self._table, ends, level),
+        }
+
+    def _remarks(self) -> list[str]:
+        return self._outcome.notes + [f"Held fixed: {show(self.fixed)}."] * bool(self.fixed)
 
     def _footing(self) -> list[str]:
         return display.footing(self)

@@ -51,6 +51,13 @@ def _sample(law: Any, key: Array, sample_shape: tuple[int, ...]) -> Array:
         return jnp.where(law._is_valid(), reparameterised_draw(law, key, like), jnp.nan)
 
 
+class _Default(float):
+    """A default that can be told from the same number when it is given."""
+
+
+_NO_LOWER_END = _Default(0.0)
+
+
 def as_argument(x: Any) -> Any:
     if isinstance(x, Frozen | jax.Array | np.ndarray | float):
         return x
@@ -299,9 +306,11 @@ class Distribution(Frozen, Law):
         r = whole_number("r", r, 1)
         return _OrderStatistic._unchecked(self, r, whole_number("n", n, r))
 
-    def truncate(self, lower: ArrayLike | None = None, upper: ArrayLike = np.inf) -> "Distribution":
+    def truncate(
+        self, lower: ArrayLike = _NO_LOWER_END, upper: ArrayLike = np.inf
+    ) -> "Distribution":
         """The law of X given lower < X <= upper. By default nothing is cut off below."""
-        if lower is None:
+        if lower is _NO_LOWER_END:
             first = self._support()[0]
             lower = (
                 -np.inf if self._is_discrete() or (isinstance(first, float) and first < 0) else 0.0

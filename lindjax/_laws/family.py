@@ -302,8 +302,8 @@ def check_total(family: type[Parametric]) -> None:
     raise ValueError(complaint)
 
 
-def notice_changed_formulas(family: type[Parametric]) -> None:
-    """A user's formulas may read a global that has changed since they were compiled."""
+def notice_changed_formulas(family: type[Parametric]) -> str | None:
+    """A user's formulas may read a global that has changed since compiling. Gives their digest."""
 
     def formulas(point: Array, x: Array) -> Any:
         law: Any = family.from_unconstrained(point)
@@ -323,4 +323,5 @@ def notice_changed_formulas(family: type[Parametric]) -> None:
 
     # Whoever needs a formula that fails reports it.
     with float64(), suppress(Exception):
-        notice_changes(family, formulas, np.zeros(len(family.parameter_names)), np.ones(32))
+        return notice_changes(family, formulas, np.zeros(len(family.parameter_names)), np.ones(32))
+    return None

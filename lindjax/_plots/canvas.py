@@ -7,7 +7,8 @@ import numpy as np
 from lindjax._data.empirical import Observed
 from lindjax._laws.distribution import Distribution
 from lindjax._runtime.scope import float64
-from lindjax._tables import printable
+from lindjax._text.names import printable
+from lindjax._text.numbers import number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,6 +36,13 @@ def new_axes(ax: "Axes | None") -> "Axes":
 
 def finish(ax: "Axes", xlabel: str, ylabel: str) -> "Axes":
     ax.set(xlabel=as_text(xlabel), ylabel=as_text(ylabel))
+    for axis in (ax.xaxis, ax.yaxis):
+        if type(axis.get_major_formatter()).__name__ in (
+            "ScalarFormatter",
+            "LogFormatterSciNotation",
+        ):
+            axis.set_major_formatter(lambda x, _: number(float(x), 10))
+            axis.set_minor_formatter(lambda x, _: "")
     ax.spines[["top", "right"]].set_visible(False)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False, fontsize="small")

@@ -59,7 +59,7 @@ def histogram(fits: Fits, ax: "Axes | None" = None, *, label: str = "time") -> "
             np.diff(edges),
             align="edge",
             edgecolor="white",
-            label="data" + suffix,
+            label="" if drawn[0].fit._group else "data" + suffix,
             **look,
         )  # type: ignore[arg-type]
         top = max(top, heights.max())
@@ -91,7 +91,12 @@ def _against_empirical(
         time, height = np.r_[observed.start, steps.time[shown]], np.r_[1, steps.survival[shown]]
         colour = COLOURS[drawn[0].index % len(COLOURS)] if suffix else "black"
         ax.step(
-            time, oriented(height), where="post", color=colour, linewidth=1, label=name + suffix
+            time,
+            oriented(height),
+            where="post",
+            color=colour,
+            linewidth=1,
+            label="" if drawn[0].fit._group else name + suffix,
         )
         mark_censored(ax, observed, colour, kind == "cdf")
         if not observed.in_intervals:
@@ -103,7 +108,8 @@ def _against_empirical(
                 if suffix
                 else {"color": GREY, "label": f"{level:.0%} pointwise band"}
             )
-            shade(time, band, step="post", alpha=0.18, **look)
+            if not (suffix and bands):
+                shade(time, band, step="post", alpha=0.18 if not suffix else 0.1, **look)
         for fit, index, name, law in drawn:
             style = line_style(index, name)
             if law._is_discrete():

@@ -12,19 +12,20 @@ from lindjax._data import lifetimes
 from lindjax._data.empirical import Observed
 from lindjax._data.lifetimes import Lifetimes
 from lindjax._inference import quantities, wald
-from lindjax._inference.compare import Comparison
+from lindjax._inference.compare import BEST_SHOWN, Comparison
+from lindjax._inference.groups import Groups
 from lindjax._inference.intervals import delta_stderr
 from lindjax._inference.quantities import Measure
 from lindjax._inference.result import Fit
 from lindjax._laws.distribution import Distribution
 from lindjax._plots.canvas import values_of
+from lindjax._text.names import title
+from lindjax._text.numbers import number
 
 if TYPE_CHECKING:
     pass
 
-Fits = Fit | Sequence[Fit] | Comparison
-
-BEST_SHOWN = 4
+Fits = Fit | Sequence[Fit] | Comparison | Groups
 
 
 class Drawn(NamedTuple):
@@ -53,6 +54,8 @@ def _standardised(fit: Fit) -> tuple[Distribution, Lifetimes]:
 def listed(fits: Fits) -> list[Fit]:
     if isinstance(fits, Comparison):
         fits = fits._ranked()[:BEST_SHOWN] or [fits.best]
+    if isinstance(fits, Groups):
+        fits = [fit for fit in fits.fits.values() if not np.isnan(fit.objective)]
     found = [fits] if isinstance(fits, Fit) else list(fits)
     if not found:
         raise ValueError("there is no fit to draw")
@@ -69,11 +72,13 @@ def grouped(chosen: Fits) -> list[Group]:
         key = b"|".join(np.ascontiguousarray(leaf).tobytes() for leaf in jax.tree.leaves(data))
         samples.setdefault(key, (data, []))[1].append(index)
     groups = []
-    for number, (data, members) in enumerate(samples.values(), 1):
+    for count, (data, members) in enumerate(samples.values(), 1):
         suffix, names = (
-            f", sample {number}" * (len(samples) > 1),
+            f", sample {count}" * (len(samples) > 1),
             [name_of(fits[i]) for i in members],
         )
+        if len(members) == 1 and (group := fits[members[0]]._group):
+            names, suffix = [""], group
         drawn = [
             Drawn(fits[i], i, name + f" (fit {i + 1})" * (names.count(name) > 1) + suffix, laws[i])
             for i, name in zip(members, names, strict=True)
@@ -84,7 +89,9 @@ def grouped(chosen: Fits) -> list[Group]:
 
 def name_of(fit: Fit) -> str:
     method = "" if fit.method == "mle" else f" by {fit.method}"
-    return fit.family.key + method + ("" if fit.status == "converged" else f" ({fit.status})")
+    return (
+        title(fit.family.key) + method + ("" if fit.status == "converged" else f" ({fit.status})")
+    )
 
 
 def log_survival(law: Distribution, x: np.ndarray, start: float) -> np.ndarray:
@@ -100,7 +107,7 @@ def given_entry(groups: list[Group], quantity: str) -> str:
     starts = sorted({group.observed.start for group in groups})
     if not any(group.observed.has_entry for group in groups):
         return quantity
-    return f"{quantity}, given survival to {f'{starts[0]:.4g}' if len(starts) == 1 else 'entry'}"
+    return f"{quantity}, given survival to {number(starts[0]) if len(starts) == 1 else 'entry'}"
 
 
 def time_label(groups: list[Group], label: str) -> str:

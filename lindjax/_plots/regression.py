@@ -7,8 +7,8 @@ import numpy as np
 from lindjax._choices import check_choice
 from lindjax._data import columns, lifetimes
 from lindjax._data.empirical import Observed
-from lindjax._estimation.regression import RegressionModel
 from lindjax._inference import residuals as of_fit
+from lindjax._inference.reliability import covariates_of
 from lindjax._inference.result import Fit
 from lindjax._plots.canvas import (
     COLOURS,
@@ -22,6 +22,7 @@ from lindjax._plots.canvas import (
 )
 from lindjax._plots.groups import Fits, listed, name_of
 from lindjax._runtime.scope import float64
+from lindjax._text.numbers import number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,17 +60,6 @@ def residuals(
     return finish(ax, "normal quantile", "quantile residual")
 
 
-def covariates_of(fit: Fit) -> dict[str, columns.Column]:
-    if not isinstance(fit._model, RegressionModel):
-        return {}
-    return {
-        name: x
-        for one in fit._model.predictors.each
-        if one.coding
-        for name, x in one.coding.columns.items()
-    }
-
-
 def usual_grouping(fit: Fit) -> str | None:
     """The first covariate that has few values, or else the first."""
     known = covariates_of(fit)
@@ -99,9 +89,9 @@ def _members(fit: Fit, by: Any) -> dict[str, np.ndarray]:
         }
     low, high = np.quantile(values, [1 / 3, 2 / 3])
     return {
-        f"{column.name} up to {low:.4g}": values <= low,
-        f"{column.name} {low:.4g} to {high:.4g}": (values > low) & (values <= high),
-        f"{column.name} above {high:.4g}": values > high,
+        f"{column.name} up to {number(low)}": values <= low,
+        f"{column.name} {number(low)} to {number(high)}": (values > low) & (values <= high),
+        f"{column.name} above {number(high)}": values > high,
     }
 
 

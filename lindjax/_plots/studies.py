@@ -28,7 +28,13 @@ def study(
     parameter = parameter or rows[0]["parameter"]
     check_choice("parameter", parameter, dict.fromkeys(row["parameter"] for row in rows))
     ax = new_axes(ax)
-    for index, method in enumerate(dict.fromkeys(row["method"] for row in rows)):
+    methods, sizes = (list(dict.fromkeys(row[key] for row in rows)) for key in ("method", "n"))
+    # The methods stand side by side, so that no error bar hides another.
+    step = min(
+        0.5 * np.diff(np.log(sorted(sizes))).min(initial=1) / len(methods),
+        0.02 * max(np.ptp(np.log(sizes)), 0.5),
+    )
+    for index, method in enumerate(methods):
         own = sorted(
             (r["n"], r[measure], r[f"{measure}_mcse"])
             for r in rows
@@ -37,10 +43,12 @@ def study(
         n, value, error = np.array(own).T
         if not np.isnan(value).all():
             ax.errorbar(
-                n,
+                n * np.exp(step * (index - (len(methods) - 1) / 2)),
                 value,
                 1.96 * error,
-                capsize=3,
+                capsize=2,
+                markersize=4,
+                linewidth=1,
                 marker=MARKERS[index % len(MARKERS)],
                 **line_style(index, method),
             )
@@ -49,4 +57,6 @@ def study(
     ax.set_xscale("log")
     ax.set_xticks(n, [f"{size:.0f}" for size in n])
     ax.set_xticks([], minor=True)
+    if len(sizes) == 1:
+        ax.set_xlim(sizes[0] / 1.06, sizes[0] * 1.06)
     return finish(ax, "n", f"{'MSE' if measure == 'mse' else measure} of {parameter}")

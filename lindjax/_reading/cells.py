@@ -107,6 +107,18 @@ class Cells:
         ]
         return self._numbers(j, bare), above, below
 
+    def _progressive(self, roles: Mapping[str, int]) -> Lifetimes:
+        if others := roles.keys() - {"column", "removals"}:
+            raise ValueError(
+                f"with --removals each row is one failure, so --{others.pop()} has no place"
+            )
+        time, removed = (self._numbers(roles[role]) for role in ("column", "removals"))
+        with self._naming_the_line(roles["removals"]):
+            for row in np.flatnonzero(~((removed >= 0) & (removed % 1 == 0)))[:1]:
+                raise CellError(f"{removed[row]:g} is no number of units", row)
+        with self._naming_the_line(roles["column"]):
+            return lifetimes.on_host(Lifetimes.progressive(time, removed.tolist()))
+
     def lifetimes(
         self, roles: Mapping[str, int], said: EventCodes, of_counts: bool, signed: bool
     ) -> Lifetimes:
@@ -118,6 +130,8 @@ class Cells:
         j = roles.get("event", roles.get("censored"))
         if j is None and (said.failed is not None or said.survived is not None):
             raise ValueError("--failed and --survived need an event column; name it with --event")
+        if "removals" in roles:
+            return self._progressive(roles)
         if "lower" in roles:
             lower, no_lower = self._open_ended(roles["lower"], "-inf" if signed else "0")
             upper, no_upper = self._open_ended(roles["upper"], "inf")

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +17,7 @@ from lindjax._reading import source as sources
 from lindjax._reading.cells import Cells, complete_rows
 from lindjax._reading.events import EventCodes
 from lindjax._reading.grid import Grid, tabulate
-from lindjax._tables import printable
+from lindjax._text.names import printable
 
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
@@ -48,7 +48,7 @@ def read(
     upper: str | int | None = None,
     entry: str | int | None = None,
     weight: str | int | None = None,
-    covariates: str | None = None,
+    covariates: str | Sequence[str] | None = None,
     all_values: bool = False,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -57,11 +57,14 @@ def read(
     no_weight: bool = False,
     drop_missing: bool = False,
     support: Counts | tuple[float, float] | None = None,
+    removals: str | int | None = None,
+    by: str | None = None,
 ) -> Reading:
     """Read lifetimes from a path, an open file or "-" for stdin: delimited text, or xlsx.
 
     The keywords are the flags of the command line. Columns go by name or by number from 1.
-    `covariates` is a formula or list whose columns are read too. Anything ambiguous is an error.
+    `covariates` is a formula or list whose columns are read too, as is the column `by`.
+    Anything ambiguous is an error.
     With `support=Counts()`, two columns may be a frequency table, and 5+ means 5 or more. A range
     that reaches below 0 admits negative values.
 
@@ -81,6 +84,7 @@ def read(
         "upper": upper,
         "entry": entry,
         "weight": weight,
+        "removals": removals,
     }
     given = {role: value for role, value in wanted.items() if value is not None}
     mark = None if decimal is None else choose("decimal mark", decimal, _DECIMAL_MARKS)
@@ -96,7 +100,8 @@ def read(
         said,
         no_event,
         no_weight,
-        covariates,
+        [covariates] if isinstance(covariates, str) else covariates or [],
+        by,
         all_values,
         mark,
         encoding,
@@ -133,7 +138,8 @@ class _Request:
     said: EventCodes
     no_event: bool
     no_weight: bool
-    covariates: str | None
+    covariates: Sequence[str]
+    by: str | None
     all_values: bool
     decimal: str | None
     encoding: str | None
@@ -161,8 +167,14 @@ class _Request:
                 "any cell that holds the separator, or use --all-values if every number is a "
                 "lifetime"
             )
-        extra = roles.covariates(grid, self.covariates) if self.covariates else {}
-        given = self.given
+        extra = {
+            k: j
+            for text in self.covariates
+            if text.strip() not in ("", "1")
+            for k, j in roles.covariates(grid, text).items()
+        }
+        extra |= {self.by: roles.find(grid, self.by)} if self.by else {}
+        given = roles.with_removals(grid, self.given, extra.values())
         if self.of_counts and not self.no_weight:
             given = roles.with_frequencies(grid, given, extra.values())
         found = roles.assign(grid, given, extra.values(), self.no_event, self.no_weight, notes)

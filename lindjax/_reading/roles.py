@@ -26,6 +26,7 @@ _COUNT = re.compile(
     r"|(no\.?|number|qty|quantity|units)[ _]in[ _](state|group|class|interval)"
 )
 _FREQUENCY = re.compile(r"(observed[ _])?freq(\.|uency|uencies)?|observed|obs\.|f|h.ufigkeit")
+_REMOVALS = re.compile(r"removals?|removed|withdrawn|withdrawals?")
 _MAYBE_COUNT = re.compile(r"(^|[^a-z])(weights?|wt|w|count|qty|freq|failures)([^a-z]|$)")
 _TIME_WORD = re.compile(
     r"(?i)(^|[^a-z])((life)?times?|life|duration|hours|days|months|cycles)([^a-z]|$)"
@@ -123,7 +124,7 @@ def assign(
             "intervals need both --lower and --upper, and neither --column nor --event"
         )
 
-    wants_event = not no_event and not roles.keys() & {"event", "censored", "lower"}
+    wants_event = not no_event and not roles.keys() & {"event", "censored", "lower", "removals"}
     if wants_event and grid.width > 1:
         roles.update(("event", j) for j in _event_column(grid, names, unassigned()))
     if not roles.keys() & {"column", "lower"}:
@@ -137,6 +138,11 @@ def assign(
             notes += _doubt_about_events(
                 grid, j, name, roles.keys() & {"event", "censored", "lower"}
             )
+        if _REMOVALS.fullmatch(name) and grid.is_numeric(j):
+            notes.append(
+                f"{WARNING}{grid.label(j)} looks like withdrawn units but is not used; see "
+                "--removals."
+            )
         if "entry" not in roles and _ENTRY.search(name) and grid.is_numeric(j):
             notes.append(
                 f"{WARNING}{grid.label(j)} looks like ages at entry but is not used; see --entry."
@@ -144,6 +150,21 @@ def assign(
     if unused := [grid.label(j) for j in unassigned() if any(grid.column(j, _PEEK))]:
         notes.append(f"Not used: {', '.join(unused[:12])}{', ...' * (len(unused) > 12)}.")
     return roles
+
+
+def with_removals(
+    grid: Grid, given: Mapping[str, str | int], spoken_for: Collection[int]
+) -> Mapping[str, str | int]:
+    """Where the only two columns of numbers are times and removals, both roles are clear."""
+    numeric = [
+        j
+        for j in range(grid.width)
+        if j not in spoken_for and grid.is_numeric(j) and not _is_label(grid, j)
+    ]
+    named = [j for j in numeric if grid.names and _REMOVALS.fullmatch(_fold(grid.names[j]))]
+    if given or len(numeric) != 2 or len(named) != 1 or looks_like_events(grid, named[0]):
+        return given
+    return {"removals": named[0] + 1}
 
 
 def with_frequencies(

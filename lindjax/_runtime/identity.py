@@ -128,16 +128,17 @@ def digest_of_trace(traced: Any) -> str:
     return of_value(traced)
 
 
-def notice_changes(owner: Any, function: Callable[..., Any], *example: Any) -> None:
+def notice_changes(owner: Any, function: Callable[..., Any], *example: Any) -> str | None:
     """Forget every trace if a user's code no longer computes what it did when last seen.
 
     It may read a global or a mutable object, and neither JAX's caches nor ours would see that.
     """
     with suppress(ForeignCodeError):
         name_of(owner)
-        return
+        return None
     digest = digest_of_trace(jax.make_jaxpr(lambda *leaves: function(*leaves))(*example))
     with suppress(TypeError):  # what takes no weak reference is no Python function
         if _last_seen.setdefault(owner, digest) != digest:
             jax.clear_caches()
             _last_seen[owner] = digest
+    return digest

@@ -1,19 +1,23 @@
 """The result of a simulation study."""
 
+import os
 from collections.abc import Iterator, Sequence
-from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lindjax._choices import check_choice
+from lindjax._archive import write_archive
+from lindjax._choices import check_choice, choose
 from lindjax._data import lifetimes
 from lindjax._inference import wald
 from lindjax._laws.distribution import Distribution, whole_number
+from lindjax._simulation import layouts
 from lindjax._simulation.design import Design, Records, Span
 from lindjax._simulation.measures import measure, of_credible, of_test
+from lindjax._simulation.stored import of_design
 from lindjax._solver.status import STATUS_NAMES, Status
-from lindjax._tables import Table, Tabular, latex_text
+from lindjax._text.numbers import number
+from lindjax._text.tables import Table, Tabular
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -173,7 +177,7 @@ class Study(Tabular):
 
     def _heading(self) -> list[str]:
         laws = (f"setting {index}: {self._title(index)}" for index in range(len(self.settings)))
-        return [f"{self.replications} replications, seed {self._design.seed}", *laws]
+        return [f"{number(self.replications, 12)} replications, seed {self._design.seed}", *laws]
 
     def _footing(self) -> list[str]:
         notes = []
@@ -206,38 +210,40 @@ class Study(Tabular):
             {"bias_mcse": ".2g", "mse_mcse": ".2g"},
         )
 
-    def _paper_table(self, measures: Sequence[str]) -> Table:
-        """A line for each law, n and parameter, with the methods side by side."""
-        lines: dict[tuple[Any, ...], dict[str, Any]] = {}
-        for row in self._rows():
-            keys = {
-                "law": self._title(row["setting"]),
-                "n": row["n"],
-                "parameter": row["parameter"],
-            }
-            line = lines.setdefault((row["setting"], row["n"], row["parameter"]), keys)
-            for name in measures:
-                check_choice("measure", name, list(row)[len(_KEYS) :])
-                line[f"{row['method']} {name}"] = row[name]
-        for _, group in groupby(lines.items(), key=lambda item: item[0][0]):
-            for _, line in list(group)[1:]:
-                line["law"] = ""
-        table = Table(list(lines.values()))
-        return Table(table.rows, dict.fromkeys(table.columns, "#.3g"))
+    def _remarks(self) -> list[str]:
+        return self._footing()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Keep the design and every replication in a file for `lindjax.load`."""
+        cells = [[*key, records._asdict()] for key, records in self._cells.items()]
+        write_archive(
+            path,
+            "study",
+            {"design": of_design(self._design), "replications": self.replications, "cells": cells},
+        )
 
     def to_markdown(self, measures: Sequence[str] = ("bias", "mse")) -> str:
         """The layout that papers use, for any columns of `summary`, in Markdown."""
-        return "\n\n".join([self._paper_table(measures).markdown(), *self._footing()])
-
-    def to_latex(self, measures: Sequence[str] = ("bias", "mse")) -> str:
-        """The layout that papers use, for any columns of `summary`, as a LaTeX tabular."""
-        methods = self._design.methods
-        spans = [rf"\multicolumn{{{len(measures)}}}{{c}}{{{method.upper()}}}" for method in methods]
-        names = [latex_text(name.upper() if name in ("mse", "rmse") else name) for name in measures]
-        header = [
-            " & ".join(["", "", "", *spans]) + r" \\",
-            " & ".join(["law", "$n$", "parameter", *names * len(methods)]) + r" \\",
+        table = layouts.paper_table(self, measures, "method")
+        previous = [None, *(row["law"] for row in table.rows)]
+        rows = [
+            {**row, "law": "" if row["law"] == last else row["law"]}
+            for row, last in zip(table.rows, previous, strict=False)
         ]
-        return "\n".join(
-            [self._paper_table(measures).latex(header), *(f"% {note}" for note in self._footing())]
-        )
+        return "\n\n".join([Table(rows, table.formats).markdown(), *self._footing()])
+
+    def to_latex(
+        self,
+        measures: Sequence[str] = ("bias", "mse"),
+        *,
+        caption: str | None = None,
+        label: str | None = None,
+        layout: str | None = None,
+    ) -> str:
+        """Any columns of `summary` as papers set them, in LaTeX that needs no package.
+
+        The layout "wide" has the methods side by side, and "long" the parameters. What is too wide
+        or too long for a page comes in several pieces. A caption or label makes it a float.
+        """
+        across = choose("layout", layout or "wide", {"wide": "method", "long": "parameter"})
+        return layouts.paper_table(self, measures, across).latex(caption, label, self._remarks())

@@ -8,6 +8,7 @@ import numpy as np
 
 from lindjax._solver import curvature
 from lindjax._solver.attempts import Attempts, join, one_of_each_sample, take
+from lindjax._solver.descent import MAX_STEPS
 from lindjax._solver.landscape import Landscape
 from lindjax._solver.problem import Problem
 from lindjax._solver.selection import TIE, pick_best, ranking_value
@@ -36,6 +37,35 @@ def _spread_points(count: int, size: int) -> np.ndarray:
     return 2 * shares - 1
 
 
+def _varied(landscape: Landscape, held: np.ndarray) -> np.ndarray:
+    return ~held & (np.arange(len(held)) < landscape.problem.own)
+
+
+def scatter(
+    landscape: Landscape,
+    samples: np.ndarray,
+    starts: np.ndarray,
+    held: np.ndarray,
+    steps: int = MAX_STEPS,
+) -> Attempts:
+    """From `starts`, and from points spread around them."""
+    varied = _varied(landscape, held)
+    count = _SCATTERED_PER_COORDINATE * int(varied.sum())
+    centres = starts[..., np.arange(count) % starts.shape[-1]]
+    scattered = centres + (varied * _SCATTER * _spread_points(count, len(held))).T[:, None]
+    points, anchors = (np.concatenate([starts, x], axis=-1) for x in (scattered, centres))
+    return landscape.minimise(samples, points, anchors, held, steps)
+
+
+def all_agree(attempts: Attempts) -> bool:
+    """Whether most of each sample's attempts found one regular optimum, and none anything else."""
+    status, value = attempts.descent.status, attempts.descent.best.value
+    is_best = (status == Status.CONVERGED) & (
+        value < np.fmin.reduce(value, -1, keepdims=True) + TIE
+    )
+    return bool(np.all(is_best | (status == Status.FAILED)) and np.all(is_best.mean(axis=-1) > 0.7))
+
+
 def search_widely(
     landscape: Landscape,
     samples: np.ndarray,
@@ -47,14 +77,8 @@ def search_widely(
 
     With `briefly`, it ends early if all the scattered starts find the same regular optimum.
     """
-    varied = ~held & (np.arange(len(held)) < landscape.problem.own)
-    count = _SCATTERED_PER_COORDINATE * int(varied.sum())
-    centres = starts[..., np.arange(count) % starts.shape[-1]]
-    scattered = centres + (varied * _SCATTER * _spread_points(count, len(held))).T[:, None]
-    points, anchors = (np.concatenate([starts, x], axis=-1) for x in (scattered, centres))
-    attempts = landscape.minimise(samples, points, anchors, held)
-    agree = not attempts.descent.status.any() and np.ptp(attempts.descent.best.value) < TIE
-    if (~held).sum() < 2 or not varied.any() or (briefly and agree):
+    varied, attempts = _varied(landscape, held), scatter(landscape, samples, starts, held)
+    if (~held).sum() < 2 or not varied.any() or (briefly and all_agree(attempts)):
         return attempts
 
     reached = np.full(len(samples), np.inf)

@@ -22,13 +22,13 @@ from lindjax._estimation.regression import RegressionModel
 from lindjax._estimation.specification import Formulas
 from lindjax._families.registry import resolve
 from lindjax._inference.fit import check_usable
-from lindjax._inference.outcome import show
 from lindjax._inference.posterior import Posterior
 from lindjax._laws import domains
 from lindjax._laws.distribution import whole_number
 from lindjax._laws.family import Family
 from lindjax._runtime.programs import cached_jit
 from lindjax._runtime.scope import float64
+from lindjax._text.names import show
 
 
 class _Given(NamedTuple):

@@ -9,7 +9,7 @@ from lindjax._choices import check_choice
 
 LOSSES = ("squared", "absolute", "linex", "entropy")
 KINDS = ("equal_tailed", "hpd")
-_SHARES = (1 - np.cos(np.linspace(0, np.pi, 25))) / 2  # of the mass outside, that lies below
+_SHARES = (1 - np.cos(np.linspace(0.04, np.pi - 0.04, 25))) / 2  # of the mass outside, to lie below
 
 
 @dataclass(frozen=True)
@@ -50,29 +50,69 @@ class Loss:
 
 def quantiles(values: np.ndarray, weights: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """Each point stands at the middle of its weight."""
-    shape, size = values.shape[:-1], values.shape[-1]
-    rows = np.arange(math.prod(shape))[:, None]
-    order = np.argsort(values.reshape(-1, size), axis=-1) + size * rows
-    x, shares = values.ravel()[order], np.broadcast_to(weights, values.shape).ravel()[order]
-    shares = np.nan_to_num(shares)
-    # Adding its number to each row turns a search of many rows into a search of one.
-    reached, wanted = (shares.cumsum(axis=-1) - shares / 2 + 2 * rows).ravel(), levels + 2 * rows
-    after = np.clip(np.searchsorted(reached, wanted), size * rows + 1, size * (rows + 1) - 1)
-    part = np.clip(
-        (wanted - reached[after - 1]) / np.maximum(reached[after] - reached[after - 1], 1e-300),
-        0,
-        1,
+    order = np.argsort(values, axis=-1)
+    x, shares = (
+        np.take_along_axis(each, order, -1)
+        for each in np.broadcast_arrays(values, np.nan_to_num(weights))
     )
-    x = x.ravel()
-    return (x[after - 1] + part * (x[after] - x[after - 1])).reshape(*shape, -1)
+    return _interpolated(shares.cumsum(axis=-1) - shares / 2, x, levels)
 
 
-def intervals(values: np.ndarray, weights: np.ndarray, level: float) -> np.ndarray:
-    """[..., kind, end]. The highest-density interval is the shortest one."""
-    below = (1 - level) * _SHARES
-    low, high = np.split(quantiles(values, weights, np.r_[below, below + level]), 2, axis=-1)
+def _interpolated(cdf: np.ndarray, x: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    shape, size = cdf.shape[:-1], cdf.shape[-1]
+    rows, x = np.arange(math.prod(shape))[:, None], x.ravel()
+    # Adding its number to each row turns a search of many rows into a search of one.
+    reached, wanted = (cdf.reshape(-1, size) + 2 * rows).ravel(), levels + 2 * rows
+    after = np.clip(np.searchsorted(reached, wanted), size * rows + 1, size * (rows + 1) - 1)
+    part = (wanted - reached[after - 1]) / np.maximum(reached[after] - reached[after - 1], 1e-300)
+    return (x[after - 1] + np.clip(part, 0, 1) * (x[after] - x[after - 1])).reshape(*shape, -1)
+
+
+def smooth_quantiles(
+    values: np.ndarray, weights: np.ndarray, levels: np.ndarray, terms: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """From a cosine series of the density, and the size of its last terms in the cdf.
+
+    A lattice integrates a cosine far better than it does the step that a plain quantile needs.
+    """
+    least, most = values.min(axis=-1, keepdims=True), values.max(axis=-1, keepdims=True)
+    is_positive, is_share = least > 0, (least > 0) & (most < 1)
+    y = np.where(is_positive, np.log(values / (1 - is_share * values)), values)
+    centre = (weights * y).sum(axis=-1, keepdims=True)
+    spread = 1.5 * np.sqrt((weights * (y - centre) ** 2).sum(axis=-1, keepdims=True))
+    t = np.arcsinh((y - centre) / np.where(spread > 0, spread, 1))
+    seen = np.where(weights > 1e-8, t, 0)
+    low, high = seen.min(axis=-1, keepdims=True) - 1e-9, seen.max(axis=-1, keepdims=True)
+    twice = 2 * np.cos(np.pi * np.clip((t - low) / (high - low), 0, 1))
+    previous, current, sums = weights, weights * twice / 2, []
+    for _ in range(terms):
+        sums.append(current.sum(axis=-1))
+        previous, current = current, twice * current - previous
+    orders, grid = np.pi * np.arange(1, terms + 1), np.linspace(0, 1, 8 * terms + 1)
+    series = 2 * np.stack(sums, axis=-1) / orders
+    cdf = np.clip(grid + series @ np.sin(np.outer(orders, grid)), 0, 1)
+    places = _interpolated(
+        np.maximum.accumulate(np.nan_to_num(cdf), axis=-1), np.broadcast_to(grid, cdf.shape), levels
+    )
+    y = centre + spread * np.sinh(low + (high - low) * places)
+    found = np.where(is_positive, 1 / (np.exp(-y) + is_share), y)
+    is_constant = most - least <= 1e-12 * np.abs(most)
+    return np.where(is_constant, most, found), np.where(
+        is_constant[..., 0], 0, np.linalg.norm(series[..., -terms // 4 :], axis=-1)
+    )
+
+
+def interval_levels(level: float) -> np.ndarray:
+    return np.r_[(1 - level) * _SHARES, (1 - level) * _SHARES + level]
+
+
+def intervals(found: np.ndarray) -> np.ndarray:
+    """[..., kind, end], from the quantiles at `interval_levels`. The shortest is the densest."""
+    low, high = np.split(found, 2, axis=-1)
     lengths = high - low
-    best = np.clip(np.nan_to_num(lengths, nan=np.inf).argmin(axis=-1), 1, len(below) - 2)[..., None]
+    best = np.clip(np.nan_to_num(lengths, nan=np.inf).argmin(axis=-1), 1, len(_SHARES) - 2)[
+        ..., None
+    ]
     near = [np.take_along_axis(x, best + np.arange(-1, 2), -1) for x in (lengths, low, high)]
     slopes, bends = (
         [(x[..., 2] - x[..., 0]) / 2 for x in near],
@@ -93,7 +133,7 @@ def intervals(values: np.ndarray, weights: np.ndarray, level: float) -> np.ndarr
         )
         for j in (1, 2)
     ]
-    middle = len(below) // 2
+    middle = len(_SHARES) // 2
     return np.stack(
         [np.stack([low[..., middle], high[..., middle]], -1), np.stack(shortest, -1)], -2
     )

@@ -23,6 +23,7 @@ from lindjax._solver.status import Status
 Estimand = Callable[[np.ndarray], np.ndarray]
 
 _TOLERANCE = 0.003  # of a posterior standard deviation
+_ROUGHNESS = 0.003  # of a marginal cdf
 _NODES_AT_ONCE = 2**16
 
 
@@ -76,14 +77,18 @@ class Summaries(NamedTuple):
 
 class _Stage(NamedTuple):
     count: int  # of a lattice's points, a prime
+    terms: int  # of a marginal density's series, or 0 for plain quantiles
     is_mixture: bool  # of ridges along every coordinate, from several modes
 
 
 def _stages(size: int) -> list[_Stage]:
-    mixtures = [_Stage(count, True) for count in (601, 2399, 9601, 38393)]
+    mixtures = [
+        _Stage(count, terms, True)
+        for count, terms in ((601, 32), (2399, 48), (9601, 64), (38393, 96))
+    ]
     if size == 1:
-        return [_Stage(503, False), *mixtures[:3]]
-    return [_Stage(149, False), _Stage(601, False), *mixtures] if size == 2 else mixtures
+        return [_Stage(503, 0, False), *mixtures[:3]]
+    return [_Stage(149, 16, False), _Stage(601, 28, False), *mixtures] if size == 2 else mixtures
 
 
 @dataclass(frozen=True)
@@ -161,7 +166,7 @@ class _Block:
                 for first in range(0, len(some), step):
                     at = slice(first, first + step)
                     *results, is_sound = self._summarise(
-                        some[at], [_subset(x, at) for x in parts], stage.count
+                        some[at], [_subset(x, at) for x in parts], stage
                     )
                     passed.append(done := some[at][is_sound])
                     into.status[rows[done]] = Status.CONVERGED
@@ -242,9 +247,9 @@ class _Block:
         return points, np.where(np.isfinite(logs), logs, -np.inf)
 
     def _summarise(
-        self, samples: np.ndarray, parts: list[Ridge], count: int
+        self, samples: np.ndarray, parts: list[Ridge], stage: _Stage
     ) -> tuple[np.ndarray, ...]:
-        loss, (points, logs) = self.options.loss, self._weighted_nodes(samples, parts, count)
+        loss, (points, logs) = self.options.loss, self._weighted_nodes(samples, parts, stage.count)
         weights = np.exp(logs - logs.max(axis=1, keepdims=True))
         weights /= weights.sum(axis=1, keepdims=True)
         values = self._targets(samples, points)
@@ -254,14 +259,23 @@ class _Block:
             )
         halves = weights.reshape(len(samples), 2, -1)
         shares = halves.sum(axis=-1, keepdims=True)
-        each = loss.estimate(values.reshape(-1, *halves.shape), halves / shares)
-        estimate, mean = loss.estimate(values, weights), (values * weights).sum(axis=-1)
+        mean, pairs = (values * weights).sum(axis=-1), values.reshape(-1, *halves.shape)
         stddev = np.sqrt((weights * (values - mean[..., None]) ** 2).sum(axis=-1))
-        ends = losses.intervals(values, weights, self.options.level)
+        levels = np.r_[0.5, losses.interval_levels(self.options.level)]
+        found, roughness = _quantiles(values, weights, levels, stage)
+        ends = losses.intervals(found[..., 1:])
+        if loss.name == "absolute":
+            estimate, each = (
+                found[..., 0],
+                _quantiles(pairs, halves / shares, levels[:1], stage)[0][..., 0],
+            )
+        else:
+            estimate, each = loss.estimate(values, weights), loss.estimate(pairs, halves / shares)
 
         # Under a very heavy tail the standard deviation would excuse any error.
         scale = np.minimum(stddev, np.abs(estimate) + np.diff(ends[..., 0, :])[..., 0] / 3)
         agrees = np.abs(np.diff(each)[..., 0]) / 2 <= _TOLERANCE * scale + 1e-12 * np.abs(estimate)
+        agrees &= roughness < _ROUGHNESS / (1 + 2 * (loss.name == "absolute"))
         is_sound = agrees.all(axis=0) & (np.abs(shares[:, 0, 0] - 0.5) < 2 * _TOLERANCE)
         for part in parts[-1:] if len(parts) == 1 else parts[len(parts) // 3 : 2 * len(parts) // 3]:
             is_sound &= self._has_faded(samples, part)
@@ -276,6 +290,21 @@ class _Block:
         terms = np.where(part.log_mass > -1e299, terms, -np.inf)
         beyond = (part.places <= part.ends[:, :1] + 1e-9) | (part.places >= part.ends[:, 1:] - 1e-9)
         return ~(np.where(beyond, terms, -np.inf).max(axis=-1) > terms.max(axis=-1) - 8).any(axis=0)
+
+
+def _quantiles(
+    values: np.ndarray, weights: np.ndarray, levels: np.ndarray, stage: _Stage
+) -> tuple[np.ndarray, np.ndarray]:
+    """And the roughness of each cdf. With many points, one that has steps can be read directly."""
+    if not stage.terms:
+        return losses.quantiles(values, weights, levels), np.zeros(values.shape[:-1])
+    found, roughness = losses.smooth_quantiles(values, weights, levels, stage.terms)
+    if stage.count > 9000 and (is_rough := ~(roughness < _ROUGHNESS / 3)).any():
+        found[is_rough], roughness[is_rough] = (
+            losses.quantiles(values, weights, levels)[is_rough],
+            0,
+        )
+    return found, roughness
 
 
 def _is_rival(best: Attempts, other: Attempts) -> np.ndarray:

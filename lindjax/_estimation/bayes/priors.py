@@ -69,7 +69,7 @@ def log_prior(
     point: Sequence[Array],
     deviations: Mapping[str, Array],
 ) -> Array:
-    """The log-density of the coordinates. `deviations` from the centre are for the default prior."""
+    """Of the coordinates. The default prior sees their `deviations` from its centre."""
     total, point = 0 * point[0], list(point)
     named = {prior.name: prior for prior in priors}
     for j, (name, value) in enumerate(params_at(point).items()):

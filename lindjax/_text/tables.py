@@ -6,36 +6,39 @@ import io
 import json
 import math
 import re
-import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
+
+from lindjax._choices import check_choice
+from lindjax._text import latex
+from lindjax._text.names import Typeset, capitalised, latex_number, latex_text, printable
+from lindjax._text.numbers import formatted
 
 if TYPE_CHECKING:
     import pandas as pd
 
 FORMATS = ("table", "json", "csv", "markdown", "latex")
 _MISSING = "-"
-_LATEX = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
+_TITLES = {
+    **{name: name.upper() for name in ("aic", "bic", "hqic", "mse", "rmse", "sd", "ess")},
+    **{name: f"${name}$" for name in ("k", "n", "z", "p")},
+    **{"aicc": "AICc", "stderr": "SE", "delta": r"$\Delta$", "log_likelihood": r"$\log L$"},
+    **{
+        "pvalue": "$p$",
+        "rhat": r"$\hat R$",
+        "df": "df",
+        "hpd_coverage": "HPD cov.",
+        "hpd_length": "HPD length",
+    },
 }
 
 
-def printable(text: object) -> str:
-    """One line without control characters, which could otherwise command a terminal."""
-    hidden = ("Cc", "Cf", "Cs", "Zl", "Zp")
-    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in hidden else c for c in str(text))
-
-
-def latex_text(text: object) -> str:
-    return "".join(_LATEX.get(character, character) for character in printable(text))
+def latex_title(column: str) -> str:
+    """Of one of our own columns."""
+    if isinstance(column, Typeset):
+        return column.latex
+    return _TITLES.get(column) or latex_text(capitalised(column.replace("_", " ")))
 
 
 def to_json(value: Any) -> str:
@@ -58,10 +61,17 @@ def _is_missing(value: Any) -> bool:
 
 @dataclass(frozen=True)
 class Table:
-    """`formats` maps a column to a format specification for its floats."""
+    """`formats` maps a column to a form of `numbers.formatted` for its floats.
+
+    For LaTeX: `keys` leading columns name a row, a column in `groups` stands under a heading and
+    has a shorter title, and the values of the column `section` become lines of their own.
+    """
 
     rows: Sequence[Mapping[str, Any]]
     formats: Mapping[str, str] | None = None
+    keys: int = 1
+    groups: Mapping[str, tuple[str, str]] | None = None
+    section: str | None = None
 
     @property
     def columns(self) -> list[str]:
@@ -75,8 +85,8 @@ class Table:
         if _is_missing(value):
             return _MISSING
         if isinstance(value, float):
-            return format(value, (self.formats or {}).get(column, ".4g"))
-        return printable(value)
+            return formatted(value, (self.formats or {}).get(column, ".4g"))
+        return formatted(value, ".0f") if type(value) is int else printable(value)
 
     def _cells(self) -> list[list[str]]:
         columns = self.columns
@@ -123,23 +133,44 @@ class Table:
         rule = ["-" * (len(title) - 1) + end for title, end in zip(header, ends, strict=True)]
         return "\n".join(f"| {' | '.join(line)} |" for line in (header, rule, *body))
 
-    def latex(self, header: Sequence[str] | None = None) -> str:
-        """A tabular in plain LaTeX. `header` replaces the row of column names by lines of LaTeX."""
-        is_text = [self._is_text(column) for column in self.columns]
+    def _typeset(self, row: Mapping[str, Any], column: str) -> str:
+        value = row.get(column)
+        if _is_missing(value):
+            return "--"
+        return (
+            latex_number(self._cell(row, column))
+            if isinstance(value, int | float) and not isinstance(value, bool)
+            else latex_text(value)
+        )
 
-        def typeset(cell: str, text: bool) -> str:
-            if text or cell == _MISSING:
-                return "--" if cell == _MISSING else latex_text(cell)
-            number = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", cell).replace(
-                "inf", r"\infty"
+    def latex(
+        self,
+        caption: str | None = None,
+        label: str | None = None,
+        notes: Sequence[str] = (),
+        is_users: bool = False,
+    ) -> str:
+        """A user's table keeps its titles as they are, and stays in one piece."""
+        columns = []
+        for name in (name for name in self.columns if name != self.section):
+            group, title = (self.groups or {}).get(name, ("", name))
+            cells = [self._typeset(row, name) for row in self.rows]
+            is_text = any(
+                isinstance(x := row.get(name), str) and not isinstance(x, Figure) and x
+                for row in self.rows
             )
-            return f"${number}$"
-
-        names, *body = self._cells()
-        lines = [" & ".join(map(typeset, line, is_text)) + r" \\" for line in body]
-        top = header or [" & ".join(map(latex_text, names)) + r" \\"]
-        opening = r"\begin{tabular}{" + "".join("l" if text else "r" for text in is_text) + "}"
-        return "\n".join([opening, r"\hline", *top, r"\hline", *lines, r"\hline", r"\end{tabular}"])
+            columns.append(
+                latex.Column(
+                    (latex_text if is_users else latex_title)(title),
+                    cells,
+                    is_text,
+                    latex_text(group),
+                )
+            )
+        sections = [latex_text(row[self.section]) for row in self.rows] if self.section else []
+        return latex.render(
+            columns, None if is_users else self.keys, sections, notes, caption, label
+        )
 
     def html(self) -> str:
         sides = ["left" if self._is_text(column) else "right" for column in self.columns]
@@ -158,13 +189,32 @@ class Table:
     def frame(self) -> "pd.DataFrame":
         import pandas as pd
 
-        return pd.DataFrame(list(self.rows), columns=self.columns)
+        rows = [
+            {str(k): str(x) if isinstance(x, Typeset) else x for k, x in row.items()}
+            for row in self.rows
+        ]
+        return pd.DataFrame(rows, columns=list(map(str, self.columns)))
 
 
-def to_latex(frame: "pd.DataFrame") -> str:
-    """A DataFrame as a LaTeX tabular that needs no package. A named index becomes columns."""
+class Figure(Typeset):
+    """Text that is set like a number."""
+
+
+def with_error(estimate: float, stderr: float | None) -> Figure | None:
+    """An estimate with its standard error in brackets, as papers give it."""
+    if _is_missing(estimate):
+        return None
+    value = formatted(estimate, "#.4g")
+    if stderr is None or _is_missing(stderr):
+        return Figure(value, latex_number(value))
+    error = formatted(stderr, "#.3g")
+    return Figure(f"{value} ({error})", f"{latex_number(value)} ({latex_number(error)})")
+
+
+def to_latex(frame: "pd.DataFrame", *, caption: str | None = None, label: str | None = None) -> str:
+    """A DataFrame in LaTeX that needs no package. A named index becomes columns."""
     flat = frame.reset_index() if any(frame.index.names) else frame
-    return Table(flat.rename(columns=str).to_dict("records")).latex()
+    return Table(flat.rename(columns=str).to_dict("records")).latex(caption, label, is_users=True)
 
 
 def paragraphs(lines: Sequence[str]) -> str:
@@ -210,6 +260,29 @@ class Tabular:
         """The table in Markdown."""
         return self._table().markdown()
 
-    def to_latex(self) -> str:
-        """The table as a LaTeX tabular that needs no package."""
-        return self._table().latex()
+    def _layouts(self) -> dict[str, Callable[[], Table]]:
+        """The first is the usual one."""
+        return {"full": self._table}
+
+    def _remarks(self) -> list[str]:
+        """What a paper's reader must be told under the table."""
+        return []
+
+    def to_latex(
+        self, *, caption: str | None = None, label: str | None = None, layout: str | None = None
+    ) -> str:
+        """LaTeX that needs no package: a tabular, or with a caption or label a float.
+
+        What is too wide or too long for a page comes in several pieces. The caption is plain text.
+        """
+        return self._latex(self._layouts(), caption, label, layout)
+
+    def _latex(
+        self,
+        layouts: Mapping[str, Callable[[], Table]],
+        caption: str | None,
+        label: str | None,
+        layout: str | None,
+    ) -> str:
+        check_choice("layout", layout := layout or next(iter(layouts)), layouts)
+        return layouts[layout]().latex(caption, label, self._remarks())

@@ -1,0 +1,67 @@
+"""Whole studies against loops in R, both on one core, drawing and summarising included."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import lindjax as lj
+from benchmarks.harness import best_times, has_r, run_r
+
+LAW = lj.GammaLindley(2.0, 0.5)
+PRIOR = {"alpha": lj.Gamma(1.0, 0.2), "beta": lj.Gamma(1.0, 0.2)}
+REMOVALS = [1] * 20 + [0] * 10
+
+
+def _brute_force(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The posterior means and standard deviations on a fine grid."""
+    a, b = np.exp(np.meshgrid(*[np.linspace(-7, 5, 400)] * 2, indexing="ij"))
+    logs = len(x) * np.log(a * b * b / (1 + b)) + np.log(a * b) - 0.2 * (a + b)
+    logs += sum(np.log(1 + a + b + y) + (a - 1) * np.log(y) - (a + 2) * np.log(b + y) for y in x)
+    weights = np.exp(logs - logs.max())
+    first, second = (np.array([np.average(t**r, weights=weights) for t in (a, b)]) for r in (1, 2))
+    return first, np.sqrt(second - first**2)
+
+
+def bayes() -> None:
+    """Posterior means and both kinds of interval at n = 50; R takes 10,000 Metropolis draws."""
+
+    def ours() -> object:
+        return lj.simulate(LAW, 50, 2000, lj.Bayes(PRIOR), progress=False)
+
+    own, study = best_times(lambda: ours().summary(), rounds=5)[0] / 2000, ours()
+    samples = np.array([study.sample(0, 50, i) for i in range(40)])
+    exact, spread = np.array([_brute_force(x) for x in samples]).swapaxes(0, 1)
+
+    def error(means: np.ndarray) -> str:
+        return f"{np.sqrt(np.mean(((means - exact) / spread) ** 2)):.2%} of a standard deviation"
+
+    found = study.estimates().pivot(index="replication", columns="parameter", values="estimate")
+    print(f"lindjax {own * 1e3:.3f} ms a replication; error {error(found.to_numpy()[:40])}")
+    if has_r():
+        with tempfile.TemporaryDirectory() as folder:
+            samples.tofile(path := Path(folder, "samples"))
+            seconds, *means = min(run_r("metropolis", path, 50, 40) for _ in range(3))
+        print(
+            f"R {seconds / 40 * 1e3:.1f} ms: {seconds / 40 / own:.0f} times ours; error "
+            f"{error(np.reshape(means, (40, 2)))}"
+        )
+
+
+def progressive() -> None:
+    """The gamma-Lindley MLE and its standard errors, from 30 failures among 50 units."""
+    scheme = lj.schemes.progressive(REMOVALS)
+
+    def ours() -> object:
+        return lj.simulate(LAW, replications=10_000, scheme=scheme, progress=False).summary()
+
+    own = best_times(ours, rounds=5)[0] / 10_000
+    print(
+        f"lindjax {own * 1e6:.1f} us a replication; median beta {0.5 + ours().median_bias[1]:.3f}"
+    )
+    if has_r():
+        seconds, median = min(run_r("progressive", 1000, *REMOVALS) for _ in range(3))
+        print(
+            f"R {seconds * 1e3:.0f} us: {seconds / 1000 / own:.0f} times ours; median beta "
+            f"{median:.3f}"
+        )

@@ -1,0 +1,86 @@
+"""The container of a saved result: a zip file with `result.json` and arrays in NumPy's format.
+
+In the JSON, {"array": name} stands for a member, {"number": "nan"} for a float that JSON lacks, and
+{"items": [[key, value], ...]} for a dictionary, so that no user's name can be taken for a mark.
+"""
+
+import hashlib
+import io
+import json
+import math
+import os
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lindjax._files import write_atomically
+from lindjax._version import __version__
+
+_FORMAT, VERSION = "lindjax-result", 1
+_INDEX = "result.json"
+
+
+def write_archive(path: str | os.PathLike[str], kind: str, content: Mapping[str, Any]) -> None:
+    members: dict[str, bytes] = {}
+
+    def encoded(item: Any) -> Any:
+        if isinstance(item, np.ndarray) and item.dtype != object and item.ndim:
+            np.save(buffer := io.BytesIO(), item, allow_pickle=False)
+            name = hashlib.sha256(buffer.getvalue()).hexdigest()[:20] + ".npy"
+            members[name] = buffer.getvalue()
+            return {"array": name}
+        item = item.tolist() if isinstance(item, np.ndarray | np.generic) else item
+        if isinstance(item, Mapping):
+            return {"items": [[str(key), encoded(value)] for key, value in item.items()]}
+        if isinstance(item, list | tuple):
+            return [encoded(each) for each in item]
+        if isinstance(item, float) and not math.isfinite(item):
+            return {"number": repr(item)}
+        return item if isinstance(item, str | int | float | None) else str(item)
+
+    index = {"format": _FORMAT, "version": VERSION, "lindjax": __version__, "kind": kind}
+    members = {_INDEX: json.dumps(index | {"content": encoded(content)}).encode(), **members}
+    with zipfile.ZipFile(whole := io.BytesIO(), "w") as archive:
+        for name, data in members.items():
+            archive.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED, 1)
+    if not (path := Path(path)).parent.is_dir():
+        raise FileNotFoundError(f"the folder {path.parent} does not exist")
+    write_atomically(path, whole.getvalue())
+
+
+def damaged(path: str | os.PathLike[str]) -> ValueError:
+    return ValueError(f"{os.fspath(path)} is damaged, or is no result that lindjax saved")
+
+
+def read_archive(path: str | os.PathLike[str]) -> tuple[str, Any]:
+    """Its kind and content. The zip format's checksums reveal a changed byte."""
+    raw = Path(path).read_bytes()
+
+    def decoded(item: Any) -> Any:
+        if isinstance(item, list):
+            return [decoded(each) for each in item]
+        if not isinstance(item, dict):
+            return item
+        if "array" in item:
+            return np.load(io.BytesIO(archive.read(item["array"])), allow_pickle=False)
+        return (
+            float(item["number"]) if "number" in item else {k: decoded(x) for k, x in item["items"]}
+        )
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+            index = json.loads(archive.read(_INDEX))
+            is_ours, version = index["format"] == _FORMAT, int(index["version"])
+            if is_ours and version <= VERSION:
+                return index["kind"], decoded(index["content"])
+    except Exception:  # zipfile, json and NumPy have many ways to fail on a damaged file
+        raise damaged(path) from None
+    if not is_ours:
+        raise damaged(path)
+    raise ValueError(
+        f"{os.fspath(path)} has format {version}, and this lindjax reads up to {VERSION}; upgrade "
+        "it"
+    )

@@ -1,0 +1,64 @@
+"""What `fit` and `compare` found, in the form that output, pictures and the report share."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from lindjax._inference import reliability
+from lindjax._inference.compare import BEST_SHOWN, Comparison
+from lindjax._inference.frequencies import Frequencies, cells_for
+from lindjax._inference.groups import Groups
+from lindjax._inference.intervals import Request
+from lindjax._inference.reliability import Reliability
+from lindjax._inference.result import Fit
+from lindjax._reading.reader import Reading
+
+_MOST_CELLS = 25
+
+
+@dataclass
+class Analysis:
+    """`fits` have estimates: the best families, or the groups of the best."""
+
+    file: str
+    reading: Reading
+    fits: list[Fit]
+    request: Request
+    times: list[float]
+    quantiles: list[float]
+    comparison: Comparison | None = None
+    groups: Groups | None = None
+
+    @property
+    def title(self) -> str:
+        return "standard input" if self.file == "-" else Path(self.file).name
+
+    @property
+    def shown(self) -> list[Fit]:
+        return self.fits if self.groups else self.fits[:BEST_SHOWN]
+
+    @property
+    def asks_for_life(self) -> bool:
+        return bool(self.fits and (self.times or self.quantiles))
+
+    @cached_property
+    def life(self) -> Reliability:
+        """Of each group or leading family; of a regression, only the best."""
+        fits = self.fits[:1] if self.fits[0].coef else self.shown
+        column = "group" if self.groups else "family" * (len(fits) > 1)
+        named = {fit._group or fit.family.key: fit for fit in fits}
+        return reliability.tabulate(named, column, self.times, self.quantiles or None, self.request)
+
+    @cached_property
+    def frequencies(self) -> Frequencies | None:
+        """Of the best fits, if they are to counts that can be tabled."""
+        if not self.fits or self.groups or not self.fits[0]._model.support.is_discrete:
+            return None
+        if not cells_for(self.fits[0]._model, self.fits[0].data):
+            return None
+        table = Frequencies(self.shown, 0.0)
+        return (
+            table
+            if len(table.labels) <= _MOST_CELLS
+            else Frequencies(self.shown, self.fits[0].n / _MOST_CELLS)
+        )

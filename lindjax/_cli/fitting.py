@@ -1,0 +1,248 @@
+"""The commands that fit a file: fit, compare and posterior."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import click
+
+import lindjax as lj
+from lindjax._cli import figures, report
+from lindjax._cli.analysis import Analysis
+from lindjax._cli.inputs import load_data, load_family, load_loss, load_priors, naming_lines, note
+from lindjax._cli.output import Output
+from lindjax._families.registry import GROUPS, resolve
+from lindjax._inference import bootstrap
+from lindjax._inference.compare import DEFAULT_FAMILIES
+from lindjax._inference.groups import Groups, compare_in_groups
+from lindjax._inference.intervals import Request, wald_ends
+from lindjax._inference.result import Fit
+from lindjax._laws.family import Family
+from lindjax._reading.reader import Reading
+from lindjax._text.tables import Table, to_json
+
+_GOF_REPLICATIONS = 999
+_RECORDED = "method n status params stderr fixed log_likelihood objective aic aicc bic hqic"
+
+
+def _record(fit: Fit) -> dict[str, Any]:
+    found = {"family": fit.family.key} | {name: getattr(fit, name) for name in _RECORDED.split()}
+    return (
+        found | {"optima": list(map(vars, fit.optima))} | ({"coef": fit.coef} if fit.coef else {})
+    )
+
+
+def _of_groups(groups: Groups) -> dict[str, Any]:
+    fits = {name: _record(fit) | {"notes": fit.notes} for name, fit in groups.fits.items()}
+    return {"groups": fits, "pooled": _record(groups.pooled), "test": vars(groups.test)}
+
+
+def _read(
+    file: str, flags: dict[str, Any], families: list[type[Family]]
+) -> tuple[Reading, dict[str, Any]]:
+    """The data, and the keywords of any regression."""
+    main, parameters, exposure = flags["covariates"], flags.pop("parameters"), flags.pop("exposure")
+    if not (main or parameters or exposure):
+        return load_data(file, flags, families), {}
+    if flags.get("by"):
+        raise ValueError("--by goes with no regression; put the group in the formula")
+    formulas = [main, *parameters.values(), exposure and f"`{exposure}`"]
+    reading = load_data(file, flags | {"covariates": [x for x in formulas if x]}, families)
+
+    def as_formula(text: str) -> str:
+        for names in ([text.strip()], [name.strip() for name in text.split(",")]):
+            if reading.covariates.keys() >= set(names):
+                return " + ".join(f"`{name}`" for name in names)
+        return text
+
+    formula = as_formula(main) if main else None if parameters else "1"
+    more = {
+        "parameters": {name: as_formula(x) for name, x in parameters.items()},
+        "exposure": exposure,
+    }
+    return reading, {"covariates": reading.covariates, "formula": formula, **more}
+
+
+def _finish(analysis: Analysis, output: Output, result: Any, doubts: list[str]) -> int:
+    output.keep(result)
+    figure = (
+        figures.of_analysis(analysis) if analysis.fits and (output.plot or output.report) else None
+    )
+    if output.plot and figure:
+        figures.write(output.plot, figures.rendered(figure, output.plot.suffix))
+    elif output.plot:
+        note(f"There is no fit to draw, so {output.plot} was not written.")
+    if output.report:
+        figures.write(output.report, report.page(analysis, figure, doubts).encode())
+    return 0 if analysis.fits else 1
+
+
+def _life(analysis: Analysis) -> dict[str, Any]:
+    if not analysis.asks_for_life:
+        return {}
+    return {"reliability": analysis.life._rows, "reliability_notes": analysis.life.notes}
+
+
+def _show_groups(analysis: Analysis, groups: Groups, output: Output) -> int:
+    if output.form == "json":
+        ranking = {"ranking": analysis.comparison._table().rows} if analysis.comparison else {}
+        click.echo(to_json(ranking | _of_groups(groups) | _life(analysis)))
+    else:
+        output.show(groups)
+        output.add(analysis.comparison, analysis.life if analysis.asks_for_life else None)
+    return _finish(analysis, output, groups, groups._warnings())
+
+
+def fit(
+    file: str,
+    family: str,
+    method: str,
+    fixed: dict[str, float],
+    start: dict[str, float],
+    interval: str,
+    level: float,
+    gof: bool,
+    seed: int,
+    quantile: list[float],
+    survival: list[float],
+    **flags: Any,
+) -> int:
+    output, chosen, by = Output.taken_from(flags), load_family(family), flags["by"]
+    reading, regression = _read(file, flags, [chosen])
+    if (regression or by) and (method != "mle" or start or (by and gof)):
+        raise ValueError(
+            "--covariates and --by go with neither --method nor --start, and --by not with --gof"
+        )
+    analysis = Analysis(file, reading, [], Request(level, interval, seed=seed), survival, quantile)
+    with naming_lines(file, reading):
+        if by:
+            analysis.groups = lj.fit_groups(
+                chosen, reading.data, reading.covariates[by], fixed=fixed, seed=seed
+            )
+            analysis.fits = list(analysis.groups._leaders().values())
+            return _show_groups(analysis, analysis.groups, output)
+        if regression:
+            result = lj.regress(chosen, reading.data, fixed=fixed, **regression)
+        else:
+            result = lj.fit(chosen, reading.data, method, fixed, start or None)
+    found = not math.isnan(result.objective)
+    analysis.fits = [result] * found
+    ends = (
+        result.confint(level, interval, seed=seed)
+        if found and interval != "wald"
+        else wald_ends(result, Request(level))
+    )
+    goodness = (
+        result.gof(_GOF_REPLICATIONS * bootstrap.can_simulate(result.data), seed)
+        if gof and found
+        else None
+    )
+    counts = analysis.frequencies if goodness else None
+    if output.form == "json":
+        more = {"gof": goodness, "frequencies": counts and counts._table().rows}
+        intervals = {"interval": interval, "level": level, "confint": ends, "notes": result.notes}
+        click.echo(
+            to_json(
+                _record(result) | intervals | {k: x for k, x in more.items() if x} | _life(analysis)
+            )
+        )
+    else:
+        output.show(result, result._table(ends, level), result._layouts(ends, level))
+        output.add(analysis.life if analysis.asks_for_life else None, counts, goodness)
+    return _finish(analysis, output, result, result.notes)
+
+
+def compare(
+    file: str,
+    families: list[str],
+    criterion: str,
+    level: float,
+    quantile: list[float],
+    survival: list[float],
+    **flags: Any,
+) -> int:
+    output, by = Output.taken_from(flags), flags["by"]
+    chosen = [
+        each
+        for name in families
+        for each in (GROUPS[name].values() if name in GROUPS else [load_family(name)])
+    ]
+    chosen = chosen or list(map(resolve, DEFAULT_FAMILIES))
+    reading, regression = _read(file, flags, chosen)
+    analysis = Analysis(file, reading, [], Request(level), survival, quantile)
+    with naming_lines(file, reading):
+        if by:
+            analysis.comparison, groups = compare_in_groups(
+                chosen, reading.data, reading.covariates[by], criterion
+            )
+            analysis.groups, analysis.fits = groups, list(groups._leaders().values())
+            return _show_groups(analysis, groups, output)
+        comparison = lj.compare(reading.data, chosen, criterion=criterion, **regression)
+    analysis.comparison, analysis.fits = comparison, comparison._ranked()
+    if output.form == "json":
+        rows = [
+            {**row, **_record(each), "notes": each._outcome.notes + each._outcome.remarks}
+            for row, each in zip(comparison._table().rows, comparison.fits.values(), strict=True)
+        ]
+        rows[0] |= _life(analysis)
+        click.echo(to_json(rows))
+    else:
+        output.show(comparison)
+        output.add(
+            analysis.life if analysis.asks_for_life else None,
+            None if output.form == "csv" else analysis.frequencies,
+        )
+    return _finish(analysis, output, comparison, comparison._warnings())
+
+
+def posterior(
+    file: str,
+    family: str,
+    prior: list[str],
+    fixed: Mapping[str, float],
+    loss: str,
+    hpd: bool,
+    draws: int,
+    level: float,
+    seed: int,
+    **flags: Any,
+) -> int:
+    output, chosen, rule = (
+        Output.taken_from(flags),
+        load_family(family),
+        lj.Bayes(None, *load_loss(loss)),
+    )
+    reading, regression = _read(file, flags, [chosen])
+    with naming_lines(file, reading):
+        result = lj.posterior(
+            chosen,
+            reading.data,
+            load_priors(prior),
+            fixed=fixed,
+            draws=draws,
+            seed=seed,
+            **regression,
+        )
+    estimates, kind = result.estimate(rule.loss, rule.shape), "hpd" if hpd else "equal_tailed"
+    rows = [
+        {
+            "parameter": row["parameter"],
+            "estimate": estimates[name],
+            "sd": row["sd"],
+            "low": low,
+            "high": high,
+            "rhat": row["rhat"],
+            "ess": row["ess"],
+        }
+        for row, (name, (low, high)) in zip(
+            result._table().rows, result.credible_interval(level, kind).items(), strict=True
+        )
+    ]
+    table = Table(rows, result._table().formats)
+    note(
+        f"Estimates under the {loss} loss, with {100 * level:g}% {kind.replace('_', '-')} "
+        "intervals."
+    )
+    output.show(result, table, {"full": lambda: table})
+    output.keep(result)
+    return 0

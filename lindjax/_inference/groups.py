@@ -1,0 +1,328 @@
+"""One family fitted to each of several groups, and a test of whether they differ."""
+
+import math
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lindjax._archive import write_archive
+from lindjax._data import columns, lifetimes
+from lindjax._data.columns import DataError
+from lindjax._data.lifetimes import Lifetimes
+from lindjax._data.sample import Sample
+from lindjax._data.slips import pointing_to_lifetimes
+from lindjax._estimation.estimator import Estimator
+from lindjax._estimation.models import Model
+from lindjax._families.registry import resolve
+from lindjax._inference import bootstrap, reliability, stored
+from lindjax._inference.compare import Comparison, check_comparable
+from lindjax._inference.fit import failed_fit, fit_sample
+from lindjax._inference.intervals import Request
+from lindjax._inference.nested import LikelihoodRatioTest, chi_squared_p
+from lindjax._inference.outcome import Outcome
+from lindjax._inference.reliability import Reliability
+from lindjax._inference.result import Fit
+from lindjax._laws.family import Family
+from lindjax._runtime.devices import Device
+from lindjax._text.names import symbol
+from lindjax._text.numbers import formatted, number, p_value
+from lindjax._text.tables import Table, Tabular, with_error
+
+_MOST_GROUPS = 100
+_REPLICATIONS = 999
+_FEW_FAILURES = 5  # for each parameter: with fewer in a group, the chi-squared law is a poor guide
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Groups(Tabular):
+    """`fits` has a fit for each group, `pooled` one for all, and `test` holds them against it."""
+
+    fits: dict[str, Fit]
+    pooled: Fit
+    test: LikelihoodRatioTest
+
+    def __post_init__(self) -> None:
+        for name, fit in self.fits.items():
+            fit._group = name
+
+    def reliability(
+        self,
+        times: ArrayLike = (),
+        quantiles: ArrayLike | None = None,
+        level: float = 0.95,
+        method: str = "wald",
+    ) -> Reliability:
+        """`Fit.reliability` for each group that has an estimate."""
+        return reliability.tabulate(
+            self._leaders(), "group", times, quantiles, Request(level, method)
+        )._warning()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Keep all the fits and their data in a file for `lindjax.load`."""
+        fits = {name: stored.of_fit(fit) for name, fit in self.fits.items()}
+        write_archive(
+            path,
+            "groups",
+            {"fits": fits, "pooled": stored.of_fit(self.pooled), "test": vars(self.test)},
+        )
+
+    def _leaders(self) -> dict[str, Fit]:
+        return {name: fit for name, fit in self.fits.items() if not math.isnan(fit.objective)}
+
+    def _rows(self, cells: Callable[[Fit, str], dict[str, Any]]) -> Table:
+        rows = []
+        for name, fit in [*self.fits.items(), ("all together", self.pooled)]:
+            row = {"group": name, "n": fit.n, "failures": _failures(fit.data)}
+            for parameter in (x for x in fit.params if x not in fit.fixed):
+                row |= cells(fit, parameter)
+            rows.append(row | {"log_likelihood": fit.log_likelihood, "status": fit.status})
+        errors = {f"{name}_stderr": "#.3g" for name in self.pooled.params}
+        return Table(rows, {"log_likelihood": ".3f", "failures": ".12g", **errors})
+
+    def _table(self) -> Table:
+        return self._rows(lambda fit, x: {symbol(x): fit.params[x], f"{x}_stderr": fit.stderr[x]})
+
+    def _with_estimates(self) -> Table:
+        table = self._rows(lambda fit, x: {symbol(x): with_error(fit.params[x], fit.stderr[x])})
+        return replace(
+            table,
+            rows=[
+                {k: x for k, x in row.items() if k not in ("status", "failures")}
+                for row in table.rows
+            ],
+        )
+
+    def _layouts(self) -> dict[str, Callable[[], Table]]:
+        return {"estimates": self._with_estimates, "full": self._table}
+
+    def _verdict(self) -> str:
+        test = self.test
+        if math.isnan(test.pvalue):
+            return "Whether the groups differ cannot be tested, since a fit has no regular optimum."
+        finding = (
+            "The groups differ"
+            if test.pvalue < 0.05
+            else "The data show no clear difference between the groups"
+        )
+        source = "the chi-squared law" if test.method == "chi2" else "a bootstrap"
+        doubt = ", which is only a rough guide here" * (test.method == "chi2" and not test.regular)
+        return (
+            f"{finding}: the likelihood ratio is {formatted(test.statistic, '.2f')} on {test.df} "
+            "df, "
+            f"with p-value {p_value(test.pvalue)} from {source}{doubt}."
+        )
+
+    def _warnings(self) -> list[str]:
+        fits = {**self.fits, "all together": self.pooled}
+        return [
+            f"{name}: {' '.join(fit._outcome.notes)}"
+            for name, fit in fits.items()
+            if fit._outcome.notes
+        ]
+
+    def _heading(self) -> list[str]:
+        return [
+            *self._warnings(),
+            f"{self.pooled.family.key} by mle in {len(self.fits)} groups, "
+            f"{lifetimes.describe(self.pooled.data)}",
+        ]
+
+    def _footing(self) -> list[str]:
+        return [self._verdict()]
+
+    def _remarks(self) -> list[str]:
+        return ["Standard errors are in brackets.", self._verdict(), *self._warnings()]
+
+
+def _failures(data: Lifetimes) -> float:
+    return float(lifetimes.weights_of(data)[data.upper < np.inf].sum())
+
+
+def _members_of(groups: Any, times: Lifetimes) -> dict[str, np.ndarray]:
+    column, used = columns.as_column("groups", groups), lifetimes.weights_of(times) != 0
+    if column.values.shape != used.shape:
+        raise ValueError(f"there are {len(times)} rows, but groups has shape {column.values.shape}")
+    for position in np.flatnonzero(column.missing & used)[:1]:
+        raise DataError("the group is missing", int(position))
+    present = set(column.values[used].tolist())
+    levels = [
+        x
+        for x in column.levels
+        or sorted(present, key=str if column.values.dtype == object else None)
+        if x in present
+    ]
+    if not 2 <= len(levels) <= _MOST_GROUPS:
+        raise ValueError(
+            f"there must be from 2 to {_MOST_GROUPS} groups, got {len(levels)}; for a measurement, "
+            "use regress"
+        )
+    names = [
+        str(bool(x)) if column.kind == "flag" else number(x, 12) if isinstance(x, float) else str(x)
+        for x in levels
+    ]
+    return {
+        name: used & (column.values == level) for name, level in zip(names, levels, strict=True)
+    }
+
+
+def _fit_each(
+    estimator: Estimator, times: Lifetimes, members: Mapping[str, np.ndarray]
+) -> dict[str, Fit]:
+    return {
+        name: fit_sample(estimator, Sample(lifetimes.on_host(lifetimes.take(times, rows))), True)
+        for name, rows in members.items()
+    }
+
+
+def _least_objective(fit: Fit) -> float:
+    """Without failures, the likelihood tends to 1."""
+    return (
+        0.0
+        if not _failures(fit.data)
+        else fit.objective
+        if fit.status in ("converged", "boundary")
+        else math.nan
+    )
+
+
+def _test(
+    fits: dict[str, Fit], pooled: Fit, members: list[np.ndarray], seed: int
+) -> LikelihoodRatioTest:
+    df = pooled.k * (len(fits) - 1)
+    statistic = float(
+        np.maximum(2 * (_least_objective(pooled) - sum(map(_least_objective, fits.values()))), 0)
+    )
+    regular = not any(
+        fit._outcome.notes or _failures(fit.data) < _FEW_FAILURES * fit.k
+        for fit in [pooled, *fits.values()]
+    )
+    by_formula = LikelihoodRatioTest(
+        statistic, df, chi_squared_p(statistic, df) if statistic >= 0 else math.nan, "chi2", regular
+    )
+    if (
+        regular
+        or math.isnan(statistic + pooled.objective)
+        or not bootstrap.can_simulate(pooled.data)
+    ):
+        return by_formula
+    copies = lifetimes.weights_of(pooled.data).astype(int)
+
+    def ratio(batch: Sample, device: Device) -> np.ndarray:
+        def objective(part: Sample) -> np.ndarray:
+            has_failures = (part.times.upper < np.inf).any(axis=-1)
+            return np.where(has_failures, pooled._refitting().run(part, device).objective, 0)
+
+        return 2 * (
+            objective(batch)
+            - sum(objective(batch.take((slice(None), rows.repeat(copies)))) for rows in members)
+        )
+
+    draws = bootstrap.replicate(ratio, pooled, _REPLICATIONS, seed, "parametric")
+    if np.isnan(draws).mean() > 0.2:
+        return by_formula
+    return replace(
+        by_formula,
+        pvalue=float(bootstrap.p_value(statistic - 1e-5, draws[~np.isnan(draws)])),
+        method="bootstrap",
+        regular=True,
+    )
+
+
+@pointing_to_lifetimes
+def fit_groups(
+    family: type[Family] | str,
+    data: Lifetimes | ArrayLike,
+    groups: Any,
+    *,
+    fixed: Mapping[str, float] | None = None,
+    seed: int = 0,
+) -> Groups:
+    """Fit a family to each group by maximum likelihood, and test whether one law serves them all.
+
+    Args:
+        family, data, fixed: as for `fit`.
+        groups: a label for each row.
+        seed: of the bootstrap that replaces the chi-squared law for a small group or an edge.
+
+    Example:
+        >>> import lindjax as lj
+        >>> found = lj.fit_groups("exponential", [1.0, 3.0, 10.0, 30.0], ["a", "a", "b", "b"])
+        >>> [round(fit.params["rate"], 3) for fit in found.fits.values()]
+        [0.5, 0.05]
+    """
+    estimator = Estimator.checked(Model(resolve(family)), fixed=fixed, thorough=True)
+    times = lifetimes.checked(data, estimator.model.support.is_signed)
+    if times._plan is not None or estimator.held.all():
+        raise ValueError("fit_groups needs a free parameter, and data under no sampling scheme")
+    columns.check_labels(
+        {"the lifetimes": columns.labels_of(data)[:1], "the groups": columns.labels_of(groups)[:1]}
+    )
+    members, pooled = _members_of(groups, times), fit_sample(estimator, Sample(times), True)
+    fits = _fit_each(estimator, times, members)
+    return Groups(fits, pooled, _test(fits, pooled, list(members.values()), seed))
+
+
+class _Together(Fit):
+    """The fits of all the groups, as far as a ranking needs them."""
+
+    def __init__(self, estimator: Estimator, times: Lifetimes, fits: Sequence[Fit]) -> None:
+        objective = sum(math.nan if x._outcome.has_threshold else _least_objective(x) for x in fits)
+        status = (
+            "failed"
+            if math.isnan(objective)
+            else "converged"
+            if all(x.status == "converged" for x in fits)
+            else "boundary"
+        )
+        blank = Outcome.without_estimate(
+            len(estimator.held), status, "A group has no regular optimum."
+        )
+        super().__init__(
+            estimator,
+            Sample(times),
+            replace(blank, objective=objective, notes=blank.notes * (status != "converged")),
+        )
+        self._count = len(fits)
+
+    @property
+    def k(self) -> int:
+        return self._count * super().k
+
+
+class _RankingInGroups(Comparison):
+    def _heading(self) -> list[str]:
+        return [f"Ranked by {self.criterion}, with each family fitted to every group"]
+
+    def _footing(self) -> list[str]:
+        return self._warnings()
+
+    def _layouts(self) -> dict[str, Callable[[], Table]]:
+        return {"criteria": self._criteria}
+
+
+def compare_in_groups(
+    families: Sequence[type[Family]], times: Lifetimes, groups: Any, criterion: str
+) -> tuple[Comparison, Groups]:
+    """The families by their total over the groups, and the groups under the best of them."""
+    estimators = [
+        Estimator.checked(Model(family), thorough=True) for family in dict.fromkeys(families)
+    ]
+    check_comparable([each.model for each in estimators])
+    members = _members_of(groups, times)
+    totals: list[Fit] = []
+    for estimator in estimators:
+        try:
+            fits = _fit_each(estimator, estimator.model.admitted(times), members)
+            totals.append(_Together(estimator, times, list(fits.values())))
+        except ValueError as error:  # one family must not end the rest
+            totals.append(
+                failed_fit(
+                    estimator, Sample(times), f"Not fitted: {getattr(error, 'cause', error)}"
+                )
+            )
+    ranking = _RankingInGroups(totals, criterion)
+    return ranking, fit_groups(ranking.best.family, times, groups)

@@ -1,0 +1,252 @@
+"""What an engineer takes from a fit: the mean life, B-lives and survival, with intervals."""
+
+import itertools
+import math
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from jax import Array
+from numpy.typing import ArrayLike
+
+from lindjax._data import lifetimes
+from lindjax._data.columns import Column
+from lindjax._estimation.regression import RegressionModel
+from lindjax._inference import intervals, quantities
+from lindjax._inference.intervals import Request
+from lindjax._inference.quantities import Measure, Quantity
+from lindjax._laws.distribution import Distribution
+from lindjax._text.names import Typeset, family_name, latex_text
+from lindjax._text.numbers import number
+from lindjax._text.tables import Table, Tabular
+
+if TYPE_CHECKING:
+    from lindjax._inference.result import Fit
+
+USUAL_QUANTILES = (0.1, 0.5)
+_FAR = 2.0  # a factor of time beyond the data
+_UNSEEN = 0.25  # a share of the units that outlives the data
+_MOST_ROWS = 12
+
+
+def _mean(law: Distribution) -> Array:
+    return law.mean().reshape(())
+
+
+def _quantile(law: Distribution, p: Array) -> Array:
+    return law.quantile(p).reshape(())
+
+
+def _survival(law: Distribution, t: Array) -> Array:
+    return law.survival_function(t).reshape(())
+
+
+class _Wanted(NamedTuple):
+    name: str
+    quantity: Quantity
+    arguments: tuple[np.ndarray, ...] = ()
+
+
+@dataclass(frozen=True, repr=False)
+class Reliability(Tabular):
+    """`to_frame()` has quantity, estimate, low, high and extrapolated. `notes` are its doubts."""
+
+    _rows: list[dict[str, Any]]
+    _request: Request
+    notes: list[str]
+
+    def _warning(self) -> "Reliability":
+        for note in self.notes:
+            warnings.warn(note, stacklevel=3)
+        return self
+
+    def _table(self) -> Table:
+        return Table(self._rows, keys=list(self._rows[0]).index("quantity") + 1)
+
+    def _shown(self) -> Table:
+        rows = [
+            row | {"extrapolated": "yes" if row["extrapolated"] else "no"} for row in self._rows
+        ]
+        if not any(row["extrapolated"] for row in self._rows):
+            rows = [{name: x for name, x in row.items() if name != "extrapolated"} for row in rows]
+        return replace(self._table(), rows=rows)
+
+    def _layouts(self) -> dict[str, Any]:
+        first = next(iter(self._rows[0]))
+        if first == "quantity":
+            return {"full": self._shown}
+        return {"full": lambda: replace(self._shown(), section=first, keys=self._table().keys - 1)}
+
+    def _remarks(self) -> list[str]:
+        return self._heading()[::-1]
+
+    def _heading(self) -> list[str]:
+        method = self._request.method.replace("wald", "Wald")
+        return [*self.notes, f"Estimates with {100 * self._request.level:g}% {method} intervals."]
+
+
+def covariates_of(fit: "Fit") -> dict[str, Column]:
+    if not isinstance(fit._model, RegressionModel):
+        return {}
+    codings = [*(one.coding for one in fit._model.predictors.each), fit._model.predictors.exposure]
+    return {name: x for each in codings for name, x in getattr(each, "columns", {}).items()}
+
+
+def _typical_rows(fit: "Fit") -> dict[str, list[Any]]:
+    """Each level of the covariates that have few, with the others at their median or commonest."""
+    choices: dict[str, list[Any]] = {}
+    for name, column in covariates_of(fit).items():
+        values = column.values.tolist()
+        levels = list(
+            column.levels or sorted(set(values), key=str if column.kind == "text" else None)
+        )
+        if len(levels) <= 6 and len(levels) * math.prod(map(len, choices.values())) <= _MOST_ROWS:
+            choices[name] = levels
+        else:
+            choices[name] = [
+                max(levels, key=values.count)
+                if len(levels) < 50
+                else sorted(values)[len(values) // 2]
+            ]
+    return dict(
+        zip(
+            choices, map(list, zip(*itertools.product(*choices.values()), strict=True)), strict=True
+        )
+    )
+
+
+def _rows_of(fit: "Fit", at: Any) -> Iterator[tuple[dict[str, str], np.ndarray | None]]:
+    if at is None and not covariates_of(fit):
+        yield {}, fit._model.code({}) if fit.coef else None
+        return
+    typical = _typical_rows(fit) if at is None else {}
+    for j, row in enumerate(fit._model.code(typical or at)):
+        values = [
+            f"{name} = {x[j] if isinstance(x[j], str) else number(x[j])}"
+            for name, x in typical.items()
+        ]
+        yield {"covariates": ", ".join(values) or f"row {j}"}, row[None]
+
+
+def _wanted(fit: "Fit", times: np.ndarray, shares: np.ndarray) -> list[_Wanted]:
+    of_lives = fit._model.support.holds_lifetimes
+    found = [_Wanted("mean life" if of_lives else "mean", _mean)]
+    found += [
+        _Wanted(f"B{100 * p:g} life" if of_lives else f"{100 * p:g}% quantile", _quantile, (p,))
+        for p in shares
+    ]
+    return found + [_Wanted(f"survival at {number(t, 12)}", _survival, (t,)) for t in times]
+
+
+def _value(fit: "Fit", measure: Measure) -> float:
+    return float(quantities.evaluate(measure, fit._outcome.values[None], 1)[0][0])
+
+
+def _extrapolation(fit: "Fit", measure: Measure, value: float) -> str | None:
+    times = fit._sample.times
+    seen = np.r_[times.lower, times.upper][np.tile(lifetimes.weights_of(times) != 0, 2)]
+    seen = seen[(seen > 0) & (seen < np.inf)]
+    if not len(seen) or not fit._model.support.holds_lifetimes:
+        return None
+    first, last = seen.min(), seen.max()
+    if measure.quantity is _mean:
+        beyond = _value(fit, measure._replace(quantity=_survival, arguments=(last,)))
+        is_far = math.isfinite(value) and (beyond > _UNSEEN or value > last)
+        return (
+            f"rests largely on lives beyond the longest time observed, {number(last)}"
+            if is_far
+            else None
+        )
+    time = value if measure.quantity is _quantile else float(measure.arguments[0])
+    if _FAR * last < time < np.inf:
+        return f"lies far beyond the longest time observed, {number(last)}"
+    return (
+        f"lies far before the shortest time observed, {number(first)}"
+        if 0 < time < first / _FAR
+        else None
+    )
+
+
+def _ends(fit: "Fit", measure: Measure, request: Request) -> tuple[float, float]:
+    if fit._model.support.is_discrete and measure.quantity is _quantile:
+        request = replace(request, method="bootstrap")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the table's own notes say the same, once
+        try:
+            return intervals.for_quantity(fit, measure, request)[1:]
+        except intervals.NoIntervalError:
+            return math.nan, math.nan
+
+
+def tabulate(
+    fits: Mapping[str, "Fit"],
+    column: str,
+    times: ArrayLike,
+    shares: ArrayLike | None,
+    request: Request,
+    at: Any = None,
+) -> Reliability:
+    """`column` is the title of the names of the fits, if there are several."""
+    times, shares = (
+        np.atleast_1d(np.asarray(x, float))
+        for x in (times, USUAL_QUANTILES if shares is None else shares)
+    )
+    if times.ndim > 1 or shares.ndim > 1 or not np.isfinite(times).all():
+        raise ValueError(
+            f"times and quantiles must be lists of finite numbers, got {times} and {shares}"
+        )
+    if not np.all((shares > 0) & (shares < 1)):
+        raise ValueError(
+            f"a quantile is a share between 0 and 1, such as 0.1 for the B10 life, got {shares}"
+        )
+    rows: list[dict[str, Any]] = []
+    doubts: dict[str, dict[str, None]] = {}
+    notes = []
+    for name, fit in fits.items():
+        request.check(fit)
+        if fit._model.values_in_row > 1:
+            raise ValueError("reliability is for one variable; fit each margin instead")
+        if fit._outcome.notes:
+            notes.append(f"{name}: " * bool(column) + f"{fit._outcome.notes[-1]}")
+        for (labels, row), wanted in itertools.product(
+            _rows_of(fit, at), _wanted(fit, times, shares)
+        ):
+            measure = Measure(fit._model, wanted.quantity, row, arguments=wanted.arguments)
+            value = _value(fit, measure)
+            low, high = _ends(fit, measure, request)
+            if doubt := _extrapolation(fit, measure, value):
+                doubts.setdefault(doubt, {})[wanted.name] = None
+            if value == np.inf:
+                doubts.setdefault("is infinite under the fitted law, and so has no interval", {})[
+                    wanted.name
+                ] = None
+            named = (
+                {
+                    column: family_name(name)
+                    if column == "family"
+                    else Typeset(name, latex_text(name))
+                }
+                if column
+                else {}
+            )
+            rows.append(
+                {
+                    **named,
+                    **labels,
+                    "quantity": wanted.name,
+                    "estimate": value,
+                    "low": low,
+                    "high": high,
+                    "extrapolated": bool(doubt),
+                }
+            )
+    for doubt, names in doubts.items():
+        caution = ": it extrapolates, and its interval holds only if the family does" * (
+            "observed" in doubt
+        )
+        notes.append(
+            f"The {', and also the '.join(names)}{',' * (len(names) > 1)} {doubt}{caution}."
+        )
+    return Reliability(rows, request, notes)

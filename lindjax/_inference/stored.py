@@ -1,0 +1,251 @@
+"""Samples, models and outcomes as the plain records of a saved result, and back."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lindjax._data import lifetimes, plans
+from lindjax._data.basis import Basis
+from lindjax._data.columns import Column
+from lindjax._data.covariates import Coding, SavedCoding
+from lindjax._data.plans import Plan
+from lindjax._data.sample import Sample
+from lindjax._estimation.estimator import Estimator
+from lindjax._estimation.models import Model, PairModel
+from lindjax._estimation.predictors import Predictor, Predictors, Shares
+from lindjax._estimation.regression import RegressionModel
+from lindjax._inference.outcome import Optimum, Outcome
+from lindjax._inference.stored_laws import Own, of_family, to_family
+from lindjax._laws.by_mean import ByMean
+from lindjax._runtime.scope import float64
+from lindjax._solver import search
+from lindjax._solver.attempts import Attempts, take
+
+if TYPE_CHECKING:
+    from lindjax._inference.result import Fit
+
+Record = Mapping[str, Any]
+
+_PLANS: dict[str, type[Plan]] = {
+    "progressive": plans.Progressive,
+    "hybrid": plans.Hybrid,
+    "records": plans.Records,
+    "ranked_sets": plans.RankedSets,
+}
+_CENSORING = ("none", "right", "any")
+_SUMMARY = (
+    "status",
+    "values",
+    "root",
+    "undetermined",
+    "objective",
+    "notes",
+    "has_threshold",
+    "remarks",
+)
+
+
+def of_plan(plan: Plan | None) -> Record | None:
+    return plan and {
+        "kind": next(k for k, x in _PLANS.items() if x is type(plan)),
+        "fields": asdict(plan),
+    }
+
+
+def to_plan(record: Record | None) -> Plan | None:
+    if record is None:
+        return None
+    return _PLANS[record["kind"]](
+        **{k: tuple(x) if isinstance(x, list) else x for k, x in record["fields"].items()}
+    )
+
+
+def _of_sample(sample: Sample) -> Record:
+    times = sample.times
+    arrays = {name: getattr(times, name) for name in ("lower", "upper", "weights", "entry")}
+    return arrays | {
+        "censoring": _CENSORING[times._censoring],
+        "signed": times._signed,
+        "plan": of_plan(times._plan),
+        "beside": sample.beside,
+    }
+
+
+def _to_sample(record: Record) -> Sample:
+    arrays = {name: record[name] for name in ("upper", "weights", "entry")}
+    kinds = {
+        "_censoring": _CENSORING.index(record["censoring"]),
+        "_signed": record["signed"],
+        "_plan": to_plan(record["plan"]),
+    }
+    return Sample(
+        lifetimes.replaced(lifetimes.unchecked(record["lower"]), **arrays, **kinds),
+        record["beside"],
+    )
+
+
+def _of_coding(coding: Any) -> Record:
+    columns = {
+        name: {"kind": x.kind, "values": x.values, "levels": x.levels}
+        for name, x in coding.columns.items()
+    }
+    return {"columns": columns} | {
+        k: getattr(coding, k) for k in ("formula", "intercept", "names", "by_position", "probe")
+    }
+
+
+def _to_coding(record: Record, may_evaluate: bool) -> Coding:
+    def column(name: str, saved: Record) -> Column:
+        values = (
+            saved["values"]
+            if isinstance(saved["values"], np.ndarray)
+            else np.array(saved["values"], object)
+        )
+        return Column(
+            name,
+            saved["kind"],
+            values,
+            np.zeros(len(values), bool),
+            saved["levels"] and tuple(saved["levels"]),
+        )
+
+    columns = {name: column(name, saved) for name, saved in record["columns"].items()}
+    given = {k: record[k] for k in ("formula", "intercept", "names", "probe")}
+    return SavedCoding(
+        None,
+        columns,
+        record["by_position"] and tuple(record["by_position"]),
+        **given,
+        may_evaluate=may_evaluate,
+    )
+
+
+def _of_regression(model: RegressionModel) -> Record:
+    predictors = [
+        {
+            "target": target,
+            "prefix": x.prefix,
+            "columns": x.columns,
+            **x.basis._asdict(),
+            "has_level": x.has_level,
+            "coding": _of_coding(x.coding),
+        }
+        for target, x in zip(model.targets, model.predictors.each, strict=True)
+    ]
+    exposure = model.predictors.exposure
+    return {
+        "predictors": predictors,
+        "exposure": exposure if isinstance(exposure, bool) else _of_coding(exposure),
+        "mean": model.form and {"solved": model.form.solved},
+        "scale": model.shares and model.shares._asdict(),
+    }
+
+
+def _to_regression(family: Any, record: Record, may_evaluate: bool) -> RegressionModel:
+    saved, exposure = record["predictors"], record["exposure"]
+    each = [
+        Predictor(
+            x["prefix"],
+            x["columns"],
+            Basis(x["transform"], x["sizes"]),
+            x["has_level"],
+            _to_coding(x["coding"], may_evaluate),
+        )
+        for x in saved
+    ]
+    return RegressionModel(
+        family,
+        tuple(x["target"] for x in saved),
+        tuple(len(x["columns"]) for x in saved),
+        record["mean"] and ByMean(family, record["mean"]["solved"]),
+        bool(exposure),
+        Predictors(
+            tuple(each),
+            exposure if isinstance(exposure, bool) else _to_coding(exposure, may_evaluate),
+        ),
+        record["scale"] and Shares(**record["scale"]),
+    )
+
+
+def of_problem(estimator: Estimator, sample: Sample) -> dict[str, Any]:
+    model = estimator.model
+    return {
+        "family": of_family(model.family),
+        "regression": _of_regression(model) if isinstance(model, RegressionModel) else None,
+        "method": estimator.method,
+        "fixed": estimator.fixed,
+        "data": _of_sample(sample),
+    }
+
+
+def to_problem(record: Record, own: Own, may_evaluate: bool) -> tuple[Estimator, Sample]:
+    family, sample = to_family(record["family"], own), _to_sample(record["data"])
+    model = Model(family) if sample.beside is None else PairModel(family)
+    if record["regression"]:
+        model = _to_regression(family, record["regression"], may_evaluate)
+    return Estimator(model, record["method"], record["fixed"]), sample
+
+
+def _places(attempts: Attempts) -> Record:
+    descent = attempts.descent
+    return {
+        "point": attempts.point,
+        "centre": descent.best.point,
+        "anchor": descent.anchor,
+        "heading": descent.heading,
+        "status": descent.status,
+    }
+
+
+@dataclass(frozen=True)
+class _SavedTrail:
+    """Only where the attempts ended is kept. What the solver knew there is worked out on demand."""
+
+    estimator: Estimator
+    sample: Sample
+    record: Record
+
+    def _revisited(self, places: Record) -> Attempts:
+        estimator, size = self.estimator, len(self.estimator.held)
+        point, centre, anchor, heading = (
+            np.reshape(places[k], (size, 1, -1)) for k in ("point", "centre", "anchor", "heading")
+        )
+        with float64():
+            landscape = estimator.load(estimator.model.condensed(self.sample.take(None)))
+            found = landscape.minimise(search.ONLY, centre, anchor, estimator.held, steps=0)
+        descent = found.descent._replace(
+            heading=heading, status=np.reshape(places["status"], (1, -1))
+        )
+        return found._replace(point=point, descent=descent)
+
+    @cached_property
+    def attempts(self) -> Attempts:
+        return self._revisited(self.record["attempts"])
+
+    @cached_property
+    def best(self) -> Attempts:
+        return take(self._revisited(self.record["best"]), 0, 0)
+
+
+def of_fit(fit: "Fit") -> Record:
+    outcome, trail = fit._outcome, fit._outcome.trail
+    if trail is not None:
+        trail = (
+            trail.record
+            if isinstance(trail, _SavedTrail)
+            else {k: _places(x) for k, x in trail._asdict().items()}
+        )
+    result = {name: getattr(outcome, name) for name in _SUMMARY}
+    result |= {"optima": list(map(vars, outcome.optima)), "search": trail}
+    return of_problem(fit._estimator, fit._sample) | {"outcome": result}
+
+
+def to_outcome(record: Record, estimator: Estimator, sample: Sample) -> Outcome:
+    if len(record["values"]) != len(estimator.held):
+        raise ValueError("the estimates do not fit the model")
+    trail = record["search"] and _SavedTrail(estimator, sample, record["search"])
+    outcome = Outcome(**{name: record[name] for name in _SUMMARY})
+    return replace(outcome, optima=[Optimum(**each) for each in record["optima"]], trail=trail)

@@ -1,0 +1,76 @@
+"""Families and laws in a saved result. A file names them, and never holds their code."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from lindjax import generators
+from lindjax._families.bivariate import BivariateGeneralizedLindley
+from lindjax._families.registry import BUILT_IN
+from lindjax._laws.distribution import Distribution
+from lindjax._laws.family import Family
+from lindjax._runtime.scope import float64
+
+Own = Mapping[str, type[Family]]  # the user's families, by key
+_KNOWN: dict[str, Any] = {**BUILT_IN, BivariateGeneralizedLindley.key: BivariateGeneralizedLindley}
+
+
+class MissingPartError(ValueError):
+    """The file is sound, but the user must supply or allow something."""
+
+
+def _probed(family: type[Family]) -> np.ndarray:
+    """Values of a user's formulas, by which another class of the same name is told from it."""
+    size, x = len(family.parameter_names), np.array([0.03, 0.4, 0.7, 1, 2, 5, 11, 130, 4000])
+    law = family.from_unconstrained(np.cos(np.arange(2 * size)).reshape(2, 1, size))
+    with float64():
+        return np.asarray(law.log_prob(x))
+
+
+def of_family(family: Any) -> dict[str, Any]:
+    if _KNOWN.get(family.key) is family:
+        return {"key": family.key}
+    if "_recipe" in vars(family):
+        return {"generator": family._recipe[0], "base": of_family(family._recipe[1])}
+    return {"own": family.key, "parameters": family.parameter_names, "probe": _probed(family)}
+
+
+def to_family(record: Mapping[str, Any], own: Own) -> Any:
+    if "key" in record:
+        return _KNOWN[record["key"]]
+    if "generator" in record:
+        return generators._generate(record["generator"], to_family(record["base"], own))
+    if (family := own.get(key := record["own"])) is None:
+        raise MissingPartError(
+            f"it needs your own family {key!r}; pass the class, as in load(path, families=[...])"
+        )
+    is_same = list(family.parameter_names) == record["parameters"]
+    if not (is_same and np.allclose(_probed(family), record["probe"], rtol=1e-6, equal_nan=True)):
+        raise MissingPartError(
+            f"the family {key!r} that was given has other formulas than the saved one"
+        )
+    return family
+
+
+def of_law(law: Any) -> Any:
+    if not isinstance(law, Distribution):
+        return list(map(of_law, law)) if isinstance(law, list) else law
+    fields = [of_law(getattr(law, name)) for name in law._fields + law._static]
+    if isinstance(law, Family):
+        return {"family": of_family(type(law)), "fields": fields}
+    return {"derived": type(law).__name__.lstrip("_"), "fields": fields}
+
+
+def to_law(record: Any, own: Own) -> Any:
+    if not isinstance(record, dict):
+        return [to_law(each, own) for each in record] if isinstance(record, list) else record
+    fields = to_law(record["fields"], own)
+    if "family" in record:
+        return to_family(record["family"], own)._unchecked(*fields)
+    derived = {
+        x.__name__.lstrip("_"): x
+        for x in Distribution.__subclasses__()
+        if x.__module__.startswith("lindjax.")
+    }
+    return derived[record["derived"]]._unchecked(*fields)

@@ -1,0 +1,1 @@
+"""Numbers, names and tables as text: for a terminal, a page or a paper."""
