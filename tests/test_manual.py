@@ -44,7 +44,15 @@ def test_the_reference_names_everything_public():
     )
     # `lindjax families` lists the families, so a new one needs no row in the manual.
     wanted = [name for name in _public.__all__ if getattr(lj, name) not in BUILT_IN.values()]
-    for module in (lj.datasets, lj.formulas, lj.generators, lj.interop, lj.objectives, lj.plot):
+    for module in (
+        lj.datasets,
+        lj.formulas,
+        lj.generators,
+        lj.interop,
+        lj.objectives,
+        lj.plot,
+        lj.schemes,
+    ):
         wanted += module.__all__
     wanted += [
         name for cls in (lj.Family, lj.Fit) for name, _ in inspect.getmembers(cls) if name[0] != "_"
@@ -109,10 +117,24 @@ def test_hierarchical_models_recover_the_rates(example, library):
         assert_allclose(np.asarray(result[name]), np.asarray(result["true_theta"]), rtol=0.3)
 
 
+def test_the_regression_intervals_cover(example):
+    with jax.enable_x64(False):
+        result = example("regression_coverage")
+    assert result["converged"].all()
+    assert_allclose(result["coverage"], 0.95, atol=0.025)
+
+
+def test_the_progressive_study_writes_its_table(example, tmp_path):
+    summary = example("progressive_study")["study"].summary()
+    assert (len(summary), summary.converged.min()) == (3 * 4 * 2, 1)
+    assert summary.groupby("setting").duration.mean().is_monotonic_decreasing
+    assert (tmp_path / "progressive.tex").read_text().count("LINEX") >= 3
+
+
 def test_the_tutorial_writes_its_tables(example, tmp_path):
     example("new_law")
     assert "{RAD}" in (tmp_path / "simulation.tex").read_text()
-    assert r"power\_akash" in (tmp_path / "application.tex").read_text()
+    assert "Akash" in (tmp_path / "application.tex").read_text()
     assert all((tmp_path / name).stat().st_size for name in ("shapes.png", "moments.tex"))
 
 
@@ -133,6 +155,10 @@ def test_the_tutorial_writes_its_tables(example, tmp_path):
         "Family",
         "Lifetimes",
         "Fit.confint",
+        "Fit.reliability",
+        "fit_groups",
+        "load",
+        "Bayes",
     ],
 )
 def test_a_docstring_has_an_example_that_runs(name):

@@ -23,12 +23,23 @@ if TYPE_CHECKING:
 _MOST_SETTINGS = 12
 _PAPERS = ("lognormal", "exponential")
 _GUIDES = {
-    "paper": "On probability paper the failures should follow the fitted line; early ones are at the lower left.",
-    "survival": "The steps are the observed survival, with a tick where a unit was last seen running; shading is a pointwise interval.",
+    "paper": (
+        "On probability paper the failures should follow the fitted line; early ones are at the "
+        "lower left."
+    ),
+    "survival": (
+        "The steps are the observed survival, with a tick where a unit was last seen running; "
+        "shading is a pointwise interval."
+    ),
     "hazard": "The hazard is the rate of failure among units that have lasted so long.",
     "diagonal": "Where points are drawn beside a diagonal, a good fit keeps them close to it.",
-    "ttt": "The total time on test bulges above its diagonal if the hazard rises, and sags if it falls.",
-    "rootogram": "In the rootogram the observed bars hang from the expected counts, and should end near 0.",
+    "ttt": (
+        "The total time on test bulges above its diagonal if the hazard rises, and sags if it "
+        "falls."
+    ),
+    "rootogram": (
+        "In the rootogram the observed bars hang from the expected counts, and should end near 0."
+    ),
 }
 
 

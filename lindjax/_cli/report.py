@@ -34,8 +34,13 @@ summary { cursor: pointer; font-weight: 600; margin: 0.6rem 0; }
 footer { color: #666; margin-top: 2rem; }
 """
 _MEANINGS = {
-    "quantity": "A B10 life is the age by which 10% have failed, and so on; survival is the share that still works.",
-    "low": "low and high are the ends of the interval. They do not allow for a wrong choice of family.",
+    "quantity": (
+        "A B10 life is the age by which 10% have failed, and so on; survival is the share that "
+        "still works."
+    ),
+    "low": (
+        "low and high are the ends of the interval. They do not allow for a wrong choice of family."
+    ),
     "extrapolated": "extrapolated marks an estimate far outside the times that were observed.",
     "covariates": "covariates are the values at which each estimate is taken.",
     "exact": "exact counts the values that are known exactly.",
@@ -43,17 +48,27 @@ _MEANINGS = {
     "left-censored": "left-censored units had failed before they were first seen.",
     "interval-censored": "interval-censored units failed between two inspections.",
     "with delayed entry": "Units with delayed entry were not watched from age 0.",
-    "median": "The quartiles come from the data alone, with allowance for censoring; smallest and largest include censored times.",
-    "status": "status is converged for a regular optimum, boundary for one on an edge of the family, and unbounded or failed where there is none.",
+    "median": (
+        "The quartiles come from the data alone, with allowance for censoring; smallest and "
+        "largest include censored times."
+    ),
+    "status": (
+        "status is converged for a regular optimum, boundary for one on an edge of the family, "
+        "and unbounded or failed where there is none."
+    ),
     "k": "k counts the free parameters.",
     "log_likelihood": "A higher log_likelihood is a closer fit.",
     "aic": "aic, aicc, bic and hqic charge for each parameter, and lower is better.",
     "delta": "delta is the distance from the best: below 2 is weak evidence, and above 10 strong.",
     "weight": "weight shares out the support among these families only.",
     "n": "n counts the units, and failures those that are known to have failed.",
-    "stderr": "stderr is the standard error, and the next two columns are the ends of a Wald interval.",
+    "stderr": (
+        "stderr is the standard error, and the next two columns are the ends of a Wald interval."
+    ),
     "fixed": "A fixed parameter was held, and not estimated.",
-    "z": "z is a coefficient over its standard error, and p the chance of so large a z if it were 0.",
+    "z": (
+        "z is a coefficient over its standard error, and p the chance of so large a z if it were 0."
+    ),
     "observed": "Beside the observed frequency of each count stand those that each family expects.",
 }
 _BLANKS = {
@@ -61,7 +76,10 @@ _BLANKS = {
     "median": "a quartile that the data do not reach, because too few units failed",
     "delta": "a family without a regular optimum, or a criterion for which there are too few data",
     "n": "a figure that this group's data do not determine",
-    "stderr": "a figure that does not apply: to a fixed parameter, to one on an edge, or a test of one that is no coefficient",
+    "stderr": (
+        "a figure that does not apply: to a fixed parameter, to one on an edge, or a test of one "
+        "that is no coefficient"
+    ),
 }
 
 

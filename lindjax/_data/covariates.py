@@ -89,7 +89,7 @@ class Coding:
             matrix, specification = self._by_formula(columns, rows)
         if not np.isfinite(matrix[first_row:]).all():
             row, column = np.argwhere(~np.isfinite(matrix[first_row:]))[0]
-            name = (self.names or specification.column_names)[column]
+            name = getattr(specification, "column_names", self.names)[column]
             raise DataError(
                 f"the covariate {name!r} is {matrix[first_row + row, column]}", int(row)
             )
@@ -158,8 +158,7 @@ class SavedCoding(Coding):
                 return Factor(factor.expr, eval_method="lookup")
             raise ValueError(
                 f"the saved formula holds the Python code {factor.expr!r}. To code new rows with "
-                "it, "
-                "load the file with evaluate_formulas=True, if you trust where it came from"
+                "it, load the file with evaluate_formulas=True, if you trust where it came from"
             )
 
         return Formula([Term(list(map(plain, term.factors))) for term in terms], _ordering="none")

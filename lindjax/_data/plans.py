@@ -90,7 +90,7 @@ class Plan:
 def _brief(numbers: Sequence[int]) -> str:
     """As papers write removals: 0*9 stands for nine zeros."""
     starts = np.flatnonzero(np.diff(numbers, prepend=-1))
-    runs = zip(starts, np.diff(starts, append=len(numbers)), strict=True)
+    runs = zip(starts.tolist(), np.diff(starts, append=len(numbers)).tolist(), strict=True)
     return ",".join(
         f"{numbers[j]}*{n}" if n > 2 else ",".join([str(numbers[j])] * n) for j, n in runs
     )

@@ -83,10 +83,9 @@ def _polished(landscape: Landscape, rough: Attempts, held: np.ndarray) -> Attemp
     sound = rough.descent.status[0] <= Status.BOUNDARY
     leaders = take(rough, search.distinct(landscape.problem, rough, sound)[:3] or [0])
     # Where a stand-in has lost the few failures of a level, its coefficient has run away.
-    points = np.where(
-        leaders.descent.status == Status.CONVERGED, leaders.point, leaders.descent.anchor
-    )
-    return landscape.minimise(search.ONLY, points, leaders.descent.anchor, held)
+    is_regular, anchors = leaders.descent.status == Status.CONVERGED, leaders.descent.anchor
+    points = np.where(is_regular, np.asarray(leaders.point), np.asarray(anchors))
+    return landscape.minimise(search.ONLY, points, anchors, held)
 
 
 def _narrowing(model: RegressionModel, sample: Sample, point: np.ndarray) -> np.ndarray:

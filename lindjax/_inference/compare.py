@@ -192,7 +192,11 @@ class Comparison(Tabular):
         return shared + [f"{key}: {' '.join(own)}" for key, own in notes.items() if own]
 
     def _footing(self) -> list[str]:
-        best = [f"Best: {fit.family.key} with {show(fit.params)}" for fit in self._ranked()[:1]]
+        best = [
+            f"Best: {fit.family.key} with "
+            + show({name: x for name, x in fit.params.items() if name not in fit.fixed})
+            for fit in self._ranked()[:1]
+        ]
         return [*best, *self._warnings()]
 
 

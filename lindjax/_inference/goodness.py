@@ -69,8 +69,7 @@ class GoodnessOfFit(Tabular, dict[str, float]):
             return ["The distances are measured from the Kaplan-Meier estimate."]
         return [
             f"Naive KS p-value, as papers print it: {p_value(self['ks_pvalue_naive'])}. It ignores "
-            "that "
-            "the parameters were estimated, so it is too large."
+            "that the parameters were estimated, so it is too large."
         ]
 
     def _about_counts(self) -> str:

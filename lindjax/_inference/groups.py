@@ -112,8 +112,7 @@ class Groups(Tabular):
         doubt = ", which is only a rough guide here" * (test.method == "chi2" and not test.regular)
         return (
             f"{finding}: the likelihood ratio is {formatted(test.statistic, '.2f')} on {test.df} "
-            "df, "
-            f"with p-value {p_value(test.pvalue)} from {source}{doubt}."
+            f"df, with p-value {p_value(test.pvalue)} from {source}{doubt}."
         )
 
     def _warnings(self) -> list[str]:

@@ -189,13 +189,11 @@ def for_quantity(fit: "Fit", measure: Measure, request: Request) -> Interval:
         stderr = np.where(_follows_a_runaway(fit, measure, within), np.nan, stderr)
         return as_interval(value, *wald.interval(value, stderr, request.level, within))
     ceiling = fit.objective + wald.likelihood_drop(request.level)
-    searched, ends = (
-        (fit._estimator, fit._sample, fit._outcome.attempts),
-        np.empty((2, *np.shape(value))),
-    )
+    searched = fit._estimator, fit._sample, fit._outcome.attempts
+    found = np.empty((2, *np.shape(value)))
     with float64():
         for entry in np.ndindex(np.shape(value)):
-            ends[:, *entry] = profile.quantity_interval(
+            found[:, *entry] = profile.quantity_interval(
                 *searched, measure._replace(entry=entry), within, ceiling
             )
-    return as_interval(value, *ends)
+    return as_interval(value, *found)

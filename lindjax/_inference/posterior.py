@@ -106,10 +106,10 @@ class Posterior(Tabular):
 
         In a regression, `at` holds rows of covariates, along the last axis of the result.
         """
-        model, given = self._estimator.model, {**self._estimator.fixed, **self.draws}
-        values = np.stack(np.broadcast_arrays(*(given[name] for name in model.names))).reshape(
-            len(model.names), -1
-        )
+        model = self._estimator.model
+        given = {name: np.ravel(x) for name, x in self._estimator.fixed.items()}
+        given |= {name: x.ravel() for name, x in self.draws.items()}
+        values = np.stack(np.broadcast_arrays(*(given[name] for name in model.names)))
         rows = model.reference if at is None else model.code(at)[:, None]
         t = np.asarray(t, float)[(..., *(None,) * (1 + (at is not None)))]
         with float64():

@@ -70,7 +70,8 @@ def evaluate(measure: Measure, params: np.ndarray, lanes: int = _LANES) -> tuple
             for x in groups
         ]
     slopes, values = (np.concatenate(each)[: len(params)] for each in zip(*pieces, strict=True))
-    return values[:, *measure.entry], slopes[:, *measure.entry]
+    at: tuple[slice | int, ...] = slice(None), *measure.entry
+    return values[at], slopes[at]
 
 
 @cached_jit(settings=2)

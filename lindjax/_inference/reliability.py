@@ -243,10 +243,10 @@ def tabulate(
                 }
             )
     for doubt, names in doubts.items():
-        caution = ": it extrapolates, and its interval holds only if the family does" * (
+        caution = " Such an extrapolation, and its interval, hold only if the family does." * (
             "observed" in doubt
         )
-        notes.append(
-            f"The {', and also the '.join(names)}{',' * (len(names) > 1)} {doubt}{caution}."
-        )
+        first, *others = names
+        also = f" The same goes for the {' and the '.join(others)}." * bool(others)
+        notes.append(f"The {first} {doubt}.{also}{caution}")
     return Reliability(rows, request, notes)

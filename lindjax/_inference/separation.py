@@ -39,8 +39,7 @@ def reason(model: Model, best: Attempts, sample: Sample) -> str | None:
         ].all():
             return (
                 f"No failure time is known for any of {rows}, as in a level without failures, so "
-                "it is "
-                "bounded on one side only."
+                "it is bounded on one side only."
             )
         if best.descent.status == Status.BOUNDARY and affected.sum() < used.sum():
             what = "time scale" if target == TIME else target

@@ -49,10 +49,9 @@ _SUMMARY = (
 
 
 def of_plan(plan: Plan | None) -> Record | None:
-    return plan and {
-        "kind": next(k for k, x in _PLANS.items() if x is type(plan)),
-        "fields": asdict(plan),
-    }
+    if plan is None:
+        return None
+    return {"kind": next(k for k, x in _PLANS.items() if x is type(plan)), "fields": asdict(plan)}
 
 
 def to_plan(record: Record | None) -> Plan | None:

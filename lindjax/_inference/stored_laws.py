@@ -29,7 +29,7 @@ def _probed(family: type[Family]) -> np.ndarray:
 
 
 def of_family(family: Any) -> dict[str, Any]:
-    if _KNOWN.get(family.key) is family:
+    if family in _KNOWN.values():
         return {"key": family.key}
     if "_recipe" in vars(family):
         return {"generator": family._recipe[0], "base": of_family(family._recipe[1])}

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import jax
@@ -42,7 +42,7 @@ def _summed_mean(family: type[Family], *params: Array) -> Array:
         mass, total = mass + masses.sum(axis=0), total + gain
         return j + 1, mass, total, (jnp.abs(mass - 1) < 1e5 * small) & (gain <= small * total)
 
-    start = jnp.asarray(0), 0 * like, 0 * like, jnp.zeros(like.shape, bool)
+    start: tuple[Array, ...] = jnp.asarray(0), 0 * like, 0 * like, jnp.zeros(like.shape, bool)
     _, _, total, done = lax.while_loop(lambda s: ~s[3].all() & (s[0] < len(edges) - 1), add, start)
     return jnp.where(done, total, jnp.nan)
 
@@ -60,9 +60,8 @@ def _integrated_mean(law: Family, like: Array) -> Array:
         return jnp.where(counts, log_density + jnp.log(jnp.where(counts, side * x, 1)), -jnp.inf)
 
     parts = [
-        side * jnp.exp(adaptive.log_integral(lambda t, side=side: log_f(side, t), edges)[0])
-        for side in sides
-    ]  # type: ignore[misc]
+        side * jnp.exp(adaptive.log_integral(partial(log_f, side), edges)[0]) for side in sides
+    ]
     return sum(parts[1:], parts[0])
 
 

@@ -79,7 +79,7 @@ def _temme_shift(q: Array, eta: Array) -> Array:
         return m - 1, total * eta + term, term, previous
 
     is_wanted, zero = jnp.any(jnp.abs(q) < _NEARLY_NORMAL), jnp.zeros_like(q)
-    start = jnp.asarray(len(series) - 1), zero, zero, zero
+    start: tuple[Array, ...] = jnp.asarray(len(series) - 1), zero, zero, zero
     return lax.while_loop(lambda state: is_wanted & (state[0] >= 0), add_term, start)[1]
 
 

@@ -1,5 +1,6 @@
 """What all pictures share: colours, axes and the evaluation of curves."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from lindjax._text.numbers import number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _DASHES = ("-", "--", "-.", ":")
@@ -34,18 +36,29 @@ def new_axes(ax: "Axes | None") -> "Axes":
     return ax
 
 
-def finish(ax: "Axes", xlabel: str, ylabel: str) -> "Axes":
+def _tick_label(axis: "Axis", x: float, _: object) -> str:
+    """A linear axis writes all of its ticks in one manner."""
+    largest = np.abs(axis.get_view_interval()).max()
+    if axis.get_scale() == "linear" and 1e-4 <= largest < 1e-2 and abs(x) < 1e-4:
+        return f"{x:z.10f}".rstrip("0").rstrip(".")
+    return number(float(x), 10)
+
+
+def finish(ax: "Axes", xlabel: str, ylabel: str, legend_at: Any = "best") -> "Axes":
     ax.set(xlabel=as_text(xlabel), ylabel=as_text(ylabel))
     for axis in (ax.xaxis, ax.yaxis):
         if type(axis.get_major_formatter()).__name__ in (
             "ScalarFormatter",
             "LogFormatterSciNotation",
         ):
-            axis.set_major_formatter(lambda x, _: number(float(x), 10))
+            axis.set_major_formatter(partial(_tick_label, axis))
             axis.set_minor_formatter(lambda x, _: "")
+    has_long_labels = not 1e-2 < np.abs(ax.get_xlim()).max() < 1e4
+    if has_long_labels and type(ax.xaxis.get_major_locator()).__name__ == "AutoLocator":
+        ax.locator_params("x", nbins=4)
     ax.spines[["top", "right"]].set_visible(False)
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False, fontsize="small")
+        ax.legend(loc=legend_at, frameon=False, fontsize="small")
     return ax
 
 
@@ -88,4 +101,6 @@ def mark_censored(ax: "Axes", observed: Observed, colour: str, as_cdf: bool = Fa
     times = times[thinned(len(times))]
     heights = np.r_[1, steps.survival][np.searchsorted(steps.time, times, "right")]
     if len(times):
-        ax.scatter(times, 1 - heights if as_cdf else heights, 22, colour, "|", linewidths=0.7)
+        ax.scatter(
+            times, 1 - heights if as_cdf else heights, 22, colour, marker="|", linewidths=0.7
+        )

@@ -18,10 +18,9 @@ _MOST_BARS = 40
 
 def _layout(ax: "Axes", table: Frequencies) -> np.ndarray:
     places = np.arange(len(table.labels))
-    shown = places[::-1][:: -(-len(places) // 12)]
-    names = [f"{start:.0f}" for start in table._cells.starts]
-    names[-1] += "+"
-    ax.set_xticks(shown, [names[j] for j in shown])
+    most = 12 if max(map(len, table.labels)) < 4 else 5
+    shown = places[::-1][:: -(-len(places) // most)]
+    ax.set_xticks(shown, [table.labels[j] for j in shown])
     return places
 
 
@@ -46,7 +45,7 @@ def rootogram(fits: Fits, ax: "Axes | None" = None, *, label: str = "count") -> 
     A bar that ends below 0 shows a count that is commoner than the law allows.
     """
     ax, fit = new_axes(ax), listed(fits)[0]
-    table = _tabled([fit])
+    table, ax.use_sticky_edges = _tabled([fit]), False
     places, observed, expected = (
         _layout(ax, table),
         np.sqrt(table.observed),
@@ -55,5 +54,4 @@ def rootogram(fits: Fits, ax: "Axes | None" = None, *, label: str = "count") -> 
     ax.bar(places, observed, 0.85, expected - observed, color="#DDDDDD", label="observed")
     ax.plot(places, expected, **dot_style(0, name_of(fit), "-"))
     ax.axhline(0, color=GREY, linewidth=0.8)
-    ax.use_sticky_edges = False
     return finish(ax, label, "square root of the frequency")

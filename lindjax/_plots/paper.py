@@ -164,4 +164,6 @@ def timelines(
             label="failed in this span",
         )
     ax.set_xlim(left=0)
-    return finish(ax, label, "units, in order" + f" ({count} are shown)" * int(count < total))
+    return finish(
+        ax, label, "units, in order" + f" ({count} are shown)" * int(count < total), "lower right"
+    )

@@ -7,6 +7,7 @@ import numpy as np
 from lindjax._choices import check_choice
 from lindjax._plots.canvas import GREY, MARKERS, finish, line_style, new_axes
 from lindjax._simulation.study import Study
+from lindjax._text.numbers import number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,7 +33,7 @@ def study(
     # The methods stand side by side, so that no error bar hides another.
     step = min(
         0.5 * np.diff(np.log(sorted(sizes))).min(initial=1) / len(methods),
-        0.02 * max(np.ptp(np.log(sizes)), 0.5),
+        0.035 * max(np.ptp(np.log(sizes)), 0.5),
     )
     for index, method in enumerate(methods):
         own = sorted(
@@ -55,8 +56,8 @@ def study(
     if measure != "mse":
         ax.axhline(level if measure == "coverage" else 0, color=GREY, linewidth=0.8)
     ax.set_xscale("log")
-    ax.set_xticks(n, [f"{size:.0f}" for size in n])
+    ax.set_xticks(sizes, [number(size, 12) for size in sizes])
     ax.set_xticks([], minor=True)
     if len(sizes) == 1:
-        ax.set_xlim(sizes[0] / 1.06, sizes[0] * 1.06)
+        ax.set_xlim(sizes[0] / 1.1, sizes[0] * 1.1)
     return finish(ax, "n", f"{'MSE' if measure == 'mse' else measure} of {parameter}")

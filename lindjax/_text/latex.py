@@ -93,7 +93,8 @@ def _tabular(columns: list[Column], rows: range, sections: Sequence[str]) -> str
 
 def _pages(breaks: Sequence[bool], sections: Sequence[str]) -> list[range]:
     """Runs of rows that fit down the page, and begin where a row may."""
-    pages, first = [], 0
+    pages: list[range] = []
+    first = 0
     for row, stop in itertools.pairwise(
         [*(j for j, may in enumerate(breaks) if may or not j), len(breaks)]
     ):

@@ -21,7 +21,7 @@ class Chains(NamedTuple):
 class Target(Protocol):
     """A log-density of the coordinates, given data. It is hashable, since programs follow it."""
 
-    def __call__(self, data: Any, coordinates: Array) -> Array: ...
+    def __call__(self, data: Any, coordinates: Array, /) -> Array: ...
 
 
 @cached_jit(settings=3)

@@ -157,8 +157,7 @@ def posterior(
         if not np.isfinite(_at_each(target, given, first)).all():
             raise ValueError(
                 f"the posterior is 0 near {show(dict(zip(model.names, centre, strict=True)))}; "
-                "each "
-                "prior must cover the parameter's whole domain"
+                "each prior must cover the parameter's whole domain"
             )
         root = np.eye(len(free)) / np.sqrt(lifetimes.weights_of(sample.times).sum())
         run = _nuts.sample(target, given, first, root, warmup, draws, seed)

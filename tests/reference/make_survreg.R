@@ -1,4 +1,4 @@
-# Writes survreg.json: censored fits by R's survival package, on a seeded synthetic sample.
+# Writes survreg.json: fits by R's packages survival and MASS, on seeded synthetic samples.
 # Usage: Rscript make_survreg.R > survreg.json
 library(survival)
 set.seed(1)
@@ -14,6 +14,8 @@ upper <- ifelse(event == 1, lower + 20, NA)
 exact <- event == 1 & seq_len(n) %% 3 == 0
 lower[exact] <- upper[exact] <- time[exact]
 weight <- 1 + seq_len(n) %% 3
+years <- round(runif(n, 0.5, 4), 2)
+claims <- rnbinom(n, 2, mu = years * exp(1 - 0.01 * age + 0.5 * (group == "b")))
 
 record <- function(fit) list(
   coef = unname(coef(fit)), stderr = unname(sqrt(diag(vcov(fit)))),
@@ -26,7 +28,19 @@ fits <- function(dist) list(
                             weights = weight, dist = dist, control = tight)),
   regression = record(survreg(Surv(time, event) ~ age + group, dist = dist, control = tight))
 )
+strata <- survreg(Surv(time, event) ~ age + group + strata(group), control = tight)
+plain <- survreg(Surv(time, event) ~ age + group, control = tight)
+rows <- data.frame(age = c(45, 70), group = c("a", "b"))
+b10 <- predict(plain, rows, type = "uquantile", p = 0.1, se.fit = TRUE)
+nb <- MASS::glm.nb(claims ~ age + group + offset(log(years)), epsilon = 1e-13, maxit = 200)
+more <- list(
+  strata = record(strata), log_b10 = unname(b10$fit), log_b10_stderr = unname(b10$se.fit),
+  robust = record(survreg(Surv(time, event) ~ age + group, robust = TRUE, control = tight))$stderr,
+  age_only = survreg(Surv(time, event) ~ age, control = tight)$loglik[2],
+  years = years, claims = claims,
+  nb = list(coef = unname(coef(nb)), size = nb$theta, log_likelihood = nb$twologlik / 2)
+)
 cat(jsonlite::toJSON(list(
   time = time, event = event, lower = lower, upper = upper, weight = weight, age = age,
-  group = group, weibull = fits("weibull"), lognormal = fits("lognormal")
+  group = group, weibull = fits("weibull"), lognormal = fits("lognormal"), more = more
 ), digits = 12, auto_unbox = TRUE, na = "null"), "\n")

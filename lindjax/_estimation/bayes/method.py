@@ -76,7 +76,7 @@ class Summaries(NamedTuple):
 
 
 class _Stage(NamedTuple):
-    count: int  # of a lattice's points, a prime
+    points: int  # of a lattice, a prime
     terms: int  # of a marginal density's series, or 0 for plain quantiles
     is_mixture: bool  # of ridges along every coordinate, from several modes
 
@@ -159,7 +159,9 @@ class _Block:
         for stage in _stages(size):
             chosen = pending if stage.is_mixture else pending[is_simple[pending]]
             step, passed = (
-                max(1, _NODES_AT_ONCE // (2 * stage.count * (3 * size if stage.is_mixture else 1))),
+                max(
+                    1, _NODES_AT_ONCE // (2 * stage.points * (3 * size if stage.is_mixture else 1))
+                ),
                 [],
             )
             for some, parts in self._proposals(stage, chosen, modes[0]):
@@ -200,7 +202,7 @@ class _Block:
                 np.diagonal(ridges.covariance(take(best, samples)), 0, 1, 2)[:, free].argmax(axis=1)
             ]
             groups = [(j, samples[widest == j]) for j in np.unique(widest)]
-            each_side = 5 if stage.count < 200 else 9
+            each_side = 5 if stage.points < 200 else 9
             return [
                 (
                     some,
@@ -216,7 +218,7 @@ class _Block:
         parts = [
             ridges.trace(self.slopes, mode, self.fixed, j, 12, rank > 0, 1 + rank * (rank - 1))
             for rank, mode in enumerate(modes)
-            for j in free
+            for j in free.tolist()
         ]
         return [(samples, parts)]
 
@@ -249,7 +251,7 @@ class _Block:
     def _summarise(
         self, samples: np.ndarray, parts: list[Ridge], stage: _Stage
     ) -> tuple[np.ndarray, ...]:
-        loss, (points, logs) = self.options.loss, self._weighted_nodes(samples, parts, stage.count)
+        loss, (points, logs) = self.options.loss, self._weighted_nodes(samples, parts, stage.points)
         weights = np.exp(logs - logs.max(axis=1, keepdims=True))
         weights /= weights.sum(axis=1, keepdims=True)
         values = self._targets(samples, points)
@@ -299,7 +301,7 @@ def _quantiles(
     if not stage.terms:
         return losses.quantiles(values, weights, levels), np.zeros(values.shape[:-1])
     found, roughness = losses.smooth_quantiles(values, weights, levels, stage.terms)
-    if stage.count > 9000 and (is_rough := ~(roughness < _ROUGHNESS / 3)).any():
+    if stage.points > 9000 and (is_rough := ~(roughness < _ROUGHNESS / 3)).any():
         found[is_rough], roughness[is_rough] = (
             losses.quantiles(values, weights, levels)[is_rough],
             0,

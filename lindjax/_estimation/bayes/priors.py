@@ -28,8 +28,7 @@ class Prior:
         if type(given).__module__.startswith("scipy"):
             raise TypeError(
                 f"the prior of {name} is SciPy's, which JAX cannot differentiate; use a law such "
-                "as "
-                "lindjax.Gamma(1, 1), one of TFP or NumPyro, or a function of jax.numpy"
+                "as lindjax.Gamma(1, 1), one of TFP or NumPyro, or a function of jax.numpy"
             )
         self.name, self._log_prob = name, getattr(given, "log_prob", given)
         if not callable(self._log_prob):

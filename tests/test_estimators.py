@@ -1,0 +1,125 @@
+"""The moment, percentile, bias-corrected and Bayes estimators."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from own_families import FromHazard
+from scipy import optimize, special, stats
+
+import lindjax as lj
+
+X = lj.datasets.load("repair_times")
+SMALL = np.random.default_rng(0).gamma(1.5, 2, (3, 10))
+
+
+def test_moments():
+    wanted = [X.mean() ** 2 / X.var(), X.mean() / X.var()]
+    assert_allclose(list(lj.fit("gamma", X, "moments").params.values()), wanted, rtol=1e-7)
+    many = lj.fit_many("gamma", SMALL, "moments")
+    assert_allclose(many.params["rate"], SMALL.mean(axis=1) / SMALL.var(axis=1), rtol=1e-7)
+
+
+def test_moments_that_no_law_has():
+    fit = lj.fit("negative_binomial", [2, 3, 3, 2, 3, 4], "moments")  # too little spread
+    assert (fit.status, np.isnan(fit.params["size"])) == ("failed", True)
+    assert "first 2 moments" in fit.notes[0]
+
+
+def test_percentiles():
+    scores = -np.log1p(-np.arange(1, 47) / 47)
+    rate = scores @ scores / (scores @ np.sort(X))
+    assert lj.fit("exponential", X, "percentile").params["rate"] == pytest.approx(rate)
+
+
+def test_the_bias_correction_of_lindley_has_its_closed_form():
+    def corrected(t, n):
+        return t - t * (t + 1) * (t**3 + 6 * t**2 + 6 * t + 2) / (n * (t**2 + 4 * t + 2) ** 2)
+
+    wanted = corrected(lj.fit("lindley", X).params["theta"], 46)
+    assert lj.fit("lindley", X, "corrected_mle").params["theta"] == pytest.approx(wanted, rel=1e-8)
+    wanted = corrected(lj.fit_many("lindley", SMALL).params["theta"], 10)
+    assert_allclose(
+        lj.fit_many("lindley", SMALL, "corrected_mle").params["theta"], wanted, rtol=1e-8
+    )
+
+
+def test_the_bias_correction_of_a_users_weibull_law():
+    # The shape's bias is 18 (pi^2 - 2 zeta(3)) / pi^4 of itself over n: Cordeiro and Cribari-Neto.
+    factor = 1 - 18 * (np.pi**2 - 2 * special.zeta(3)) / np.pi**4 / 46
+    shape = lj.fit(FromHazard, X, "corrected_mle").params["shape"]
+    assert shape == pytest.approx(factor * lj.fit("weibull", X).params["shape"], rel=1e-6)
+
+
+def test_a_correction_as_large_as_the_estimate_is_not_trusted():
+    fit = lj.fit("lindley", [40.0], "corrected_mle")
+    assert fit.status == "failed"
+    assert "cannot be trusted" in fit.summary().splitlines()[0]
+
+
+@pytest.mark.parametrize(
+    ("loss", "shape"), [("squared", None), ("absolute", None), ("linex", 2), ("entropy", 1)]
+)
+def test_bayes_with_a_conjugate_prior(loss, shape):
+    many = lj.fit_many("exponential", SMALL, lj.Bayes({"rate": lj.Gamma(2.0, 1.0)}, loss, shape))
+    a, b = 12, 1 + SMALL.sum(axis=1)
+    exact = stats.gamma(a, scale=1 / b)
+    wanted = {
+        "squared": a / b,
+        "absolute": exact.median(),
+        "linex": a * np.log1p(2 / b) / 2,
+        "entropy": (a - 1) / b,
+    }
+    assert_allclose(many.params["rate"], wanted[loss], rtol=2e-4)
+    assert_allclose(many.stderr["rate"], exact.std(), rtol=1e-3)
+    assert_allclose(many.credible_interval()["rate"], exact.interval(0.95), rtol=1e-3)
+    unit = stats.gamma(a)
+    below = optimize.brentq(lambda p: np.diff(unit.pdf(unit.ppf([p, p + 0.95])))[0], 1e-4, 0.049)
+    assert_allclose(
+        many.credible_interval("hpd")["rate"],
+        [unit.ppf(below + p) / b for p in (0, 0.95)],
+        rtol=3e-3,
+    )
+
+
+@pytest.mark.parametrize(
+    ("family", "prior", "grid"),
+    [
+        (lj.GammaLindley, lj.Lognormal(0.0, 2.0), np.linspace(-14, 16, 600)),
+        (lj.NewGeneralizedLindley, lj.Gamma(1.0, 0.3), np.linspace(-8, 4.5, 140)),
+    ],
+)
+def test_bayes_at_ten_values_equals_brute_force(family, prior, grid):
+    names = family.parameter_names
+    many = lj.fit_many(family, SMALL, lj.Bayes(dict.fromkeys(names, prior)))
+    axes = np.meshgrid(*[grid] * len(names), indexing="ij", sparse=True)
+    term = jax.jit(lambda x, axes: family(*map(jnp.exp, axes)).log_prob(x))
+    for row, sample in enumerate(SMALL[:2]):
+        logs = sum(term(x, axes) for x in sample) + sum(prior.log_prob(np.exp(u)) + u for u in axes)
+        weights = special.softmax(np.nan_to_num(logs, nan=-np.inf))
+        for name, u in zip(names, axes, strict=True):
+            mean = (weights * np.exp(u)).sum()
+            stddev = np.sqrt((weights * (np.exp(u) - mean) ** 2).sum())
+            assert abs(many.params[name][row] - mean) < 0.01 * stddev
+
+
+def test_an_estimate_that_does_not_exist_fails():
+    # The posterior is Ga(12, b) with b below 60, for which exp(60 rate) has no mean.
+    bayes = lj.Bayes({"rate": lj.Gamma(2.0, 1.0)}, "linex", -60)
+    many = lj.fit_many("exponential", [*SMALL, -SMALL[0]], bayes)
+    assert many.status.tolist() == ["failed"] * 3 + ["invalid"]
+    assert np.isnan(many.params["rate"]).all()
+
+
+def test_a_bayes_study_of_an_estimand():
+    bayes, life = lj.Bayes({"rate": lj.Gamma(2.0, 1.0)}), {"life": lambda law: law.mean()}
+    study = lj.simulate(lj.Exponential(2.0), 10, 2000, ["mle", bayes], estimands=life)
+    found = study.estimates().set_index(["method", "parameter"]).sort_index()
+    b = 1 + 10 / found.loc["mle", "rate"].estimate.to_numpy()
+    assert_allclose(found.loc["bayes", "life"].estimate, b / 11, rtol=1e-3)
+    low, high = stats.gamma(12).interval(0.95)
+    row = study.summary().set_index(["method", "parameter"]).loc["bayes", "rate"]
+    assert row.coverage == pytest.approx(np.mean((low < 2 * b) & (2 * b < high)), abs=0.002)
+    assert 0.9 < row.hpd_coverage < 1
+    assert row.hpd_length < row.length
