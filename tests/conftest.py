@@ -34,10 +34,14 @@ def pytest_configure(config):
 
 
 def optimising_the_solver(programs):
+    from lindjax._runtime import devices
+
     build, compile_, now = programs._load_or_build, programs._compile, threading.local()
 
     def noting(recipe, device):
-        now.hot = recipe.function.__module__.startswith("lindjax._solver")
+        now.hot = recipe.function.__module__.startswith("lindjax._solver") and devices.is_cpu(
+            device
+        )
         return build(recipe, device)
 
     def compiling(lowered, device):

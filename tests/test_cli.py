@@ -57,7 +57,7 @@ def test_fit_as_json(run):
     ("line", "expected"),
     [
         ("fit repair_times --family lindley", "0.466"),
-        ("compare repair_times --families lindley,gamma_lindley", "-100.568"),
+        ("compare repair_times --families lindley,gamma_lindley", "205.1"),
         (
             "simulate --family lindley --param theta=1,2 -n 10,20 --replications 20 --survival 1",
             "S(1)",

@@ -9,6 +9,7 @@ from own_families import FromHazard
 from scipy import optimize, special, stats
 
 import lindjax as lj
+from lindjax._laws.count_moments import summed_moments
 
 X = lj.datasets.load("repair_times")
 SMALL = np.random.default_rng(0).gamma(1.5, 2, (3, 10))
@@ -25,6 +26,21 @@ def test_moments_that_no_law_has():
     fit = lj.fit("negative_binomial", [2, 3, 3, 2, 3, 4], "moments")  # too little spread
     assert (fit.status, np.isnan(fit.params["size"])) == ("failed", True)
     assert "first 2 moments" in fit.notes[0]
+
+
+def test_moments_of_counts():
+    k = np.random.default_rng(0).negative_binomial(1.2, 0.3, 300)
+    size = lj.fit("negative_binomial", k, "moments").params["size"]
+    assert size == pytest.approx(k.mean() ** 2 / (k.var() - k.mean()))
+
+
+@pytest.mark.parametrize("theta", [9.0, 2.6, 1.5])
+def test_summed_moments_follow_a_power_tail(theta):
+    # Given L, a geometric count has the moments e^L - 1 and 2 e^(2L) - 3 e^L + 1.
+    one, two = (theta**2 * (theta - t + 1) / ((theta + 1) * (theta - t) ** 2) for t in (1, 2))
+    wanted = [one - 1, 2 * two - 3 * one + 1 if theta > 2 else np.nan]
+    found = jax.jit(summed_moments, static_argnums=1)(lj.NegativeBinomialLindley(1.0, theta), 2)
+    assert_allclose(found, wanted, rtol=1e-4)
 
 
 def test_percentiles():
@@ -53,7 +69,7 @@ def test_the_bias_correction_of_a_users_weibull_law():
 
 
 def test_a_correction_as_large_as_the_estimate_is_not_trusted():
-    fit = lj.fit("lindley", [40.0], "corrected_mle")
+    fit = lj.fit("gamma", [1.0, 2.0, 2.5], "corrected_mle")
     assert fit.status == "failed"
     assert "cannot be trusted" in fit.summary().splitlines()[0]
 

@@ -95,7 +95,7 @@ def tables():
             lj.regress("weibull", DATA, {"age_%": SURVREG["age"], "lot": ODD_NAMES}),
             ["estimates", "full"],
         ),
-        (ranking.reliability([5]), [None]),
+        (lj.compare(X, ["lindley", "weibull"]).reliability([5]), [None]),
         (fit.gof(), [None]),
     ]
     return [
@@ -108,7 +108,7 @@ def tables():
 def test_latex_has_names_errors_and_a_caption(tables):
     fit, ranking = tables[0], tables[2]
     assert r"\caption{50\% of R\&D}\label{tab:x}" in fit
-    assert re.search(r"\$\\alpha\$.*4\.3\d+ \(2\.1\d*\)", fit)
+    assert re.search(r"\$\\alpha\$.*\$4\.359\$ \(\$2\.14\$\)", fit)
     assert "amma-Lindley" in ranking
     assert not any(r"\input" in table or r"gamma\_lindley" in table for table in tables)
 

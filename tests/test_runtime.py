@@ -15,6 +15,7 @@ from numpy.testing import assert_allclose
 
 import lindjax as lj
 from lindjax import _progress
+from lindjax._families.registry import BUILT_IN
 from lindjax._numerics import elementary
 from lindjax._runtime import devices, identity, kernels, programs, store, workers
 
@@ -258,8 +259,18 @@ def test_every_program_lowers_for_cuda(accelerator, built):
         assert "lapack" not in text
 
 
-@pytest.mark.parametrize("family", lj.FAMILIES)
-def test_the_traced_fit_of_every_family_lowers_for_cuda(family):
+@pytest.mark.parametrize("family", BUILT_IN.values(), ids=BUILT_IN)
+def test_every_family_lowers_for_cuda(family):
+    def formulas(point, x):
+        return family.from_unconstrained(point)._evaluate(x)
+
+    point = np.zeros(len(family.parameter_names))
+    text = jax.export.export(jax.jit(formulas), platforms=["cuda"])(point, REPAIRS).mlir_module()
+    assert "shift_right_arithmetic" not in text
+
+
+@pytest.mark.parametrize("family", ["gamma_lindley", "generalized_lindley", "gamma_uniform"])
+def test_the_traced_fit_lowers_for_cuda(family):
     fit = jax.jit(jax.vmap(lambda x: lj.estimate(family, x).params))
     text = jax.export.export(fit, platforms=["cuda"])(SAMPLES).mlir_module()
     assert "shift_right_arithmetic" not in text

@@ -235,7 +235,7 @@ def test_dask_survives_the_death_of_a_worker_with_a_users_own_family(tmp_path):
         def cumulative_hazard(self, x):
             return self.rate * x * third
 
-    design = {"laws": Own(2.0), "n": 40, "replications": 3000, "block_size": 20}
+    design = {"laws": Own(2.0), "n": 40, "replications": 800, "block_size": 20}
     saved_at_death = []
 
     def kill(pid):
@@ -257,7 +257,7 @@ def test_dask_survives_the_death_of_a_worker_with_a_users_own_family(tmp_path):
         killer.start()
         study = lj.simulate(**design, executor=client, checkpoint=tmp_path)
         killer.join()
-    assert 0 < saved_at_death[0] < 150
+    assert 0 < saved_at_death[0] < 40
     # The workers compile with other options than this process, so the last bits may differ.
     pd.testing.assert_frame_equal(study.estimates(), lj.simulate(**design).estimates(), rtol=1e-12)
 

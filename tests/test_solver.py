@@ -87,7 +87,7 @@ FUNCTIONS = {
 class Shapes:
     """One program for all the functions: a row's number says which is meant."""
 
-    own, widths, has_moving_wall = 2, (), False
+    own, widths, has_moving_wall, has_derivatives = 2, (), False, True
 
     def term(self, point, held, context, row):
         terms = (jnp.where(row == i + 1, f(*point), 0) for i, f in enumerate(FUNCTIONS.values()))

@@ -24,6 +24,7 @@ from lindjax._solver.attempts import Attempts
 from lindjax._solver.landscape import Landscape, compile_solver
 from lindjax._solver.status import Status
 
+_STEPS_TO_A_ROOT = 80
 _THOROUGH_SAMPLES = 64  # searched together: each has hundreds of attempts
 
 
@@ -185,7 +186,7 @@ class Estimator:
             hard = hard[found.status[rows] == Status.FAILED]
         for first in range(0, len(hard), _THOROUGH_SAMPLES):
             some = hard[first : first + _THOROUGH_SAMPLES]
-            attempts = search.search_widely(landscape, some, points[:, some], self.held)
+            attempts = self.search_widely(landscape, some, points[:, some])
             self._record(found, rows, landscape, attempts)
         if self.method == "corrected_mle":
             self._correct(
@@ -205,6 +206,13 @@ class Estimator:
             np.nan,
             Status.FAILED,
         )
+
+    def search_widely(
+        self, landscape: Landscape, samples: np.ndarray, points: np.ndarray
+    ) -> Attempts:
+        if self.method == "moments":  # no root is better than another, and each step is an integral
+            return search.scatter(landscape, samples, points, self.held, _STEPS_TO_A_ROOT)
+        return search.search_widely(landscape, samples, points, self.held)
 
     def judged(self, attempts: Attempts) -> Attempts:
         """Without those that the method cannot accept."""

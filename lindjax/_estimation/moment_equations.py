@@ -8,11 +8,14 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from jax.typing import DTypeLike
 
 from lindjax._data.lifetimes import Lifetimes, weights_of
 from lindjax._laws import moments
-from lindjax._laws.law import Law
+from lindjax._laws.count_moments import summed_moments
+from lindjax._laws.family import Family
 from lindjax._numerics.arrays import namespace
 from lindjax._solver.descent import Descent
 from lindjax._solver.status import Status
@@ -34,13 +37,27 @@ def columns(data: Lifetimes, count: int) -> tuple[Any, ...]:
     return _WEIGHT + 0 * mean, mean, spread, *higher
 
 
-def miss(law: Law, mean: Array, spread: Array, *higher: Array) -> Array:
-    unit = jnp.ones((), mean.dtype)
-    centre = moments.mean(law, unit)
+def _raw_moments(law: Family, highest: int, dtype: DTypeLike) -> Array:
+    orders = jnp.arange(1, highest + 1, dtype=dtype)
+    if highest == 1 and (mean := law._mean()) is not None:
+        return mean[None]
+    if law._factorial_moment(orders[0]) is not None:
+        stirling = np.eye(highest)  # numbers of the second kind
+        for r in range(1, highest):
+            stirling[r] = (
+                np.arange(1, highest + 1) * stirling[r - 1] + np.r_[0, stirling[r - 1, :-1]]
+            )
+        return jnp.asarray(stirling, dtype) @ jax.vmap(law._factorial_moment)(orders)
+    if law._is_discrete() and law._moment(orders[0]) is None:
+        return summed_moments(law, highest)
+    return jax.vmap(lambda order: moments.moment(law, order))(orders)
+
+
+def miss(law: Family, mean: Array, spread: Array, *higher: Array) -> Array:
+    raw = [jnp.ones((), mean.dtype), *_raw_moments(law, 1 + len(higher), mean.dtype)]
+    centre = raw[1]
     misses = [(centre - mean) / spread]
     if higher:
-        orders = jnp.arange(2, len(higher) + 2, dtype=mean.dtype)
-        raw = [unit, centre, *jax.vmap(lambda order: moments.moment(law, order))(orders)]
         central = [
             sum(math.comb(r, j) * raw[j] * (-centre) ** (r - j) for j in range(r + 1))
             for r in range(2, len(raw))

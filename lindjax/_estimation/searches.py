@@ -29,8 +29,8 @@ def search_sample(estimator: Estimator, sample: Sample) -> tuple[Landscape, Atte
     points = estimator.starting_points(batch, landscape)
     if not estimator.thorough:
         return landscape, landscape.minimise(search.ONLY, points, points, held)
-    if (smaller := stand_in(batch.take(0), 1200)) is None:
-        return landscape, search.search_widely(landscape, search.ONLY, points, held)
+    if estimator.method == "moments" or (smaller := stand_in(batch.take(0), 1200)) is None:
+        return landscape, estimator.search_widely(landscape, search.ONLY, points)
     return landscape, search.search_by_stand_in(
         landscape, estimator.load(smaller.take(None)), points, held
     )

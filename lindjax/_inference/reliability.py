@@ -29,6 +29,7 @@ USUAL_QUANTILES = (0.1, 0.5)
 _FAR = 2.0  # a factor of time beyond the data
 _UNSEEN = 0.25  # a share of the units that outlives the data
 _MOST_ROWS = 12
+_INFINITE = "is infinite under the fitted law, and so has no interval"
 
 
 def _mean(law: Distribution) -> Array:
@@ -202,7 +203,7 @@ def tabulate(
             f"a quantile is a share between 0 and 1, such as 0.1 for the B10 life, got {shares}"
         )
     rows: list[dict[str, Any]] = []
-    doubts: dict[str, dict[str, None]] = {}
+    doubts: dict[str, dict[str, dict[str, None]]] = {}  # by text, quantity and fit
     notes = []
     for name, fit in fits.items():
         request.check(fit)
@@ -216,12 +217,9 @@ def tabulate(
             measure = Measure(fit._model, wanted.quantity, row, arguments=wanted.arguments)
             value = _value(fit, measure)
             low, high = _ends(fit, measure, request)
-            if doubt := _extrapolation(fit, measure, value):
-                doubts.setdefault(doubt, {})[wanted.name] = None
-            if value == np.inf:
-                doubts.setdefault("is infinite under the fitted law, and so has no interval", {})[
-                    wanted.name
-                ] = None
+            doubt = _extrapolation(fit, measure, value)
+            for text in filter(None, [doubt, _INFINITE * (value == np.inf)]):
+                doubts.setdefault(text, {}).setdefault(wanted.name, {})[name] = None
             named = (
                 {
                     column: family_name(name)
@@ -246,7 +244,10 @@ def tabulate(
         caution = " Such an extrapolation, and its interval, hold only if the family does." * (
             "observed" in doubt
         )
-        first, *others = names
+        first, *others = (
+            what + f" ({', '.join(whose)})" * (len(whose) < len(fits))
+            for what, whose in names.items()
+        )
         also = f" The same goes for the {' and the '.join(others)}." * bool(others)
         notes.append(f"The {first} {doubt}.{also}{caution}")
     return Reliability(rows, request, notes)

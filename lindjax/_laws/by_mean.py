@@ -12,39 +12,19 @@ import numpy as np
 from jax import Array, lax
 
 from lindjax._laws import domains, supports
+from lindjax._laws.count_moments import summed_moments
 from lindjax._laws.domains import Domain
 from lindjax._laws.family import Family
 from lindjax._laws.parameters import domain_in
 from lindjax._laws.ranges import support_of
 from lindjax._numerics import adaptive
-from lindjax._numerics.forward import by_forward_mode
 from lindjax._numerics.logspace import Tails, tails_from_logit
-from lindjax._numerics.panels import EXACT_SUM, leading, sum_panel
+from lindjax._numerics.panels import leading
 from lindjax._numerics.roots import invert_tails
 from lindjax._runtime.programs import cached_jit
 from lindjax._runtime.scope import float64
 
 MEAN = "mean"
-_EDGES = np.r_[EXACT_SUM * np.arange(5), np.round(5 * EXACT_SUM * 1.2 ** np.arange(88))]
-
-
-def _summed_mean(family: type[Family], *params: Array) -> Array:
-    """Panel by panel until nothing is left, so that small counts are quick."""
-    law, like = family._unchecked(*params), params[0]
-    edges = jnp.asarray(support_of(family).lower + _EDGES, like.dtype)
-    panels, small = sum_panel(edges[:-1], edges[1:]), adaptive.tolerance(like) / 1e4
-
-    def add(state: tuple[Array, ...]) -> tuple[Array, ...]:
-        j, mass, total, _ = state
-        k, weights = (x[:, j].reshape(-1, *(1,) * like.ndim) for x in panels[:2])
-        masses = weights * jnp.exp(adaptive.finite_logs(law._log_prob(k)))
-        gain = (k * masses).sum(axis=0)
-        mass, total = mass + masses.sum(axis=0), total + gain
-        return j + 1, mass, total, (jnp.abs(mass - 1) < 1e5 * small) & (gain <= small * total)
-
-    start: tuple[Array, ...] = jnp.asarray(0), 0 * like, 0 * like, jnp.zeros(like.shape, bool)
-    _, _, total, done = lax.while_loop(lambda s: ~s[3].all() & (s[0] < len(edges) - 1), add, start)
-    return jnp.where(done, total, jnp.nan)
 
 
 def _integrated_mean(law: Family, like: Array) -> Array:
@@ -71,7 +51,7 @@ def _mean_of(law: Family) -> Array:
         if closed is not None:
             return closed
     if law._is_discrete():
-        return by_forward_mode(lambda *values: _summed_mean(type(law), *values))(*params)
+        return summed_moments(law, 1)[0]
     return _integrated_mean(law, params[0])
 
 

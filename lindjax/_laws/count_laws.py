@@ -117,6 +117,9 @@ class PoissonMixture(CountLaw):
     def _mean(self) -> Array | None:
         return self.base._moment(jnp.asarray(1.0))
 
+    def _factorial_moment(self, order: Array) -> Array | None:
+        return self.base._moment(order)
+
     def _mgf(self, t: Array) -> Array | None:
         return self.base._mgf(jnp.expm1(t))
 

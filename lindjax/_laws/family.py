@@ -21,12 +21,12 @@ from lindjax._laws.precision import keeping_precision
 from lindjax._laws.supports import Counts, is_half_line
 from lindjax._numerics.arrays import as_floats
 from lindjax._numerics.elementary import log
-from lindjax._numerics.logspace import Tails, balance, log_between, tails_from_one
+from lindjax._numerics.logspace import Tails, balance, log_between, log_of_tiny, tails_from_one
 from lindjax._runtime.identity import notice_changes
 from lindjax._runtime.scope import float64
 
 # Formulas that have the name of a public method, and what turns each into a logarithm.
-_DENSITY: dict[str, Callable[[Array], Array]] = {"log_prob": jnp.asarray, "prob": log}
+_DENSITY: dict[str, Callable[[Array], Array]] = {"log_prob": jnp.asarray, "prob": log_of_tiny}
 _LOWER_TAIL: dict[str, Callable[[Array], Array]] = {"log_cdf": jnp.asarray, "cdf": log}
 _UPPER_TAIL: dict[str, Callable[[Array], Array]] = {
     "log_survival_function": jnp.asarray,
@@ -244,6 +244,9 @@ class Family(Parametric, Distribution):
 
     def _mean(self) -> Array | None:
         return self._bare().closed_mean()
+
+    def _factorial_moment(self, order: Array) -> Array | None:
+        return self._ask_definition("_factorial_moment", order)
 
     def _gamma_mixture(self) -> Law | None:
         return self._ask_definition("_gamma_mixture")

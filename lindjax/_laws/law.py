@@ -74,6 +74,9 @@ class Law:
         """Where no other moment has a closed form."""
         return None
 
+    def _factorial_moment(self, order: Array) -> Array | None:
+        return None
+
     def _gamma_mixture(self) -> "Law | None":
         """The same law as a `GammaMixture`, if it is one."""
         return None

@@ -107,3 +107,9 @@ def log_between(start: Tails, end: Tails) -> Array:
     empty = smaller == -jnp.inf
     gap = jnp.where(empty, -1, jnp.minimum(smaller - larger, 0))
     return larger + jnp.where(empty, 0, log1mexp(gap))
+
+
+def log_of_tiny(p: Array) -> Array:
+    """log p. Its second derivative by the usual rule holds 1 / p^2, which overflows at 1e-154."""
+    size = lax.stop_gradient(jnp.where((p > 0) & (p < jnp.inf), p, 1))
+    return log(size) + log(p / size)

@@ -1,7 +1,6 @@
 """Tables in LaTeX that need no package, cut into pieces that fit a page of the article class."""
 
 import itertools
-import math
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,6 +9,7 @@ from lindjax._text.names import latex_text, printable
 
 _WIDTH = 345.0  # points, at a size of 10
 _PADDING = 12.0  # of a column
+_SMALL = 0.925, 8.0  # the relative width of small type, and the padding that goes with it
 _WIDEST_TEXT = 150.0  # beyond which a column wraps
 _MOST_LINES = 38
 
@@ -39,23 +39,30 @@ def _natural_width(column: Column) -> float:
     return max(map(_width, [column.title, *column.cells]))
 
 
-def _room(columns: Sequence[Column]) -> float:
+def _room(columns: Sequence[Column], is_small: bool) -> float:
+    scale, padding = _SMALL if is_small else (1.0, _PADDING)
+    widths = (_natural_width(x) for x in columns)
     each = (
-        min(_natural_width(x), _WIDEST_TEXT if x.is_text else math.inf) + _PADDING for x in columns
+        _WIDEST_TEXT if x.is_text and width > _WIDEST_TEXT else scale * width
+        for x, width in zip(columns, widths, strict=True)
     )
-    return max(sum(each), _width(columns[0].group) + _PADDING) if columns else 0.0
+    title = scale * _width(columns[0].group) + padding if columns else 0.0
+    return max(sum(each) + padding * len(columns), title)
 
 
-def _panels(columns: list[Column], keys: int) -> list[list[Column]]:
-    """Sets of columns that fit across the page, each beginning with the keys."""
+def _panels(columns: list[Column], keys: int) -> tuple[list[list[Column]], bool]:
+    """The fewest sets of columns that fit across the page, and whether that takes small type."""
     groups = itertools.groupby(enumerate(columns[keys:]), lambda pair: pair[1].group or pair[0])
     blocks = [[column for _, column in members] for _, members in groups]
-    for count in range(1, len(blocks) + 1):
-        size = -(-len(blocks) // count)
-        panels = [blocks[first : first + size] for first in range(0, len(blocks), size)]
-        if size == 1 or all(_room(columns[:keys]) + sum(map(_room, x)) <= _WIDTH for x in panels):
-            return [[*columns[:keys], *itertools.chain(*panel)] for panel in panels]
-    return [columns]
+    panels = [columns]
+    for count, is_small in itertools.product(range(1, len(blocks) + 1), (False, True)):
+        cuts = [-(-j * len(blocks) // count) for j in range(count + 1)]
+        shares = [blocks[first:stop] for first, stop in itertools.pairwise(cuts)]
+        panels = [[*columns[:keys], *itertools.chain(*share)] for share in shares]
+        widths = (sum(_room(x, is_small) for x in [columns[:keys], *share]) for share in shares)
+        if max(widths) <= _WIDTH:
+            return panels, is_small
+    return panels, len(blocks) > 0
 
 
 def _tabular(columns: list[Column], rows: range, sections: Sequence[str]) -> str:
@@ -118,11 +125,14 @@ def render(
     if label is not None and not re.fullmatch(r"[\w:.+-]+", label, re.ASCII):
         raise ValueError(f"a label takes letters, digits and the signs : . _ + -, got {label!r}")
     count = len(columns[0].cells) if columns else 0
-    pieces = [(columns, range(count))]
+    pieces, is_small = [(columns, range(count))], False
     if keys is not None:
         pages = _pages([bool(cell) for cell in columns[0].cells], sections)
-        pieces = [(panel, rows) for panel in _panels(columns, keys) for rows in pages]
+        panels, is_small = _panels(columns, keys)
+        pieces = [(panel, rows) for panel in panels for rows in pages]
     tabulars = [_tabular(*piece, sections) for piece in pieces]
+    if is_small:
+        tabulars = ["{\\small\\setlength{\\tabcolsep}{4pt}%\n" + x + "}" for x in tabulars]
     if caption is None and label is None:
         together = (
             tabulars[0]
