@@ -1,4 +1,4 @@
-"""The objectives of the seven estimators, as pure functions of a law and data.
+"""The likelihood and the objectives on the cdf, as pure functions of a law and data.
 
 Each sums over the last axis of the data, and the law's parameters broadcast against the data. They
 may therefore differ from one observation to the next, as when a network supplies them. Invalid

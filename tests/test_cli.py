@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 from references import SURVREG
 
+import lindjax as lj
 from lindjax import _cli
 
 OWN = Path(__file__).with_name("own_families.py")
@@ -194,3 +195,62 @@ def test_ctrl_c_and_a_closed_pipe_end_cleanly(tmp_path):
     process.stdout.close()
     assert "Error" not in process.stderr.read()
     process.wait()
+
+
+@pytest.fixture
+def trial(tmp_path):
+    names = {"a": "<i>a", "b": "$b_1$", "c": "c&d"}
+    table = pd.DataFrame({name: SURVREG[name] for name in ("time", "event", "age", "group")})
+    table.assign(group=table.group.map(names)).to_csv(path := tmp_path / "trial.csv", index=False)
+    return f"{path} --column time --event event"
+
+
+def test_groups_with_life_estimates_a_report_and_a_saved_result(run, trial, tmp_path):
+    line = f"fit {trial} --family exponential --by group --quantile 0.1 --format json"
+    code, out, _ = run(line, "--report", tmp_path / "r.html", "--save", tmp_path / "r.lindjax")
+    result, rows = strict_json(out), np.array(SURVREG["group"]) == "c"
+    mean = np.sum(SURVREG["time"], where=rows) / np.sum(SURVREG["event"], where=rows)
+    found = {(x["group"], x["quantity"]): x["estimate"] for x in result["reliability"]}
+    assert (code, found["c&d", "B10 life"]) == (0, pytest.approx(-np.log(0.9) * mean))
+    assert lj.load(tmp_path / "r.lindjax").test.pvalue == result["test"]["pvalue"]
+    page = (tmp_path / "r.html").read_text()
+    assert page.index("Verdict") < page.index("Life estimates") < page.index("Pictures")
+    assert ("&lt;i&gt;a" in page, "<i>" in page) == (True, False)
+
+
+def test_regressions_are_compared_and_drawn(run, trial, tmp_path):
+    line = f"compare {trial} --families weibull,lognormal --covariates age,group --format json"
+    rows = strict_json(run(line, "--plot", tmp_path / "r.svg")[1])
+    for row in rows:
+        wanted = SURVREG[row["family"]]["regression"]["log_likelihood"]
+        assert row["log_likelihood"] == pytest.approx(wanted)
+    assert "Cox-Snell" in (tmp_path / "r.svg").read_text()
+
+
+def test_life_tests_and_bayes(run, tmp_path):
+    (path := tmp_path / "test.csv").write_text("hours;removed\n1;2\n2,5;0\n4;3\n")
+    line = f"{path} --family exponential --removals removed --format json"
+    total = 3 * 1 + 2.5 + 4 * 4
+    assert strict_json(run(f"fit {line}")[1])["params"]["rate"] == pytest.approx(3 / total)
+    (row,) = strict_json(run(f"posterior {line} --prior rate=gamma:2,1 --loss entropy:1 --hpd")[1])
+    assert row["estimate"] == pytest.approx(4 / (1 + total), rel=0.06)
+    line = "simulate --family exponential --param rate=2 --scheme progressive:2,0*3,1 --format json"
+    rows = strict_json(run(f"{line} --methods mle,bayes:linex:2 --prior rate=gamma:2,1")[1])
+    assert [row["method"] for row in rows] == ["mle", "bayes_linex(2)"]
+    assert rows[0]["duration"] == pytest.approx(sum(0.5 / k for k in (8, 5, 4, 3, 2)), rel=0.05)
+
+
+def test_groups_are_names_and_csv_holds_one_table(run, tmp_path):
+    (path := tmp_path / "lots.csv").write_text("hours,lot\n1,1.1\n3,1.1\n8,1.10\n6,1.10\n")
+    out = run(f"fit {path} --family exponential --column hours --by lot --survival 2 --format csv")[
+        1
+    ]
+    table = pd.read_csv(io.StringIO(out), dtype={"group": str}).query("quantity == 'mean life'")
+    assert dict(zip(table.group, table.estimate, strict=True)) == pytest.approx(
+        {"1.1": 2, "1.10": 7}
+    )
+
+
+def test_a_generated_family_goes_by_its_key(run):
+    out = run("sample --family zero_truncated_poisson --param rate=0.1 -n 20 --format csv")[1]
+    assert pd.read_csv(io.StringIO(out)).to_numpy().min() == 1

@@ -139,3 +139,28 @@ def test_a_bayes_study_of_an_estimand():
     assert row.coverage == pytest.approx(np.mean((low < 2 * b) & (2 * b < high)), abs=0.002)
     assert 0.9 < row.hpd_coverage < 1
     assert row.hpd_length < row.length
+
+
+@pytest.mark.parametrize(("low", "high"), [(0.1, 0.3), (0.6, np.inf)])
+def test_a_prior_with_walls(low, high):
+    prior = {"rate": lambda rate: jnp.where((low < rate) & (rate < high), 0.0, -jnp.inf)}
+    many = lj.fit_many("exponential", SMALL, lj.Bayes(prior))
+    for row, total in enumerate(SMALL.sum(axis=1)):
+        free = stats.gamma(11, scale=1 / total)
+        mean, ends = free.expect(lb=low, ub=high, conditional=True), free.sf([low, high])
+        found = [many.params["rate"][row], *np.array(many.credible_interval()["rate"])[:, row]]
+        wanted = [mean, *free.isf(ends @ [[0.975, 0.025], [0.025, 0.975]])]
+        assert_allclose(found, wanted, atol=0.01 * many.stderr["rate"][row])
+
+
+def test_walls_in_two_dimensions_and_where_they_cannot_be():
+    many = lj.fit_many(
+        "weibull", SMALL, lj.Bayes({"shape": lj.Beta(1.0, 1.0), "scale": lj.Gamma(2.0, 1.0)})
+    )
+    shape, scale = np.meshgrid((np.arange(300) + 0.5) / 300, np.arange(1, 600) / 20)
+    logs = stats.weibull_min.logpdf(SMALL[0, :, None, None], shape, scale=scale).sum(axis=0)
+    weights = special.softmax(logs + stats.gamma.logpdf(scale, 2))
+    for name, grid in {"shape": shape, "scale": scale}.items():
+        assert abs(many.params[name][0] - (weights * grid).sum()) < 0.01 * many.stderr[name][0]
+    with pytest.raises(ValueError, match="range of beta moves"):
+        lj.fit_many("zeghdoudi_nedjar_lindley", SMALL, lj.Bayes({"beta": lj.Beta(1.0, 1.0)}))

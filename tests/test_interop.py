@@ -111,6 +111,25 @@ def test_censored_lindley_posterior_with_a_given_prior_against_quadrature():
         rtol=0.03,
     )
     assert (posterior.divergences, posterior.notes) == (0, [])
+    linex = -np.log(weights @ np.exp(-20 * t)) / 20
+    assert posterior.estimate("linex", 20)["theta"] == pytest.approx(linex, rel=0.02)
+    dense = t[weights >= np.sort(weights)[np.searchsorted(np.sort(weights).cumsum(), 0.05)]]
+    assert_allclose(posterior.credible_interval(kind="hpd")["theta"], dense[[0, -1]], rtol=0.03)
+
+
+def test_the_posterior_of_a_regression_and_no_second_compilation(built):
+    def run(x):
+        flat = dict.fromkeys(["Intercept", "new"], lambda value: 0 * value)
+        return lj.posterior("exponential", x, flat, covariates={"new": np.arange(46) % 2})
+
+    posterior, known = run(REPAIRS), set(built.used)
+    # Each group's rate is gamma with shape 23, so the effect is centred on the log ratio of sums.
+    assert posterior.mean["new"] == pytest.approx(
+        np.log(REPAIRS[1::2].sum() / REPAIRS[::2].sum()), abs=0.03
+    )
+    assert posterior.draws["new"].std() == pytest.approx((2 / 22.5) ** 0.5, rel=0.1)
+    run(2 * REPAIRS)
+    assert set(built.used) == known
 
 
 def test_gamma_lindley_posterior_with_the_default_prior_against_quadrature():
@@ -194,3 +213,10 @@ def test_domains_reach_both_libraries():
 def test_adapters_survive_a_pickle(adapter):
     law = lj.Weibull(1.5, 2.0)
     assert pickle.loads(pickle.dumps(adapter(law))).log_prob(1.0) == law.log_prob(1.0)
+
+
+def test_the_posterior_under_a_uniform_prior_that_cuts_it():
+    posterior = lj.posterior("exponential", REPAIRS, {"rate": tfd.Uniform(0.05, 0.2)})
+    rate = np.linspace(0.05, 0.2, 3000)
+    assert_matches_grid(posterior, {"rate": rate}, 46 * np.log(rate) - rate * REPAIRS.sum())
+    assert posterior.divergences == 0

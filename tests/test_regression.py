@@ -171,6 +171,10 @@ def test_counts_with_an_exposure_equal_glm_nb():
     )
     mean = model.predict({"age": 50, "group": "a", "years": 3}).mean()
     assert_allclose(mean, 3 * np.exp(r["coef"][0] + 50 * r["coef"][1]), rtol=1e-6)
+    by_array = lj.regress("negative_binomial", MORE["claims"], FRAME, exposure=frame.years)
+    assert_allclose(by_array.predict({"age": 50, "group": "a", "exposure": 3}).mean(), mean)
+    with pytest.raises(ValueError, match="no column 'exposure'"):
+        by_array.predict(frame)
     with pytest.raises(ValueError, match=r"position 0.*exposure"):
         lj.regress("negative_binomial", MORE["claims"], FRAME, exposure=np.arange(120))
 
@@ -227,6 +231,9 @@ def test_cure_models(mixture):
     law, cured = model.predict({"group": "a"}), special.expit(model.coef["cured: Intercept"])
     assert np.isinf([law.mean(), law.quantile(1.01 - cured)]).all()
     assert_allclose(law.cdf(law.quantile(0.99 - cured)), 0.99 - cured)
+    with pytest.warns(UserWarning, match="mean life is infinite"):
+        life = model.reliability(quantiles=[0.1, 0.99 - cured], at={"group": "a"}).to_frame()
+    assert np.isinf(life.high[1:]).tolist() == [False, True]
     spread = model.bootstrap(200)["cured: group[T.b]"].std()
     assert spread == pytest.approx(model.stderr["cured: group[T.b]"], rel=0.3)
 
@@ -240,7 +247,7 @@ def test_a_similar_number_of_rows_needs_no_new_program(weibull, built):
 
 def test_the_pure_form_agrees_with_survreg_and_differentiates():
     def pure(x):
-        fit = lj.estimate("weibull", DATA, covariates=x)
+        fit = lj.estimate("weibull", lj.Lifetimes(TIME, EVENT, np.full(120, 4.0)), covariates=x)
         return fit.coef, fit
 
     x, r = jnp.asarray(MATRIX[:, 1:]), SURVREG["weibull"]["regression"]
@@ -248,6 +255,21 @@ def test_the_pure_form_agrees_with_survreg_and_differentiates():
     batch = jnp.stack([x, x + step, x - step, x.at[:, 2].set(x[:, 1])])
     _, slope, fits = jax.jit(jax.vmap(lambda x: jax.jvp(pure, (x,), (step,), has_aux=True)))(batch)
     assert_allclose(fits.coef[0], r["coef"], rtol=1e-6)
-    assert_allclose(fits.coef_stderr[0], r["stderr"][:4], rtol=1e-5)
+    assert_allclose(2 * fits.coef_stderr[0], r["stderr"][:4], rtol=1e-5)
     assert_allclose(slope[0], (fits.coef[1] - fits.coef[2]) / 2, rtol=1e-3)
     assert fits.status.tolist() == [0, 0, 0, lj.Status.INVALID]
+
+
+def test_a_quantity_needs_its_rows_and_far_ones_are_flagged(weibull):
+    with pytest.raises(ValueError, match="depends on age, group"):
+        weibull.confint_of(lambda law: law.median())
+    with pytest.warns(UserWarning, match="value of age beyond"):
+        table = weibull.reliability(at={"age": [60, 110], "group": "a"}).to_frame()
+    flagged = table.groupby("covariates").extrapolated.mean()
+    assert flagged.to_dict() == {"age = 60, group = a": 0, "age = 110, group = a": 1}
+
+
+def test_a_fixed_scale_is_kept(weibull):
+    model = lj.regress("weibull", DATA, FRAME, fixed={"scale": 5})
+    assert model.fixed == {"scale": 5}
+    assert model.coef["Intercept"] == pytest.approx(weibull.coef["Intercept"] - np.log(5))

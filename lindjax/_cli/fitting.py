@@ -83,13 +83,23 @@ def _life(analysis: Analysis) -> dict[str, Any]:
     return {"reliability": analysis.life._rows, "reliability_notes": analysis.life.notes}
 
 
+def _shows_only_life(analysis: Analysis, output: Output) -> bool:
+    """A CSV file holds one table."""
+    if wanted := output.form == "csv" and analysis.asks_for_life:
+        output.show(analysis.life)
+    return wanted
+
+
 def _show_groups(analysis: Analysis, groups: Groups, output: Output) -> int:
     if output.form == "json":
         ranking = {"ranking": analysis.comparison._table().rows} if analysis.comparison else {}
         click.echo(to_json(ranking | _of_groups(groups) | _life(analysis)))
-    else:
+    elif not _shows_only_life(analysis, output):
         output.show(groups)
-        output.add(analysis.comparison, analysis.life if analysis.asks_for_life else None)
+        output.add(
+            None if output.form == "csv" else analysis.comparison,
+            analysis.life if analysis.asks_for_life else None,
+        )
     return _finish(analysis, output, groups, groups._warnings())
 
 
@@ -109,10 +119,10 @@ def fit(
 ) -> int:
     output, chosen, by = Output.taken_from(flags), load_family(family), flags["by"]
     reading, regression = _read(file, flags, [chosen])
-    if (regression or by) and (method != "mle" or start or (by and gof)):
-        raise ValueError(
-            "--covariates and --by go with neither --method nor --start, and --by not with --gof"
-        )
+    if (regression or by) and (method != "mle" or start):
+        raise ValueError(f"{'--by' if by else 'a regression'} fits by mle, from its own starts")
+    if by and gof:
+        raise ValueError("--gof is for one sample; leave out --by")
     analysis = Analysis(file, reading, [], Request(level, interval, seed=seed), survival, quantile)
     with naming_lines(file, reading):
         if by:
@@ -146,7 +156,7 @@ def fit(
                 _record(result) | intervals | {k: x for k, x in more.items() if x} | _life(analysis)
             )
         )
-    else:
+    elif not _shows_only_life(analysis, output):
         output.show(result, result._table(ends, level), result._layouts(ends, level))
         output.add(analysis.life if analysis.asks_for_life else None, counts, goodness)
     return _finish(analysis, output, result, result.notes)
@@ -186,7 +196,7 @@ def compare(
         ]
         rows[0] |= _life(analysis)
         click.echo(to_json(rows))
-    else:
+    elif not _shows_only_life(analysis, output):
         output.show(comparison)
         output.add(
             analysis.life if analysis.asks_for_life else None,

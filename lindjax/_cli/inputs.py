@@ -8,7 +8,7 @@ import re
 import sys
 import types
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
@@ -16,14 +16,14 @@ from typing import Any
 
 import click
 
-from lindjax import datasets, schemes
+from lindjax import datasets, generators, schemes
 from lindjax._choices import choose, suggestion
 from lindjax._data import lifetimes
 from lindjax._data.columns import DataError
 from lindjax._data.lifetimes import Lifetimes
 from lindjax._data.plans import Plan
 from lindjax._estimation.bayes.method import Bayes
-from lindjax._families.registry import resolve
+from lindjax._families.registry import BUILT_IN, resolve
 from lindjax._laws.family import Family
 from lindjax._laws.ranges import support_of
 from lindjax._laws.supports import Counts
@@ -93,12 +93,21 @@ def _run_file(path: Path) -> types.ModuleType:
     return module
 
 
+def _by_key(key: str) -> type[Family]:
+    """A generated family goes by the key that it prints, such as cure_weibull."""
+    for kind in generators._RECIPES if key not in BUILT_IN else ():
+        if key.startswith(f"{kind}_"):
+            with suppress(ValueError):
+                return generators._generate(kind, _by_key(key.removeprefix(f"{kind}_")))
+    return resolve(key)
+
+
 def load_family(name: str) -> type[Family]:
     path, _, attribute = name.rpartition(":")
     if name.endswith(".py"):
         raise ValueError(f"name the class too, as in {name}:MyLaw")
     if not path.endswith(".py"):
-        return resolve(name.lower().replace("-", "_"))
+        return _by_key(name.lower().replace("-", "_"))
     members = vars(_run_file(Path(path)))
     found = {
         key: x

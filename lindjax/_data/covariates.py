@@ -17,6 +17,7 @@ from lindjax._data.columns import Column, DataError
 if TYPE_CHECKING:
     import pandas as pd
 
+_MANY_LEVELS = 12
 _PROBE = 8  # rows of the fit that are coded again beside new ones
 _NAME = re.compile(
     r"`([^`]+)`|\bQ\(\s*['\"](.+?)['\"]|'[^']*'|\"[^\"]*\"|([^\W\d][\w.]*)(\s*[(=](?!=))?"
@@ -240,7 +241,8 @@ def _as_fitted(column: Column) -> Column:
         return replace(column, levels=tuple(x for x in column.levels if x in present))
     if column.kind == "text":
         distinct = set(column.values.tolist())
-        measured = sum(bool(re.fullmatch(r"\s*-?\d*[.,]\d+\s*", str(x))) for x in distinct)
+        digits = r"\d*[.,]?\d+" if len(distinct) > _MANY_LEVELS else r"\d*[.,]\d+"
+        measured = sum(bool(re.fullmatch(rf"\s*-?{digits}\s*", str(x))) for x in distinct)
         if any(isinstance(x, int | float) for x in distinct) or 2 * measured > len(distinct):
             warnings.warn(
                 f"the covariate {column.name!r} holds numbers as text, or beside text, so each "

@@ -143,6 +143,10 @@ class Model:
         """The coded row to which `Fit.distribution` belongs, if it needs one."""
         return None
 
+    def rows_at(self, table: Any) -> Any:
+        """The coded rows at which a quantity is asked for."""
+        return None if table is None else self.code(table)
+
     def code(self, table: Any) -> np.ndarray:
         raise ValueError("this fit has no covariates; its law is `distribution`")
 

@@ -47,7 +47,7 @@ def _raw_moments(law: Family, highest: int, dtype: DTypeLike) -> Array:
             stirling[r] = (
                 np.arange(1, highest + 1) * stirling[r - 1] + np.r_[0, stirling[r - 1, :-1]]
             )
-        return jnp.asarray(stirling, dtype) @ jax.vmap(law._factorial_moment)(orders)
+        return jnp.asarray(stirling, dtype) @ jnp.asarray(jax.vmap(law._factorial_moment)(orders))
     if law._is_discrete() and law._moment(orders[0]) is None:
         return summed_moments(law, highest)
     return jax.vmap(lambda order: moments.moment(law, order))(orders)

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from lindjax._data.basis import INTERCEPT, Basis
-from lindjax._data.columns import DataError
+from lindjax._data.columns import Column, DataError
 from lindjax._data.covariates import Coding
 from lindjax._estimation.models import Model
 from lindjax._laws.constructions import Stretch
@@ -32,10 +32,10 @@ class Predictor(NamedTuple):
 
 @dataclass(frozen=True)
 class Predictors:
-    """`exposure` codes the column that holds it, or is True if it was given as numbers."""
+    """`exposure` codes the column that holds it, if there is one."""
 
     each: tuple[Predictor, ...]
-    exposure: Coding | bool = False
+    exposure: Coding | None = None
 
     @cached_property
     def names(self) -> list[str]:
@@ -44,6 +44,11 @@ class Predictors:
     @property
     def intercepts(self) -> list[str]:
         return [one.prefix + INTERCEPT for one in self.each if INTERCEPT in one.columns]
+
+    @property
+    def covariates(self) -> dict[str, Column]:
+        codings = [*(one.coding for one in self.each), self.exposure]
+        return {name: x for each in codings for name, x in getattr(each, "columns", {}).items()}
 
     @cached_property
     def transform(self) -> Any:
@@ -69,16 +74,13 @@ class Predictors:
         return replace(self, each=tuple(map(changed, self.each)))
 
     def for_rows(self, table: Any) -> np.ndarray:
-        """The columns of new rows. Their exposure is 1, unless it was read from a column."""
         blocks = [
             one.coding.for_rows(table)[:, np.isin(one.coding.names, one.columns)]
             for one in self.each
             if one.coding
         ]
-        if isinstance(self.exposure, Coding):
+        if self.exposure:
             blocks.append(log_exposure(self.exposure.for_rows(table)))
-        elif self.exposure:
-            blocks.append(np.zeros((1, 1)))
         count = max(map(len, blocks))
         return np.hstack([np.broadcast_to(x, (count, x.shape[1])) for x in blocks])
 
@@ -117,7 +119,7 @@ def own_scale(
     held, values = model.hold(fixed)
     point = np.where(held, values, 0.4 * np.cos(1 + np.arange(len(held))) - 0.5)
     with jax.ensure_compile_time_eval(), float64():
-        scores = np.asarray(_scores(model, point, held))
+        scores = np.asarray(_scores(model, point, held)) * np.append(~held, True)
     slopes = np.linalg.lstsq(scores[:, :-1], scores[:, -1])[0]
     if np.abs(scores[:, :-1] @ slopes - scores[:, -1]).max() > 1e-8:
         return None

@@ -180,6 +180,13 @@ class RegressionModel(Model):
             law, log_unit = self._row_law(values[: self.own], [True] * self.own, linear)
             return law if log_unit is None else law._rescaled(xp.exp(log_unit))
 
+    def rows_at(self, table: Any) -> Any:
+        if table is None and (needed := self.predictors.covariates):
+            raise ValueError(
+                f"the law depends on {', '.join(needed)}; give their values with at={{...}}"
+            )
+        return self.code({})[0] if table is None else self.code(table)
+
     def code(self, table: Any) -> np.ndarray:
         return self.predictors.for_rows(table)
 

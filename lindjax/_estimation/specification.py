@@ -23,6 +23,8 @@ from lindjax._laws.by_mean import MEAN, ByMean, by_mean
 from lindjax._laws.family import Family
 from lindjax._laws.ranges import support_of
 
+_EXPOSURE = "exposure"  # what new rows call one that was given as an array
+
 
 def acts_on_the_mean(family: type[Family]) -> bool:
     support = support_of(family)
@@ -58,9 +60,9 @@ class Formulas:
 
     def _offset(
         self, family: type[Family], times: Lifetimes
-    ) -> tuple[Coding | bool, list[np.ndarray]]:
+    ) -> tuple[Coding | None, list[np.ndarray]]:
         if self.exposure is None:
-            return False, []
+            return None, []
         if not support_of(family).is_discrete:
             raise ValueError(f"an exposure is for counts, but {family.key} is continuous")
         if isinstance(self.exposure, str):
@@ -73,7 +75,8 @@ class Formulas:
             raise ValueError(
                 f"there are {len(times)} counts, but exposure has shape {column.shape}"
             )
-        return True, [log_exposure(column[:, None])]
+        offset = log_exposure(column[:, None])
+        return coding.build({_EXPOSURE: column}, _EXPOSURE, False)[0], [offset]
 
     def _main_formula(self) -> str | None:
         if self.formula is None and isinstance(self.exposure, str) and not self.parameters:
@@ -136,6 +139,12 @@ class Formulas:
         exposure, offset = self._offset(family, times)
         each, matrices = zip(*built.values(), strict=True)
         predictors = Predictors(each, exposure)
+        if (
+            exposure
+            and not isinstance(self.exposure, str)
+            and _EXPOSURE in Predictors(each).covariates
+        ):
+            raise ValueError("a covariate is called 'exposure'; rename it, or give a column's name")
         for name in set(predictors.names) & {*family.parameter_names, *declared}:
             raise ValueError(
                 f"the covariate {name!r} has the name of a parameter of {family.key}; rename it"

@@ -76,7 +76,8 @@ def _quantiles(x: Any, weights: Any, is_unweighted: bool) -> Any:
     total = reached[..., -1:]
     shares = xp.where(total > 0, reached / xp.where(total > 0, total, 1), 1)
     if xp is jnp:
-        return x[jnp.searchsorted(shares, _LEVELS)]
+        places = jnp.vectorize(jnp.searchsorted, signature="(n),(k)->(k)")(shares, _LEVELS)
+        return jnp.take_along_axis(x, jnp.broadcast_to(places, (*x.shape[:-1], SKETCH_SIZE)), -1)
     passed = ((shares - _LEVELS[0]) * SKETCH_SIZE + 1).astype(int)
     return x.ravel().repeat(np.diff(passed, prepend=0).ravel()).reshape(*x.shape[:-1], -1)
 

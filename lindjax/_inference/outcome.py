@@ -94,11 +94,16 @@ def _land_on_closed_bounds(
     return best, landscape.values(best)
 
 
+def _is_against_a_wall(attempt: Attempts) -> bool:
+    moved = np.abs(attempt.point - attempt.descent.anchor).max()
+    return bool(not curvature.weak_axes(attempt).any() and moved < 2 * FAR)
+
+
 def _escapes(model: Model, attempt: Attempts, involved: np.ndarray) -> str:
     """Where each involved parameter is going, in words."""
     moved, phrases = attempt.point - attempt.descent.anchor, []
     offsets, params = model.displacement(moved), _params(model, attempt)
-    against_wall = not curvature.weak_axes(attempt).any() and np.abs(moved).max() < 2 * FAR
+    against_wall = _is_against_a_wall(attempt)
     for j in np.flatnonzero(involved):
         name = model.names[j]
         lower, upper = _limits(model, attempt, name)
@@ -145,6 +150,8 @@ def conclude(model: Model, sample: Sample, landscape: Landscape, attempts: Attem
     )
     if on_edge:
         limit = limit if separation else limits.describe(model, values, sample)
+        if _is_against_a_wall(best) and not (separation or limit.has_threshold):
+            limit = Limit("Beyond that point the likelihood is 0, or cannot be computed.")
         notes.append(
             "The best value lies on an edge of the parameter space: "
             f"{_escapes(model, best, undetermined)}. {limit.words} There is no ordinary standard "

@@ -110,7 +110,8 @@ class Posterior(Tabular):
         given = {name: np.ravel(x) for name, x in self._estimator.fixed.items()}
         given |= {name: x.ravel() for name, x in self.draws.items()}
         values = np.stack(np.broadcast_arrays(*(given[name] for name in model.names)))
-        rows = model.reference if at is None else model.code(at)[:, None]
+        rows = model.rows_at(at)
+        rows = rows if at is None else rows[:, None]
         t = np.asarray(t, float)[(..., *(None,) * (1 + (at is not None)))]
         with float64():
             survival = np.asarray(model.law_of(values, rows).survival_function(t))

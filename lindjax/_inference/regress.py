@@ -41,6 +41,7 @@ def regress(
         fixed: values at which to hold parameters of the family.
         parameters: a formula for any parameter, which acts on its unconstrained scale.
         exposure: for counts, the amounts by which the means are multiplied, or their column's name.
+            New rows need that column, or for an array one called "exposure".
 
     Example:
         >>> import lindjax as lj

@@ -12,7 +12,7 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from lindjax._data import lifetimes
-from lindjax._data.columns import Column
+from lindjax._data.columns import Column, is_table, raw_columns, read_columns
 from lindjax._estimation.regression import RegressionModel
 from lindjax._inference import intervals, quantities
 from lindjax._inference.intervals import Request
@@ -57,6 +57,7 @@ class Reliability(Tabular):
     _rows: list[dict[str, Any]]
     _request: Request
     notes: list[str]
+    _remark: str
 
     def _warning(self) -> "Reliability":
         for note in self.notes:
@@ -85,14 +86,12 @@ class Reliability(Tabular):
 
     def _heading(self) -> list[str]:
         method = self._request.method.replace("wald", "Wald")
-        return [*self.notes, f"Estimates with {100 * self._request.level:g}% {method} intervals."]
+        kind = f"Estimates with {100 * self._request.level:g}% {method} intervals. {self._remark}"
+        return [*self.notes, kind.strip()]
 
 
 def covariates_of(fit: "Fit") -> dict[str, Column]:
-    if not isinstance(fit._model, RegressionModel):
-        return {}
-    codings = [*(one.coding for one in fit._model.predictors.each), fit._model.predictors.exposure]
-    return {name: x for each in codings for name, x in getattr(each, "columns", {}).items()}
+    return fit._model.predictors.covariates if isinstance(fit._model, RegressionModel) else {}
 
 
 def _typical_rows(fit: "Fit") -> dict[str, list[Any]]:
@@ -118,17 +117,30 @@ def _typical_rows(fit: "Fit") -> dict[str, list[Any]]:
     )
 
 
-def _rows_of(fit: "Fit", at: Any) -> Iterator[tuple[dict[str, str], np.ndarray | None]]:
+class _Row(NamedTuple):
+    labels: dict[str, str]
+    coded: np.ndarray | None
+    outside: list[str]  # covariates that lie beyond those that were fitted
+
+
+def _rows_of(fit: "Fit", at: Any) -> Iterator[_Row]:
     if at is None and not covariates_of(fit):
-        yield {}, fit._model.code({}) if fit.coef else None
+        yield _Row({}, fit._model.code({}) if fit.coef else None, [])
         return
-    typical = _typical_rows(fit) if at is None else {}
-    for j, row in enumerate(fit._model.code(typical or at)):
-        values = [
-            f"{name} = {x[j] if isinstance(x[j], str) else number(x[j])}"
-            for name, x in typical.items()
+    table, known = _typical_rows(fit) if at is None else at, covariates_of(fit)
+    coded = fit._model.code(table)
+    given = read_columns(raw_columns(table), known) if is_table(table) else {}
+    values = {k: np.broadcast_to(x.values, len(coded)).tolist() for k, x in given.items()}
+    for j, row in enumerate(coded):
+        here = {name: x[j] for name, x in values.items()}
+        shown = (f"{k} = {x if isinstance(x, str) else number(x)}" for k, x in here.items())
+        outside = [
+            name
+            for name, x in here.items()
+            if not isinstance(x, str)
+            and not known[name].values.min() <= x <= known[name].values.max()
         ]
-        yield {"covariates": ", ".join(values) or f"row {j}"}, row[None]
+        yield _Row({"covariates": ", ".join(shown) or f"row {j}"}, row[None], outside)
 
 
 def _wanted(fit: "Fit", times: np.ndarray, shares: np.ndarray) -> list[_Wanted]:
@@ -154,13 +166,9 @@ def _extrapolation(fit: "Fit", measure: Measure, value: float) -> str | None:
     first, last = seen.min(), seen.max()
     if measure.quantity is _mean:
         beyond = _value(fit, measure._replace(quantity=_survival, arguments=(last,)))
-        is_far = math.isfinite(value) and (beyond > _UNSEEN or value > last)
-        return (
-            f"rests largely on lives beyond the longest time observed, {number(last)}"
-            if is_far
-            else None
-        )
-    time = value if measure.quantity is _quantile else float(measure.arguments[0])
+        if math.isfinite(value) and (beyond > _UNSEEN or value > last):
+            return f"rests largely on lives beyond the longest time observed, {number(last)}"
+    time = float(measure.arguments[0]) if measure.quantity is _survival else value
     if _FAR * last < time < np.inf:
         return f"lies far beyond the longest time observed, {number(last)}"
     return (
@@ -176,9 +184,18 @@ def _ends(fit: "Fit", measure: Measure, request: Request) -> tuple[float, float]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the table's own notes say the same, once
         try:
-            return intervals.for_quantity(fit, measure, request)[1:]
+            low, high = intervals.for_quantity(fit, measure, request)[1:]
         except intervals.NoIntervalError:
             return math.nan, math.nan
+    if measure.quantity is _quantile and request.method == "wald" and math.isfinite(high):
+        ever, late = (
+            measure._replace(quantity=_survival, arguments=(np.array(t),))
+            for t in (1e300, 100 * high)
+        )
+        # If so many may be cured that this share never fails, there is no upper end.
+        if _value(fit, ever) > 1e-6 and _ends(fit, late, request)[1] > 1 - measure.arguments[0]:
+            return low, math.inf
+    return low, high
 
 
 def tabulate(
@@ -204,20 +221,24 @@ def tabulate(
         )
     rows: list[dict[str, Any]] = []
     doubts: dict[str, dict[str, dict[str, None]]] = {}  # by text, quantity and fit
-    notes = []
+    notes, remark = [], ""
     for name, fit in fits.items():
         request.check(fit)
         if fit._model.values_in_row > 1:
             raise ValueError("reliability is for one variable; fit each margin instead")
+        if fit._model.support.is_discrete and len(shares) and request.method != "bootstrap":
+            remark = "Those of quantiles come from the bootstrap, since counts have steps."
         if fit._outcome.notes:
             notes.append(f"{name}: " * bool(column) + f"{fit._outcome.notes[-1]}")
-        for (labels, row), wanted in itertools.product(
+        for (labels, row, outside), wanted in itertools.product(
             _rows_of(fit, at), _wanted(fit, times, shares)
         ):
             measure = Measure(fit._model, wanted.quantity, row, arguments=wanted.arguments)
             value = _value(fit, measure)
             low, high = _ends(fit, measure, request)
             doubt = _extrapolation(fit, measure, value)
+            if outside:
+                doubt = f"is for a value of {outside[0]} beyond those that were observed"
             for text in filter(None, [doubt, _INFINITE * (value == np.inf)]):
                 doubts.setdefault(text, {}).setdefault(wanted.name, {})[name] = None
             named = (
@@ -250,4 +271,4 @@ def tabulate(
         )
         also = f" The same goes for the {' and the '.join(others)}." * bool(others)
         notes.append(f"The {first} {doubt}.{also}{caution}")
-    return Reliability(rows, request, notes)
+    return Reliability(rows, request, notes, remark)

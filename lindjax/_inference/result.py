@@ -230,13 +230,13 @@ class Fit(Tabular):
     ) -> Interval:
         """The estimate and interval of a JAX function of the law: `lambda d: d.quantile(0.9)`, say.
 
-        In a regression, `at` holds rows of covariates, and the function gets the batch of their
-        laws. The other options are those of `confint`. The transformed scale is the logit for a
+        A regression needs `at`, rows of covariates, and the function gets the batch of their laws.
+        The other options are those of `confint`. The transformed scale is the logit for a
         probability and the logarithm for a positive quantity.
         """
         request = Request(level, method, information, scale, replications, seed, resample)
         request.check(self)
-        rows = self._model.reference if at is None else self._model.code(at)
+        rows = self._model.rows_at(at)
         return intervals.for_quantity(self, checked_measure(self._model, quantity, rows), request)
 
     def reliability(

@@ -137,7 +137,7 @@ def _of_regression(model: RegressionModel) -> Record:
     exposure = model.predictors.exposure
     return {
         "predictors": predictors,
-        "exposure": exposure if isinstance(exposure, bool) else _of_coding(exposure),
+        "exposure": exposure and _of_coding(exposure),
         "mean": model.form and {"solved": model.form.solved},
         "scale": model.shares and model.shares._asdict(),
     }
@@ -163,7 +163,7 @@ def _to_regression(family: Any, record: Record, may_evaluate: bool) -> Regressio
         bool(exposure),
         Predictors(
             tuple(each),
-            exposure if isinstance(exposure, bool) else _to_coding(exposure, may_evaluate),
+            _to_coding(exposure, may_evaluate) if exposure else None,
         ),
         record["scale"] and Shares(**record["scale"]),
     )

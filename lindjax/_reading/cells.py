@@ -69,9 +69,12 @@ class Cells:
         which = np.array([places.setdefault(cell, len(places)) for cell in self.grid.column(j)])
         return list(places), which
 
-    def covariate(self, j: int) -> np.ndarray:
+    def covariate(self, j: int, names_groups: bool = False) -> np.ndarray:
+        """As names, 1.1 and 1.10 are two."""
         if self.grid.is_numeric(j):
-            return self._numbers(j)
+            values = self._numbers(j)
+            if not names_groups or len(np.unique(values)) == len(self._labels(j)[0]):
+                return values
         distinct, which = self._labels(j)
         return np.array([None if x.lower() in _NO_LABEL else x for x in distinct], object)[which]
 

@@ -195,7 +195,12 @@ class _Request:
         return self._reading(layout, Cells(grid, self.decimal, layout.separator != ";"))
 
     def read_in_bulk(self, raw: bytes) -> Reading | None:
-        if workbook.is_workbook(raw) or self.encoding or not (head := bulk.sample_of(raw)):
+        if (
+            workbook.is_workbook(raw)
+            or self.encoding
+            or self.by
+            or not (head := bulk.sample_of(raw))
+        ):
             return None
         try:
             layout = self._layout(head)
@@ -218,7 +223,7 @@ class _Request:
 
     def _reading(self, layout: _Layout, cells: Cells) -> Reading:
         grid, by_role = layout.grid, layout.roles
-        extra = {name: cells.covariate(j) for name, j in layout.covariates.items()}
+        extra = {name: cells.covariate(j, name == self.by) for name, j in layout.covariates.items()}
         data = cells.lifetimes(by_role, self.said, self.of_counts, self.is_signed)
         parts = [grid.label(j) for role, j in by_role.items() if role == "column"]
         parts += [f"{role} from {grid.label(j)}" for role, j in by_role.items() if role != "column"]

@@ -282,7 +282,11 @@ def _censoring_rate(law: Distribution, share: float) -> float:
     from scipy.optimize import brentq
 
     x, weights = nodes_and_weights(law)
-    if share <= (cured := 1 - weights.sum()) and cured > 1e-6:
+    if (cured := 1 - weights.sum()) > 1e-6:  # the rule ends a little short of the plateau
+        with float64():
+            cured = float(law.survival_function(1e300))
+        weights = weights * (1 - cured) / weights.sum()
+    if share <= cured and cured > 1e-6:
         raise ValueError(f"censor_rate must exceed the share {cured:.4g} that is cured")
     if share >= weights[x > 0].sum() + cured:
         raise ValueError(

@@ -1,11 +1,12 @@
 """Bayesian estimation of any family."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -14,7 +15,8 @@ from lindjax._data import lifetimes
 from lindjax._data.sample import Sample
 from lindjax._data.slips import pointing_to_lifetimes
 from lindjax._estimation import methods, starts
-from lindjax._estimation.bayes.priors import Prior, checked_priors, log_prior
+from lindjax._estimation.bayes.priors import Prior, checked_priors, log_prior, squeezed, windows_of
+from lindjax._estimation.bayes.windows import Window
 from lindjax._estimation.estimator import Estimator
 from lindjax._estimation.methods import Parts
 from lindjax._estimation.models import Model
@@ -46,10 +48,13 @@ class _LogPosterior:
     held: tuple[bool, ...]
     priors: tuple[Prior, ...]
     names: tuple[str, ...]
+    windows: tuple[Window, ...]
 
     def __call__(self, given: _Given, coordinates: Array) -> Array:
         model, held = self.model, np.array(self.held)
         point = given.centre.at[np.flatnonzero(~held)].set(coordinates)
+        stretch = sum(window.log_slope(u) for window, u in zip(self.windows, point, strict=True))
+        point = jnp.stack(squeezed(self.windows, point))
         deviations = zip(self.names, given.standardise @ (point - given.centre), held, strict=True)
 
         def params_at(at: list[Array]) -> dict[str, Array]:
@@ -57,7 +62,7 @@ class _LogPosterior:
 
         free = {name: x for name, x, is_held in deviations if not is_held}
         prior = log_prior(self.priors, params_at, list(given.transform @ point), free)
-        return prior - model.total(point, held, given.extent, given.parts, given.matrix)
+        return stretch + prior - model.total(point, held, given.extent, given.parts, given.matrix)
 
 
 @cached_jit(settings=1)
@@ -136,7 +141,11 @@ def posterior(
     model, free = estimator.model, np.flatnonzero(~estimator.held)
     names = [model.names[j] for j in free]
     target = _LogPosterior(
-        model, tuple(estimator.held.tolist()), checked_priors(prior, names), model.names
+        model,
+        tuple(estimator.held.tolist()),
+        checked_priors(prior, names),
+        model.names,
+        (Window(),) * len(model.names),
     )
     for name, count, least in (("chains", chains, 2), ("draws", draws, 10), ("warmup", warmup, 20)):
         whole_number(name, count, least)
@@ -153,19 +162,31 @@ def posterior(
 
         # Chains set out from different starts, so that R-hat can reveal separate modes.
         jitter = np.random.default_rng(seed).uniform(-0.3, 0.3, (chains, len(free)))
-        first = points[free][:, np.arange(chains) % points.shape[1]].T + jitter
-        if not np.isfinite(_at_each(target, given, first)).all():
+        starts_of_chains = points[:, np.arange(chains) % points.shape[1]]
+        root = np.eye(len(free)) / np.sqrt(lifetimes.weights_of(sample.times).sum())
+        run = None
+        # A prior's walls are mapped away only if the chains meet them.
+        for within in dict.fromkeys([target.windows, windows_of(target.priors, model)]):
+            inside = np.array(
+                [np.clip(u, *x) for u, x in zip(starts_of_chains, within, strict=True)]
+            )
+            trial, first = replace(target, windows=within), inside[free].T + jitter
+            if (run is None or run.divergences) and np.isfinite(
+                _at_each(trial, given, first)
+            ).all():
+                target, run = trial, _nuts.sample(trial, given, first, root, warmup, draws, seed)
+        if run is None:
             raise ValueError(
                 f"the posterior is 0 near {show(dict(zip(model.names, centre, strict=True)))}; "
-                "each prior must cover the parameter's whole domain"
+                "the prior of a coefficient, or of a parameter whose range moves, must cover all "
+                "of it"
             )
-        root = np.eye(len(free)) / np.sqrt(lifetimes.weights_of(sample.times).sum())
-        run = _nuts.sample(target, given, first, root, warmup, draws, seed)
         rhat, ess = (
             dict(zip(names, np.asarray(x).tolist(), strict=True))
             for x in _nuts.diagnostics(_normal_scores(run.points))
         )
     whole = np.tile(points[:, 0, None, None], (1, chains, draws))
     whole[free] = run.points.T
+    whole = np.array(squeezed(target.windows, whole))
     found = dict(zip(names, model.values(whole, estimator.held, extent)[free], strict=True))
     return Posterior(found, rhat, ess, run.divergences, centre, estimator, sample)

@@ -72,6 +72,11 @@ def lindjax(line):
         ("fit trial.csv --family weibull --column days --covariates age,arm", "32.256"),
         ("fit repair_times --family own.py:Own --interval profile --gof", "105.006"),
         ("compare repair_times --families lindley,gamma_lindley --report r.html", "-100.568"),
+        ("fit trial.csv --family lindley --column days --by arm --quantile 0.1", "B10 life"),
+        (
+            "simulate --family lindley --param theta=1 --scheme progressive:2*4 --methods bayes",
+            "hpd",
+        ),
         ("sample --family lindley --param theta=1 -n 3", "time"),
         ("check own.py:Own", "passes every check"),
         ("families", "odd_burr_lindley"),
@@ -113,7 +118,10 @@ print(lj.fit("exponential", data, optimizer=optax.lbfgs()).params["rate"].__roun
 law = lj.Exponential(2.0)
 print(lj.interop.to_numpyro(law).cdf(0.0), lj.interop.to_tfp(law).log_survival_function(3.0))
 with Client(processes=False, host="127.0.0.1", protocol="tcp", dashboard_address=None) as client:
-    print(len(lj.simulate(law, 10, 5, executor=client).estimates()))
+    bayes = lj.Bayes({"rate": lj.Gamma(1.0, 1.0)})
+    study = lj.simulate(law, 10, 5, bayes, executor=client, scheme=lj.schemes.records())
+study.save("study.lindjax")
+print((lj.load("study.lindjax").estimates().status == "converged").sum())
 """
     assert twice(sys.executable, "-c", script).split() == [
         "-32.25583",

@@ -10,7 +10,15 @@ from lindjax._data import lifetimes
 from lindjax._data.sample import Sample
 from lindjax._estimation.bayes import lattices, losses, ridges
 from lindjax._estimation.bayes.losses import Loss
-from lindjax._estimation.bayes.priors import PRIOR, NegativeLogPosterior, Prior, checked_priors
+from lindjax._estimation.bayes.priors import (
+    PRIOR,
+    NegativeLogPosterior,
+    Prior,
+    check_walls,
+    checked_priors,
+    squeezed,
+    windows_of,
+)
 from lindjax._estimation.bayes.ridges import Ridge
 from lindjax._estimation.estimator import Estimator
 from lindjax._runtime.devices import Device
@@ -108,9 +116,11 @@ class Integrator:
                 raise ValueError(
                     f"the entropy loss is for positive quantities, but {name} may be negative"
                 )
+        priors = checked_priors(method.prior, free)
+        check_walls(priors, estimator.model)
         return cls(
             estimator,
-            checked_priors(method.prior, free),
+            priors,
             Loss(method.loss, method.shape),
             method.level,
         )
@@ -146,7 +156,13 @@ class _Block:
         first = (np.arange(len(batch.times)) == 0).astype(float)
         parts = model.objective("mle", batch, fixed).parts
         parts[PRIOR] = first, *(self.starts[:, :, :1] * first)
-        problem = NegativeLogPosterior(model, tuple(fixed.tolist()), integrator.priors)
+        self.windows = windows_of(integrator.priors, model)
+        self.starts = np.array(
+            [np.clip(u, *x) for u, x in zip(self.starts, self.windows, strict=True)]
+        )
+        problem = NegativeLogPosterior(
+            model, tuple(fixed.tolist()), integrator.priors, self.windows
+        )
         self.slopes, self.heights = (
             Landscape(x, parts, extent, device)
             for x in (problem, replace(problem, has_derivatives=False))
@@ -224,6 +240,7 @@ class _Block:
 
     def _targets(self, samples: np.ndarray, points: np.ndarray) -> np.ndarray:
         """[target, sample, node]."""
+        points = np.array(squeezed(self.windows, points))
         params = self.model.values(points, self.fixed, self.extent[samples].T[..., None])
         if not self.estimands:
             return params

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, ClassVar
 
 import jax
@@ -11,14 +12,20 @@ from jax import Array
 
 from lindjax._choices import check_choice
 from lindjax._estimation import methods
+from lindjax._estimation.bayes import windows
+from lindjax._estimation.bayes.windows import Window
 from lindjax._estimation.methods import Parts
 from lindjax._estimation.models import Model
+from lindjax._laws import domains
+from lindjax._laws.domains import Domain
 from lindjax._runtime.identity import digest_of_trace
+from lindjax._runtime.programs import cached_jit
 from lindjax._runtime.scope import float64
 from lindjax._solver.problem import Vector
 
 PRIOR_SPREAD = 2.5  # of the default prior of a coordinate
 PRIOR = "prior"
+_REACH = 30.0  # of the logarithms at which a prior is tried
 
 
 class Prior:
@@ -62,6 +69,51 @@ def checked_priors(prior: Mapping[str, Any] | None, free: Sequence[str]) -> tupl
     return tuple(Prior(name, (prior or {})[name]) for name in free if name in (prior or {}))
 
 
+@cached_jit(settings=1)
+def _heights(prior: Prior, values: Array) -> Array:
+    return jax.vmap(prior)(values)
+
+
+@lru_cache(maxsize=64)
+def _window(prior: Prior, domain: Domain) -> Window:
+    def is_allowed(u: np.ndarray) -> np.ndarray:
+        with float64():
+            values = domains.constrain({"": domain}, [u])[""]
+            return np.asarray(_heights(prior, values)) > -np.inf
+
+    is_linear = (domain.lower, domain.upper) == (-np.inf, np.inf)
+    return windows.find(prior.name, is_allowed, 1e9 if is_linear else _REACH)
+
+
+def windows_of(priors: Sequence[Prior], model: Model) -> tuple[Window, ...]:
+    """One for each coordinate. It is open wherever a coordinate alone does not set a parameter."""
+    own = dict(list(model.domains.items())[: model.own])
+    plain = {k: x for k, x in own.items() if not (domains.is_dependent(x) or x.endpoint)}
+    found = {x.name: _window(x, plain[x.name]) for x in priors if x.name in plain}
+    return tuple(found.get(name, Window()) for name in model.names)
+
+
+def check_walls(priors: Sequence[Prior], model: Model) -> None:
+    """A prior must not cut into a range that moves, since no fixed map would remove that wall."""
+    usual = model.family.from_unconstrained(np.zeros(model.own)).params
+    for prior in priors:
+        domain = model.domains[prior.name]
+        lower, upper = domains.bounds(domain, usual)
+        typical = Domain(
+            -np.inf if lower is None else float(lower), np.inf if upper is None else float(upper)
+        )
+        is_bounded = _window(prior, typical).has_walls(_REACH / 2)
+        if is_bounded and (domains.is_dependent(domain) or domain.endpoint):
+            raise ValueError(
+                f"the range of {prior.name} moves with the data or other parameters, so its prior "
+                "must be positive on all of it"
+            )
+
+
+def squeezed(within: Sequence[Window], point: Any) -> list[Any]:
+    return [window.squeeze(u) for window, u in zip(within, point, strict=True)]
+
+
 def log_prior(
     priors: Sequence[Prior],
     params_at: Callable[[list[Array]], Mapping[str, Array]],
@@ -95,6 +147,7 @@ class NegativeLogPosterior:
     model: Model
     fixed: tuple[bool, ...]
     priors: tuple[Prior, ...]
+    windows: tuple[Window, ...]
     has_derivatives: bool = True
     widths: ClassVar[tuple[int, ...]] = ()
     has_moving_wall: ClassVar[bool] = False
@@ -108,13 +161,15 @@ class NegativeLogPosterior:
     ) -> Array:
         row = dict(row)
         weight, *centre = row.pop(PRIOR)
+        stretch = sum(window.log_slope(u) for window, u in zip(self.windows, point, strict=True))
+        point = squeezed(self.windows, point)
         pairs = zip(self.model.names, point, centre, self.fixed, strict=True)
         named = {prior.name for prior in self.priors}
         usual = [
             (u, middle) for name, u, middle, is_fixed in pairs if not is_fixed and name not in named
         ]
         pull = sum((u * u / 2 * weight - u * middle) / PRIOR_SPREAD**2 for u, middle in usual)
-        prior = log_prior(
+        prior = stretch + log_prior(
             self.priors, lambda at: self.model.law_at(at, self.fixed, context).params, point, {}
         )
         likelihood = methods.total_of_terms(self.model.law_at(point, self.fixed, context), row)
@@ -123,7 +178,7 @@ class NegativeLogPosterior:
     def is_feasible(
         self, point: Sequence[Array], held: Sequence[Array], context: Sequence[Array]
     ) -> Array:
-        return self.model.is_feasible(point, self.fixed, context)  # type: ignore[arg-type]
+        return self.model.is_feasible(squeezed(self.windows, point), self.fixed, context)  # type: ignore[arg-type]
 
     def values(self, point: Vector, held: Vector, context: Vector) -> np.ndarray:
         return point
