@@ -7,12 +7,17 @@ import os
 import shutil
 import tempfile
 import threading
+from importlib.metadata import version
 from types import SimpleNamespace
 
 import pytest
 
 QUICK = not os.environ.get("LINDJAX_TEST_OPTIMISED")
+SOLVER_OPTIONS = {"xla_backend_optimization_level": 2}
 QUICK_FLAGS = " --xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
+if tuple(map(int, version("jaxlib").split(".")[:2])) == (0, 10):
+    QUICK_FLAGS += " --xla_cpu_use_fusion_emitters=false"  # the older emitters compile faster
+    SOLVER_OPTIONS["xla_cpu_use_fusion_emitters"] = True
 # Two devices let the tests spread a study; nothing else depends on their number.
 os.environ["XLA_FLAGS"] = "--xla_force_host_platform_device_count=2" + QUICK_FLAGS * QUICK
 os.environ["MPLBACKEND"] = "Agg"
@@ -34,18 +39,14 @@ def pytest_configure(config):
 
 
 def optimising_the_solver(programs):
-    from lindjax._runtime import devices
-
     build, compile_, now = programs._load_or_build, programs._compile, threading.local()
 
     def noting(recipe, device):
-        now.hot = recipe.function.__module__.startswith("lindjax._solver") and devices.is_cpu(
-            device
-        )
+        now.hot = recipe.function.__module__.startswith("lindjax._solver")
         return build(recipe, device)
 
     def compiling(lowered, device):
-        options = {**programs._CPU_OPTIONS, "xla_backend_optimization_level": 2}
+        options = programs._CPU_OPTIONS | SOLVER_OPTIONS
         return lowered.compile(options) if now.hot else compile_(lowered, device)
 
     programs._compile = compiling

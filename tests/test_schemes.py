@@ -7,6 +7,7 @@ from scipy import optimize, stats
 
 import lindjax as lj
 from lindjax import schemes
+from lindjax._simulation.design import Span
 
 REMOVALS = [2, 0, 1, 0, 2]
 TIMES = np.array([0.3, 0.8, 1.1, 1.9, 2.4])
@@ -59,7 +60,8 @@ def test_a_sampler_equals_a_literal_test(scheme):
         found = study.estimates()[["duration", "failures"]].to_numpy()
         assert_allclose([summary.duration, summary.failures], wanted.mean(axis=0), rtol=0.04)
     else:
-        found = np.array([study.sample(0, n, j).lower[: wanted.shape[1]] for j in range(1200)])
+        found = study._design.samples(Span(0, n, 0, 1200)).lower[:, : wanted.shape[1]]
+        assert_allclose(study.sample(0, n, 7).lower[: wanted.shape[1]], found[7])
     assert stats.ks_2samp(found, wanted, method="asymp").pvalue.min() > 0.003
     if wanted.shape[1] == 5:
         assert (summary.duration, summary.failures) == (pytest.approx(found[:, -1].mean()), 5)

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 from references import FOLDER, TABLES
 
 import lindjax as lj
-from lindjax._simulation.design import Design
+from lindjax._simulation.design import Design, Span
 
 LAW = lj.GammaLindley(2.0, 0.5)
 SMALL = {"n": [30, 70], "replications": 60, "methods": ["mle", "wlse"], "seed": 3}
@@ -96,9 +96,9 @@ def test_new_settings_and_sizes_compile_nothing(built):
 )
 def test_censoring_schemes(option, share):
     study = lj.simulate(lj.Lindley(1.0), 100, 1000, **option)
-    assert np.mean([np.isinf(study.sample(0, 100, i).upper) for i in range(100)]) == pytest.approx(
-        share, abs=0.015
-    )
+    batch = study._design.samples(Span(0, 100, 0, 100))
+    assert np.isinf(batch.upper).mean() == pytest.approx(share, abs=0.015)
+    assert (study.sample(0, 100, 7).upper == batch.upper[7]).all()
     assert study.summary().coverage[0] == pytest.approx(0.95, abs=0.025)
 
 
@@ -234,6 +234,13 @@ def test_dask_survives_the_death_of_a_worker_with_a_users_own_family(tmp_path):
 
         def cumulative_hazard(self, x):
             return self.rate * x * third
+
+        def quantile_of_tails(self, tails):
+            return -tails[1] / (self.rate * third)
+
+        @classmethod
+        def start(cls, x):
+            return cls(3 / x.mean())
 
     design = {"laws": Own(2.0), "n": 40, "replications": 800, "block_size": 20}
     saved_at_death = []

@@ -111,5 +111,6 @@ def log_between(start: Tails, end: Tails) -> Array:
 
 def log_of_tiny(p: Array) -> Array:
     """log p. Its second derivative by the usual rule holds 1 / p^2, which overflows at 1e-154."""
-    size = lax.stop_gradient(jnp.where((p > 0) & (p < jnp.inf), p, 1))
-    return log(size) + log(p / size)
+    is_normal = (p > 4 * jnp.finfo(p.dtype).tiny) & (p < 1)
+    size = lax.stop_gradient(log(jnp.where(is_normal, p, 1)))
+    return size + log(p * jnp.exp(-size))  # XLA would merge a division with that of the derivative
