@@ -1,5 +1,6 @@
 """Whole studies against loops in R, both on one core, drawing and summarising included."""
 
+import math
 import tempfile
 from pathlib import Path
 
@@ -55,13 +56,13 @@ def progressive() -> None:
     def ours() -> object:
         return lj.simulate(LAW, replications=10_000, scheme=scheme, progress=False).summary()
 
-    own = best_times(ours, rounds=5)[0] / 10_000
+    own, peers = math.inf, []
+    for _ in range(5):  # in turn, since the machine's speed drifts
+        own = min(own, best_times(ours, rounds=3)[0] / 10_000)
+        peers += [run_r("progressive", 1000, *REMOVALS)] if has_r() else []
     print(
         f"lindjax {own * 1e6:.1f} us a replication; median beta {0.5 + ours().median_bias[1]:.3f}"
     )
-    if has_r():
-        seconds, median = min(run_r("progressive", 1000, *REMOVALS) for _ in range(3))
-        print(
-            f"R {seconds * 1e3:.0f} us: {seconds / 1000 / own:.0f} times ours; median beta "
-            f"{median:.3f}"
-        )
+    for seconds, median in sorted(peers)[:1]:
+        ratio = seconds / 1000 / own
+        print(f"R {seconds * 1e3:.0f} us: {ratio:.0f} times ours; median beta {median:.3f}")

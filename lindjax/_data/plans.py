@@ -135,13 +135,13 @@ class Progressive(Plan):
 
     def rows(self, values: Any) -> Rows:
         xp, count = namespace(values), len(self.removals)
-        removed = xp.where(values < self.until, np.array(self.removals), 0)[..., :-1]
-        removed = xp.concatenate(
-            [removed, self.size - count - removed.sum(axis=-1, keepdims=True)], -1
-        )
-        weights = xp.concatenate(
-            [xp.ones_like(values), (self.group_size * (removed + 1) - 1).astype(values.dtype)], -1
-        )
+        # Unless the plan adapts, all samples have the same weights.
+        is_early = values < self.until if self.until < math.inf else xp.ones(count, bool)
+        removed = xp.where(is_early, np.array(self.removals), 0)[..., :-1]
+        last = self.size - count - removed.sum(axis=-1, keepdims=True)
+        leaving = self.group_size * (xp.concatenate([removed, last], -1) + 1) - 1
+        weights = xp.concatenate([xp.ones_like(leaving), leaving], -1).astype(values.dtype)
+        weights = weights + xp.zeros_like(values[..., :1])
         return Rows(xp.concatenate([values, values], -1), np.repeat([1.0, 0.0], count), weights)
 
     def __repr__(self) -> str:

@@ -25,6 +25,7 @@ from lindjax._data.lifetimes import (
     weights_of,
     written_out,
 )
+from lindjax._data.plans import Progressive
 from lindjax._data.slips import TO_LIFETIMES
 from lindjax._estimation import moment_equations
 from lindjax._laws.functions import near_zero
@@ -118,15 +119,31 @@ def _off_zero(x: Any, data: Lifetimes) -> Any:
     return xp.where(x == 0, near_zero(x.dtype), x)
 
 
+def _survivors(data: Lifetimes) -> tuple[Any, Any]:
+    is_running = (data.upper == np.inf) & (data.lower > open_end(data))
+    return namespace(data).where(is_running, weights_of(data), 0), data.lower
+
+
+def _folded(data: Lifetimes) -> Objective | None:
+    """A progressive test lists each time twice, for the failure and for those who leave then."""
+    if not isinstance(data._plan, Progressive) or is_traced(data) or len(data) % 2:
+        return None
+    (x, again), (upper, later), (failed, left) = (
+        np.split(each, 2, axis=-1) for each in (data.lower, data.upper, weights_of(data))
+    )
+    if not np.all((x == again) & (x == upper) & (later == np.inf) & (x > 0)):
+        return None
+    return Objective({"density": (failed, x), "survival": (left, x)}, 0.0)
+
+
 def _likelihood(data: Lifetimes) -> Objective:
+    if folded := _folded(data):
+        return folded
     xp, lower, upper, weights = namespace(data), data.lower, data.upper, weights_of(data)
     exact = weights if data._censoring == EXACT else xp.where(lower == upper, weights, 0)
     parts: Parts = {"density": (exact, _off_zero(lower, data))}
     if data._censoring != EXACT:
-        parts["survival"] = (
-            xp.where((upper == xp.inf) & (lower > open_end(data)), weights, 0),
-            lower,
-        )
+        parts["survival"] = _survivors(data)
     if data._censoring == ANY_CENSORING:
         start = lower if data.entry is None else xp.maximum(lower, data.entry)
         parts["between"] = (xp.where((lower < upper) & (upper < xp.inf), weights, 0), start, upper)
@@ -215,7 +232,7 @@ def _spacings(data: Lifetimes) -> Objective:
     points = _off_zero(xp.concatenate([x, x[..., -1:]], axis=-1), data)
     parts: Parts = {"between": (gaps, start, end), "density": (weights - gaps, points)}
     if data._censoring != EXACT:
-        columns = _likelihood(data).parts["survival"]
+        columns = _survivors(data)
         parts["survival"] = tuple(xp.concatenate([each, 0 * edge], axis=-1) for each in columns)
     return Objective(parts, -xp.log(xp.where(slivers, width, 1)).sum(axis=-1))
 

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from lindjax._choices import check_choice
-from lindjax._data.lifetimes import Lifetimes, sort_by, typical_times, unchecked
+from lindjax._data.lifetimes import Lifetimes, replaced, sort_by, typical_times, unchecked
 from lindjax._laws import domains
 from lindjax._laws.domains import Domain, Extent
 from lindjax._laws.family import as_list
@@ -40,17 +40,33 @@ def _rough_sketch(x: np.ndarray) -> np.ndarray:
     return rough
 
 
+def _rough_weighted_sketch(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The same, with the weights riding in the lower halves."""
+    keys, low = np.array(x, float, order="C"), int(not np.little_endian)
+    keys.view(np.float32)[:, low::2] = np.fmax(weights, 0)
+    keys.view(np.int64).sort(axis=-1)
+    reached = keys.view(np.float32)[:, low::2].cumsum(axis=-1, dtype=float)
+    is_spoilt = ~((reached[:, -1] > 1e-30) & (reached[:, -1] < np.inf))
+    reached[is_spoilt] = 1
+    passed = (reached * (SKETCH_SIZE / reached[:, -1:]) + (1 - _LEVELS[0] * SKETCH_SIZE)).astype(
+        np.int32
+    )
+    passed[:, 1:] -= passed[:, :-1].copy()
+    keys.view(np.int32)[:, low::2] = 0
+    rough = keys.ravel().repeat(passed.ravel()).reshape(len(x), -1)
+    if (rows := is_spoilt | ~((rough[:, 0] > 0) & (rough[:, -1] > 1.01 * rough[:, 0]))).any():
+        rough[rows] = sketch(
+            replaced(unchecked(x[rows]), weights=np.broadcast_to(weights, x.shape)[rows])
+        )
+    return rough
+
+
 def sketch(data: Lifetimes, support: Support = _LIFETIMES, exact: bool = True) -> Any:
     """Evenly spaced quantiles of each sample, inside the support. Counts are not all the least."""
     xp, times = namespace(data), typical_times(data)
-    if (
-        not exact
-        and xp is np
-        and data.weights is None
-        and support.holds_lifetimes
-        and not data._signed
-    ):
-        return _rough_sketch(times)
+    if not exact and xp is np and support.holds_lifetimes and not data._signed:
+        is_weighted = data.weights is not None
+        return _rough_weighted_sketch(times, data.weights) if is_weighted else _rough_sketch(times)
     picked = _quantiles(*sort_by(times, data.weights, data._signed), data.weights is None)
     if support.is_discrete:
         least = support.lower + (np.arange(SKETCH_SIZE) == SKETCH_SIZE - 1)

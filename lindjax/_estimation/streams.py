@@ -11,9 +11,10 @@ from lindjax._data.lifetimes import Lifetimes, laid_out
 from lindjax._data.plans import Plan
 from lindjax._families.lifetimes.exponential import Exponential
 from lindjax._laws.distribution import Distribution
-from lindjax._laws.law import Law, draw_inside, locate
+from lindjax._laws.law import Law, draw_inside, invert_from, kept_inside, locate
+from lindjax._laws.supports import to_line
 from lindjax._numerics.elementary import vectorised
-from lindjax._numerics.logspace import log1mexp
+from lindjax._numerics.logspace import log1mexp, tails_from_logit
 from lindjax._runtime import devices
 from lindjax._runtime.programs import compiled
 from lindjax._runtime.scope import float64
@@ -21,6 +22,7 @@ from lindjax._runtime.scope import float64
 SMALLEST_DRAW = 1e-300  # a positive draw below this is raised to it, rather than lost to 0
 _WIDTH = 50
 _BLOCK = 4096
+_KNOTS, _REACH = 512, 24.0
 
 
 def stream(*labels: object) -> np.ndarray:
@@ -64,10 +66,23 @@ def draw(
     return np.where((x >= 0) & (x < SMALLEST_DRAW), SMALLEST_DRAW, x)
 
 
-def _at_hazards(on_lower_tail: bool, law: Law, hazards: Array) -> Array:
+def _knots(law: Law) -> Array:
+    """Quantiles on the line of the support, at evenly spaced logits."""
+    x = locate(law, tails_from_logit(jnp.linspace(-_REACH, _REACH, _KNOTS + 1)))
+    return jnp.clip(to_line(x, *law._support()), -700, 700)
+
+
+def _at_hazards(on_lower_tail: bool, law: Law, knots: Array, hazards: Array) -> Array:
+    """From a cubic through the nearest knots, Newton's method needs two steps."""
     with vectorised(True):
         tails = log1mexp(-hazards), -hazards
-        return locate(law, (tails[1], tails[0]) if on_lower_tail else tails)
+        tails = (tails[1], tails[0]) if on_lower_tail else tails
+        place = jnp.clip((tails[0] - tails[1] + _REACH) * (_KNOTS / 2 / _REACH), 1, _KNOTS - 2)
+        a, b, c, d = (knots[place.astype(int) + j] for j in (-1, 0, 1, 2))
+        s = place - jnp.floor(place)
+        bend = (2 - s) * (a - 2 * b + c) + (1 + s) * (b - 2 * c + d)
+        start = jnp.nan_to_num(jnp.clip(b + s * (c - b) - s * (1 - s) * bend / 6, b, c))
+        return kept_inside(law, invert_from(law, tails, start))
 
 
 def run_plan(
@@ -86,8 +101,9 @@ def run_plan(
         )
         hazards = plan.hazards(exponentials, at_deadline)
         blocks = np.resize(hazards, (-(-hazards.size // _BLOCK), _BLOCK))
-        program = compiled(_at_hazards, (plan.on_lower_tail,), device, law, blocks[0])
-        x = np.concatenate([program(law, block) for block in blocks])[: hazards.size]
+        knots = compiled(_knots, (), device, law)(law)
+        program = compiled(_at_hazards, (plan.on_lower_tail,), device, law, knots, blocks[0])
+        x = np.concatenate([program(law, knots, block) for block in blocks])[: hazards.size]
     return laid_out(
         plan, np.where((x >= 0) & (x < SMALLEST_DRAW), SMALLEST_DRAW, x).reshape(hazards.shape)
     )

@@ -47,21 +47,10 @@ class Law:
 
     def _invert(self, tails: Tails) -> Array:
         """The first point that has these tails. Its derivatives are not used."""
-        ends = self._support()
         if self._is_discrete():
-            first = jnp.asarray(ends[0], tails[0].dtype)
+            first = jnp.asarray(self._support()[0], tails[0].dtype)
             return first_reaching(lambda k: evaluate_anywhere(self, k)[1], tails, first)
-
-        def on_the_line(t: Array) -> tuple[Array, Tails]:
-            x, log_slope = from_line(t, *ends)
-            log_density, reached = (
-                self._evaluate(x) if is_half_line(ends) else evaluate_anywhere(self, x)
-            )
-            return log_density + log_slope, reached
-
-        limit = -math.log(jnp.finfo(tails[0].dtype).tiny) - 1
-        found = invert_tails(on_the_line, tails, jnp.zeros_like(tails[0]), limit)
-        return from_line(found, *ends)[0]
+        return invert_from(self, tails, jnp.zeros_like(tails[0]))
 
     def _draw(self, key: Array, like: Array) -> Array:
         """Draws with the shape and type of `like`. Their derivatives are not used."""
@@ -136,6 +125,19 @@ class Defined(Law):
         return self._definition()._partial_mean(x)
 
 
+def invert_from(law: Law, tails: Tails, start: Array) -> Array:
+    """A continuous law's quantiles by Newton's method, from places on the line of its support."""
+    ends = law._support()
+
+    def on_the_line(t: Array) -> tuple[Array, Tails]:
+        x, log_slope = from_line(t, *ends)
+        log_density, reached = law._evaluate(x) if is_half_line(ends) else evaluate_anywhere(law, x)
+        return log_density + log_slope, reached
+
+    limit = -math.log(jnp.finfo(tails[0].dtype).tiny) - 1
+    return from_line(invert_tails(on_the_line, tails, start, limit), *ends)[0]
+
+
 def interior_point(law: Law, like: Array) -> Array:
     """A harmless argument for the branch of a `where` that is not taken."""
     lower, upper = (jnp.asarray(end, like.dtype) for end in law._support())
@@ -191,14 +193,14 @@ def _moving_with(law: Law, logit: Array, x: Array) -> Array:
 def locate(law: Law, tails: Tails) -> Array:
     """The differentiable quantile of a law that is a pytree."""
     found = lax.stop_gradient(law)._invert(lax.stop_gradient(tails))
-    return _moving_with(law, tails[0] - tails[1], _inside(law, found))
+    return _moving_with(law, tails[0] - tails[1], kept_inside(law, found))
 
 
 def draw_inside(law: Law, key: Array, like: Array) -> Array:
-    return _inside(law, law._draw(key, like))
+    return kept_inside(law, law._draw(key, like))
 
 
-def _inside(law: Law, x: Array) -> Array:
+def kept_inside(law: Law, x: Array) -> Array:
     """A value that has been rounded onto a fixed end of its range moves to the next number."""
     ends = law._support()
     if law._is_discrete() or not all(isinstance(end, float) for end in ends) or is_half_line(ends):
