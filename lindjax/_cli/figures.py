@@ -33,6 +33,7 @@ _GUIDES = {
     ),
     "hazard": "The hazard is the rate of failure among units that have lasted so long.",
     "diagonal": "Where points are drawn beside a diagonal, a good fit keeps them close to it.",
+    "timelines": "Each grey line is one unit's time under observation.",
     "ttt": (
         "The total time on test bulges above its diagonal if the hazard rises, and sags if it "
         "falls."
@@ -89,7 +90,7 @@ def panels(analysis: Analysis) -> list[Panel]:
     raw = (
         panel(plot.histogram, label=label)
         if is_complete
-        else Panel(partial(plot.timelines, data, label=label))
+        else Panel(partial(plot.timelines, data, label=label), _GUIDES["timelines"])
     )
     return [
         *first,

@@ -92,7 +92,9 @@ def _explained(table: Table, more: str = "") -> str:
     sentences = [_MEANINGS.get(name, "") for name in columns]
     if any(name.endswith("_stderr") for name in columns):
         sentences.append("Each estimate is followed by its standard error.")
-    cells = (row.get(name) for row in table.rows for name in columns)
+    cells = [row.get(name) for row in table.rows for name in columns]
+    if math.inf in cells:
+        sentences.append("inf is infinity: as the end of an interval, the data set no limit there.")
     if any(x is None or (isinstance(x, float) and math.isnan(x)) for x in cells):
         sentences += [
             f"A dash stands for {blank}." for name, blank in _BLANKS.items() if name in columns

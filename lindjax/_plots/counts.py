@@ -18,9 +18,10 @@ _MOST_BARS = 40
 
 def _layout(ax: "Axes", table: Frequencies) -> np.ndarray:
     places = np.arange(len(table.labels))
-    most = 12 if max(map(len, table.labels)) < 4 else 5
-    shown = places[::-1][:: -(-len(places) // most)]
-    ax.set_xticks(shown, [table.labels[j] for j in shown])
+    names = [x.replace(" to ", "-").replace(" or more", "+") for x in table.labels]
+    shown = places[:: -(-len(places) // 20)]
+    is_crowded = len(shown) * max(map(len, names)) > 30
+    ax.set_xticks(shown, [names[j] for j in shown], rotation=90 * is_crowded)
     return places
 
 

@@ -30,6 +30,7 @@ def study(
     check_choice("parameter", parameter, dict.fromkeys(row["parameter"] for row in rows))
     ax = new_axes(ax)
     methods, sizes = (list(dict.fromkeys(row[key] for row in rows)) for key in ("method", "n"))
+    drawn = [x for x in methods if any(r["method"] == x and not np.isnan(r[measure]) for r in rows)]
     # The methods stand side by side, so that no error bar hides another.
     step = min(
         0.5 * np.diff(np.log(sorted(sizes))).min(initial=1) / len(methods),
@@ -44,7 +45,7 @@ def study(
         n, value, error = np.array(own).T
         if not np.isnan(value).all():
             ax.errorbar(
-                n * np.exp(step * (index - (len(methods) - 1) / 2)),
+                n * np.exp(step * (drawn.index(method) - (len(drawn) - 1) / 2)),
                 value,
                 1.96 * error,
                 capsize=2,
