@@ -1,6 +1,7 @@
 """Compiled fits against R, SciPy and Numba, on the same samples and from the same starts."""
 
 import functools
+import itertools
 import tempfile
 import time
 from pathlib import Path
@@ -144,7 +145,8 @@ def bootstrap() -> None:
     """1,000 parametric bootstrap refits of the gamma-Lindley law to the repair times."""
     x = lj.datasets.load("repair_times")
     fit = lj.fit("gamma_lindley", x)
-    (own,) = best_times(lambda: fit.confint(method="bootstrap"))
+    seeds = itertools.count()  # a fit remembers its last refits
+    (own,) = best_times(lambda: fit.confint(method="bootstrap", seed=next(seeds)))
     print(f"lindjax  {own:.4f} s, median beta {np.median(fit.bootstrap()['beta']):.3f}")
     if has_r("fitdistrplus"):
         with tempfile.NamedTemporaryFile() as file:

@@ -1,5 +1,6 @@
 """Compiled regressions against R's survreg, from a data frame to the fit on both sides."""
 
+import math
 import resource
 import tempfile
 from pathlib import Path
@@ -35,12 +36,12 @@ def _trial() -> tuple[lj.Lifetimes, pd.DataFrame]:
 
 
 def _survreg(data: lj.Lifetimes, frame: pd.DataFrame) -> tuple[float, float]:
-    """The best time of its Weibull model, and the log-likelihood."""
+    """The time of its Weibull model, and the log-likelihood."""
     repeats = max(1, 50_000 // frame.size)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "rows")
         np.vstack([data.lower, data.lower == data.upper, frame.T]).tofile(path)
-        seconds, value = min(run_r("survreg", path, *frame.shape, repeats) for _ in range(3))
+        seconds, value = run_r("survreg", path, *frame.shape, repeats)
     return seconds / repeats, value
 
 
@@ -51,10 +52,13 @@ def survreg() -> None:
         ("weibull", _data(5000, 50)),
         ("prentice_generalized_gamma", _trial()),
     ):
-        (own,) = best_times(lambda x=(family, data, frame): lj.regress(*x), rounds=5)
+        own, peers = math.inf, []
+        for _ in range(5):  # in turn, since the machine's speed drifts
+            own = min(own, *best_times(lambda x=(family, data, frame): lj.regress(*x), rounds=3))
+            peers += [_survreg(data, frame)] if with_r else []
         print(f"{family}, {len(frame):,} rows by {frame.shape[1]}: {own:.3f} s")
         if with_r:
-            seconds, value = _survreg(data, frame)
+            seconds, value = min(peers)
             gap = lj.regress("weibull", data, frame).log_likelihood - value
             print(
                 f"  survreg's Weibull model {seconds:.4f} s: ours takes {own / seconds:.2f} of "
