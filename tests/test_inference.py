@@ -67,6 +67,19 @@ def test_a_profile_interval_is_open_toward_an_edge():
         fit.confint()
 
 
+def test_a_mean_that_may_not_exist_has_no_upper_end():
+    fit = lj.fit("log_logistic", np.exp(np.random.default_rng(4).logistic(size=40) / 1.25))
+    reach = np.log(fit.params["shape"]) * fit.params["shape"] / fit.stderr["shape"]  # to shape 1
+
+    def mean(law):
+        return law.mean()
+
+    narrow, wide = (2 * stats.norm.cdf(share * reach) - 1 for share in (0.97, 1.03))
+    assert np.isfinite(fit.confint_of(mean, narrow).high)
+    assert fit.confint_of(mean, wide).high == np.inf
+    assert np.isfinite(fit.confint_of(mean, wide, scale="plain").high)
+
+
 def test_intervals_stay_in_range_without_clipping():
     fit = lj.fit("lindley", lj.Lifetimes([2, 3, 3, 3, 3], [1, 0, 0, 0, 0]))
     assert fit.confint(0.99, scale="plain")["theta"][0] < 0

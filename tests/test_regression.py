@@ -234,6 +234,10 @@ def test_cure_models(mixture):
     with pytest.warns(UserWarning, match="mean life is infinite"):
         life = model.reliability(quantiles=[0.1, 0.99 - cured], at={"group": "a"}).to_frame()
     assert np.isinf(life.high[1:]).tolist() == [False, True]
+    most = special.expit(model.confint()["cured: Intercept"][1])
+    shares = 1 - most + np.array([-0.003, 0.003])
+    ends = model.confint_of(lambda law: law.quantile(shares), at={"group": "a"})
+    assert np.isinf(ends.high).tolist() == [False, True]
     spread = model.bootstrap(200)["cured: group[T.b]"].std()
     assert spread == pytest.approx(model.stderr["cured: group[T.b]"], rel=0.3)
 

@@ -10,7 +10,7 @@ from lindjax._choices import check_choice
 from lindjax._data.lifetimes import EXACT, is_independent
 from lindjax._estimation.methods import LIKELIHOODS
 from lindjax._estimation.models import Model
-from lindjax._inference import bootstrap, profile, quantities, wald
+from lindjax._inference import bootstrap, divergence, profile, quantities, wald
 from lindjax._inference.quantities import Interval, Measure, as_interval
 from lindjax._runtime.scope import float64
 from lindjax._solver import curvature
@@ -149,6 +149,16 @@ def _follows_a_runaway(fit: "Fit", measure: Measure, within: wald.Range) -> np.n
         ).all(axis=0)
 
 
+def _may_be_infinite(fit: "Fit", measure: Measure, request: Request) -> np.ndarray:
+    root = fit._outcome.root
+    if fit.method not in LIKELIHOODS or request.information != "observed":
+        variances, axes = np.linalg.eigh(np.nan_to_num(_covariance(fit, request.information)))
+        root = axes * np.sqrt(np.maximum(variances, 0))
+    ranges = [range_of(fit, name) for name in fit.params]
+    region = wald.normal_quantile(request.level) * root
+    return divergence.reaches_infinity(measure, fit._outcome.values, region, ranges)
+
+
 def for_quantity(fit: "Fit", measure: Measure, request: Request) -> Interval:
     lanes = 256 if request.method == "bootstrap" else 1
     (value,), (slopes,) = quantities.evaluate(measure, fit._outcome.values[None], lanes)
@@ -187,7 +197,10 @@ def for_quantity(fit: "Fit", measure: Measure, request: Request) -> Interval:
         warn_if_doubtful(fit)
         stderr = delta_stderr(fit, slopes, request.information)
         stderr = np.where(_follows_a_runaway(fit, measure, within), np.nan, stderr)
-        return as_interval(value, *wald.interval(value, stderr, request.level, within))
+        low, high = wald.interval(value, stderr, request.level, within)
+        if not plain and within.upper == np.inf:
+            high = np.where(_may_be_infinite(fit, measure, request) & (high > low), np.inf, high)
+        return as_interval(value, low, high)
     ceiling = fit.objective + wald.likelihood_drop(request.level)
     searched = fit._estimator, fit._sample, fit._outcome.attempts
     found = np.empty((2, *np.shape(value)))

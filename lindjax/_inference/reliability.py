@@ -184,18 +184,9 @@ def _ends(fit: "Fit", measure: Measure, request: Request) -> tuple[float, float]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the table's own notes say the same, once
         try:
-            low, high = intervals.for_quantity(fit, measure, request)[1:]
+            return intervals.for_quantity(fit, measure, request)[1:]
         except intervals.NoIntervalError:
             return math.nan, math.nan
-    if measure.quantity is _quantile and request.method == "wald" and math.isfinite(high):
-        ever, late = (
-            measure._replace(quantity=_survival, arguments=(np.array(t),))
-            for t in (1e300, 100 * high)
-        )
-        # If so many may be cured that this share never fails, there is no upper end.
-        if _value(fit, ever) > 1e-6 and _ends(fit, late, request)[1] > 1 - measure.arguments[0]:
-            return low, math.inf
-    return low, high
 
 
 def tabulate(
