@@ -130,6 +130,8 @@ def test_cells_keep_their_types():
     reading = read(workbook(data=rows), column="time")
     assert reading.data.lower.tolist() == [30.5, 1.25]
     assert "in hours" in repr(reading)
+    with pytest.raises(ValueError, match=r"line 2.*mixes durations with plain numbers"):
+        read(workbook(data=[*rows, [7, 1]]), column="time")
 
 
 @pytest.mark.parametrize(

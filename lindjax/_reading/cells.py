@@ -85,9 +85,7 @@ class Cells:
                 meaning = events.meanings(distinct, self.grid.label(j), said)
             except UnknownCodeError as error:
                 row = int(np.argmax(which == distinct.index(error.cell)))
-                raise CellError(
-                    numbers.complaint_if_uncomputed(error.cell) or str(error), row
-                ) from None
+                raise CellError(numbers.COMPLAINTS.get(error.cell) or str(error), row) from None
         return np.array([meaning[cell] for cell in distinct])[which]
 
     def _open_ended(self, j: int, end: str) -> tuple[np.ndarray, np.ndarray]:

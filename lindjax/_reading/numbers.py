@@ -7,7 +7,14 @@ import numpy as np
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?", "."})
 
-UNCOMPUTED = "=(a formula)"  # stands for a spreadsheet cell whose value was never stored
+# These stand for spreadsheet cells that hold a number which cannot be known.
+UNCOMPUTED, ODD_DURATION = "=(a formula)", "=(a duration)"
+COMPLAINTS = {
+    UNCOMPUTED: "a formula has no stored value; open the file in a spreadsheet program and save it "
+    "again",
+    ODD_DURATION: "its column mixes durations with plain numbers, whose unit is unknown; write all "
+    "of it in one way",
+}
 BOUND = re.compile("[+<>\u2264\u2265]")
 IF_MISSING = "fill it in, or give --drop-missing if it cannot be known"
 
@@ -41,13 +48,7 @@ class CellError(ValueError):
 
 
 def is_number(cell: str) -> bool:
-    return cell == UNCOMPUTED or _LOOSE.fullmatch(cell) is not None
-
-
-def complaint_if_uncomputed(cell: str) -> str | None:
-    if cell != UNCOMPUTED:
-        return None
-    return "a formula has no stored value; open the file in a spreadsheet program and save it again"
+    return cell in COMPLAINTS or _LOOSE.fullmatch(cell) is not None
 
 
 def is_one_number(text: str) -> bool:
@@ -87,7 +88,7 @@ def _complaint(cell: str, mark: str) -> str:
         else ""
     )
     advice = "correct it. Only a lifetime may be a bound, written as <5, >500 or 500+"
-    return complaint_if_uncomputed(cell) or f"{cell[:40]!r} is not a number{hint}; {advice}"
+    return COMPLAINTS.get(cell) or f"{cell[:40]!r} is not a number{hint}; {advice}"
 
 
 def parse(cells: Sequence[str], decimal: str | None, dot_is_usual: bool) -> np.ndarray:

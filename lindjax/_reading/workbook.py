@@ -9,7 +9,7 @@ from decimal import Decimal
 from typing import Any
 
 from lindjax._choices import choose
-from lindjax._reading.numbers import UNCOMPUTED, is_number
+from lindjax._reading.numbers import ODD_DURATION, UNCOMPUTED, is_number
 from lindjax._reading.source import check_size
 
 Rows = list[tuple[int, list[str]]]
@@ -73,7 +73,9 @@ def _is_duration(cell: Any) -> bool:
 
 
 def _text(cell: Any, in_hours: bool) -> str:
-    if _is_duration(cell) and in_hours:
+    if _is_duration(cell):
+        if not in_hours:
+            return ODD_DURATION
         if isinstance(cell, datetime.time):
             cell = datetime.datetime.combine(datetime.date.min, cell) - datetime.datetime.min
         cell = cell / datetime.timedelta(hours=1)
@@ -92,7 +94,6 @@ def _as_rows(cells: list[list[Any]], notes: list[str]) -> Rows:
         for j, cell in enumerate(row):
             number = isinstance(cell, int | float) or is_number(str(cell))
             kinds[j].add("duration" if _is_duration(cell) else "number" if number else "")
-    # Beside plain numbers, whose unit is unknown, a duration stays text and is refused.
     hours = [j for j, found in kinds.items() if "duration" in found and "number" not in found]
     notes += [f"The durations in column {j + 1} of the sheet are taken in hours." for j in hours]
     return [
