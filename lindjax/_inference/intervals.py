@@ -166,6 +166,10 @@ def for_quantity(fit: "Fit", measure: Measure, request: Request) -> Interval:
         raise NoIntervalError(
             f"the quantity is {value} under the fitted law, so it has no interval"
         )
+    if fit._outcome.has_threshold:
+        advice = "For intervals, take this family's fit from compare, which is a regular optimum."
+        warnings.warn(f"{fit._outcome.notes[-1]} {advice}", stacklevel=3)
+        return as_interval(value, value * np.nan, value * np.nan)
     if not slopes.any() and not measure.model.support.is_discrete:
         advice = "It must compute from the law that it is given, not from the fit."
         warnings.warn(f"The quantity does not change with the parameters. {advice}", stacklevel=3)
@@ -174,10 +178,6 @@ def for_quantity(fit: "Fit", measure: Measure, request: Request) -> Interval:
             "the quantity has no slope in the parameters, as a quantile of counts has none; use "
             "method='bootstrap'"
         )
-    if fit._outcome.has_threshold:
-        advice = "For intervals, take this family's fit from compare, which is a regular optimum."
-        warnings.warn(f"{fit._outcome.notes[-1]} {advice}", stacklevel=3)
-        return as_interval(value, value * np.nan, value * np.nan)
     if request.method != "wald" and _runaways(fit):
         vague = _follows_a_runaway(
             fit, measure, quantities.natural_range(measure, fit.params, lanes)

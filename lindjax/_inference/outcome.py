@@ -19,6 +19,8 @@ from lindjax._solver.selection import TIE, ranking_value
 from lindjax._solver.status import STATUS_NAMES, Status
 from lindjax._text.numbers import number
 
+_BENT = 0.01
+
 
 @dataclass(frozen=True)
 class Optimum:
@@ -96,7 +98,9 @@ def _land_on_closed_bounds(
 
 def _is_against_a_wall(attempt: Attempts) -> bool:
     moved = np.abs(attempt.point - attempt.descent.anchor).max()
-    return bool(not curvature.weak_axes(attempt).any() and moved < 2 * FAR)
+    # A path that fades out is flat; only a wall holds it on a slope that bends downward.
+    flat = curvature.weak_axes(attempt) & (attempt.descent.best.curvatures > -_BENT)
+    return bool(not flat.any() and moved < 2 * FAR)
 
 
 def _escapes(model: Model, attempt: Attempts, involved: np.ndarray) -> str:
