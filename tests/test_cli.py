@@ -235,7 +235,7 @@ def test_life_tests_and_bayes(run, tmp_path):
     (row,) = strict_json(run(f"posterior {line} --prior rate=gamma:2,1 --loss entropy:1 --hpd")[1])
     assert row["estimate"] == pytest.approx(4 / (1 + total), rel=0.06)
     line = "simulate --family exponential --param rate=2 --scheme progressive:2,0*3,1 --format json"
-    rows = strict_json(run(f"{line} --methods mle,bayes:linex:2 --prior rate=gamma:2,1")[1])
+    rows = strict_json(run(f"{line} --methods mle,bayes:linex:2 --prior rate=uniform:0,9")[1])
     assert [row["method"] for row in rows] == ["mle", "bayes_linex(2)"]
     assert rows[0]["duration"] == pytest.approx(sum(0.5 / k for k in (8, 5, 4, 3, 2)), rel=0.05)
 

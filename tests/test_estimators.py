@@ -13,6 +13,7 @@ from lindjax._laws.count_moments import summed_moments
 
 X = lj.datasets.load("repair_times")
 SMALL = np.random.default_rng(0).gamma(1.5, 2, (3, 10))
+LIFE = {"life": lambda law: law.mean()}
 
 
 def test_moments():
@@ -128,9 +129,36 @@ def test_an_estimate_that_does_not_exist_fails():
     assert np.isnan(many.params["rate"]).all()
 
 
+def test_an_estimand_that_does_not_exist_fails_alone():
+    bayes = lj.Bayes({"rate": lj.Gamma(2.0, 1.0)}, "linex", -1)  # exp(1 / rate) has no mean
+    study = lj.simulate(lj.Exponential(1.0), 3, 4, [bayes], estimands=LIFE)
+    found, b = study.estimates(), [1 + study.sample(0, 3, j).sum() for j in range(4)]
+    assert_allclose(found.estimate[:4], -5 * np.log1p(-1 / np.array(b)), rtol=2e-3)
+    assert found.estimate[4:].isna().all()
+    assert "no estimate of life" in repr(study)
+
+
+def test_a_checkpoint_notices_an_edited_prior_or_estimand(tmp_path):
+    def run(high, estimands):
+        bayes = lj.Bayes({"rate": lambda rate: jnp.where(rate < high, 0.0, -np.inf)})
+        law = lj.Exponential(1.0)
+        return lj.simulate(law, 10, 4, [bayes], estimands=estimands, checkpoint=tmp_path)
+
+    assert run(2.0, LIFE).estimates().equals(run(2.0, LIFE).estimates())
+    with pytest.raises(ValueError, match="differs in the prior of bayes"):
+        run(2.01, LIFE)
+    with pytest.raises(ValueError, match="differs in the estimand life"):
+        run(2.0, {"life": lambda law: law.rate})
+
+
+def test_a_prior_that_jax_cannot_trace_is_named():
+    with pytest.raises(TypeError, match="cannot differentiate the prior of rate"):
+        lj.fit_many("exponential", SMALL, lj.Bayes({"rate": stats.gamma(2).logpdf}))
+
+
 def test_a_bayes_study_of_an_estimand():
-    bayes, life = lj.Bayes({"rate": lj.Gamma(2.0, 1.0)}), {"life": lambda law: law.mean()}
-    study = lj.simulate(lj.Exponential(2.0), 10, 2000, ["mle", bayes], estimands=life)
+    bayes = lj.Bayes({"rate": lj.Gamma(2.0, 1.0)})
+    study = lj.simulate(lj.Exponential(2.0), 10, 2000, ["mle", bayes], estimands=LIFE)
     found = study.estimates().set_index(["method", "parameter"]).sort_index()
     b = 1 + 10 / found.loc["mle", "rate"].estimate.to_numpy()
     assert_allclose(found.loc["bayes", "life"].estimate, b / 11, rtol=1e-3)

@@ -220,3 +220,19 @@ def test_the_posterior_under_a_uniform_prior_that_cuts_it():
     rate = np.linspace(0.05, 0.2, 3000)
     assert_matches_grid(posterior, {"rate": rate}, 46 * np.log(rate) - rate * REPAIRS.sum())
     assert posterior.divergences == 0
+
+
+def test_the_chains_start_inside_a_support_that_moves():
+    class Uniform(lj.Family):
+        end: lj.Positive
+
+        @property
+        def support(self):
+            return 0, self.end
+
+        def cdf(self, x):
+            return x / self.end
+
+    posterior = lj.posterior(Uniform, REPAIRS, {"end": lambda end: -jnp.log(end)})
+    beyond = np.median(posterior.draws["end"]) / REPAIRS.max() - 1  # the posterior is Pareto's
+    assert beyond == pytest.approx(2 ** (1 / 46) - 1, rel=0.3)

@@ -141,6 +141,14 @@ def test_a_support_is_declared_or_asked_for():
         lj.fit(Kumaraswamy, [0.5, 1.5])
 
 
+def test_moments_on_a_range_have_second_derivatives():
+    def closed(a):
+        return 2 / ((1 + 1 / a) * (2 + 1 / a))
+
+    found = jax.jit(jax.hessian(lambda a: Kumaraswamy(a, 2.0).mean()))(0.5)
+    assert_allclose(found, jax.hessian(closed)(0.5), rtol=1e-9)
+
+
 def test_a_parameter_held_by_a_threshold_is_not_said_to_run_away():
     class Pareto(lj.Family):
         a: lj.Positive
@@ -157,6 +165,8 @@ def test_a_parameter_held_by_a_threshold_is_not_said_to_run_away():
     fit = lj.fit(Pareto, x)
     assert fit.params == pytest.approx({"a": 1 / np.log(x / x.min()).mean(), "m": x.min()}, 1e-4)
     assert f"m is stopped at {x.min():.6g}" in fit.notes[0]
+    with pytest.warns(UserWarning, match="bootstrap has no interval for .*m"):
+        assert np.isnan(fit.confint(method="bootstrap", replications=5)["m"]).all()
 
 
 def test_a_cure_model_has_no_mean():

@@ -3,6 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from references import SURVREG
 from scipy import optimize, special, stats
@@ -179,6 +180,15 @@ def test_counts_with_an_exposure_equal_glm_nb():
         lj.regress("negative_binomial", MORE["claims"], FRAME, exposure=np.arange(120))
 
 
+def test_pictures_of_a_true_count_model_keep_to_the_diagonal():
+    rng = np.random.default_rng(8)
+    frame = FRAME.assign(years=MORE["years"])
+    claims = rng.negative_binomial(2, 2 / (2 + 0.3 * frame.years))
+    model = lj.regress("negative_binomial", claims, frame, exposure="years")
+    observed, fitted = lj.plot.pp(model, Figure().subplots()).lines[0].get_data()
+    assert np.abs(observed - fitted).max() < stats.kstwo.ppf(0.95, 120)
+
+
 def test_a_mean_without_a_closed_inverse_is_solved_for():
     k = np.array(MORE["claims"])
     model = lj.regress("discrete_lindley", k, FRAME, "group")
@@ -240,6 +250,34 @@ def test_cure_models(mixture):
     assert np.isinf(ends.high).tolist() == [False, True]
     spread = model.bootstrap(200)["cured: group[T.b]"].std()
     assert spread == pytest.approx(model.stderr["cured: group[T.b]"], rel=0.3)
+
+
+def test_intervals_leave_the_edge_on_which_none_are_cured():
+    x = np.random.default_rng(3).weibull(1.5, 60)
+    fit = lj.fit(lj.generators.cure("weibull"), lj.Lifetimes(np.minimum(x, 1.2), x < 1.2))
+    assert fit.params["cured"] == 0
+
+    def room(p):
+        base = stats.weibull_min(p[1], scale=p[2])
+        terms = np.where(x < 1.2, (1 - p[0]) * base.pdf(x), 1 - (1 - p[0]) * base.cdf(1.2))
+        return np.log(terms).sum() - fit.log_likelihood + stats.chi2.ppf(0.95, 1) / 2
+
+    most = optimize.minimize(
+        lambda p: (1 - p[0]) * stats.weibull_min.cdf(3, p[1], scale=p[2]),
+        [0.2, 1.7, 0.8],
+        bounds=[(0, 0.9), (1, 3), (0.5, 2)],
+        constraints={"type": "ineq", "fun": room},
+    )
+    found = fit.confint_of(lambda law: law.survival_function(3.0), method="profile")
+    assert found.high == pytest.approx(1 - most.fun, abs=1e-4)
+    assert 0.3 < np.mean(fit.bootstrap(100)["cured"] == 0) < 0.7
+
+
+def test_a_level_without_failures_has_a_lower_bound_on_its_life():
+    data = lj.Lifetimes(np.r_[1:11, [10] * 10], np.arange(20) < 10)
+    model = lj.regress("exponential", data, {"g": ["a"] * 10 + ["b"] * 10}, "g")
+    found = model.confint_of(lambda law: law.mean(), at={"g": "b"}, method="profile")
+    assert_allclose(np.ravel(found[1:]), [2 * 100 / stats.chi2.ppf(0.95, 1), np.inf], rtol=1e-5)
 
 
 def test_a_similar_number_of_rows_needs_no_new_program(weibull, built):

@@ -145,9 +145,9 @@ def test_keys_hold_the_settings_the_flags_and_the_device(monkeypatch):
     assert len({*keys, identity.cache_key("program", first)}) == 4
 
 
-def test_a_changed_global_is_noticed():
+def test_a_changed_global_is_noticed(tmp_path):
     script = """
-import jax, lindjax as lj
+import sys, jax, pytest, lindjax as lj
 K, T, x = 1, 1.0, lj.datasets.load("repair_times")
 class Own(lj.Family):
     rate: lj.Positive
@@ -165,8 +165,15 @@ for K in 1, 2, 1:
 for T in 1.0, 2.0:
     assert abs(fit.confint_of(chance).estimate - 2.718281828459 ** (-T / x.mean())) < 1e-9
 assert settings == jax.config.values
+fit.save(path := sys.argv[1])
+K = 3
+with pytest.raises(ValueError, match="other formulas"):
+    lj.load(path, [Own])
+for call in fit.influence, lambda: fit.save(path):
+    with pytest.raises(ValueError, match="formulas of own have changed"):
+        call()
 """
-    subprocess.run([sys.executable, "-c", script], check=True)
+    subprocess.run([sys.executable, "-c", script, tmp_path / "own.lindjax"], check=True)
 
 
 def test_a_seed_gives_the_same_draws_under_any_setting(cache, monkeypatch):

@@ -138,3 +138,9 @@ def test_maximum_spacing_of_progressive_data():
 def test_an_inconsistent_plan_says_what_does_not_add_up(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_standard_errors_from_a_few_extreme_refits_are_flagged():
+    data = lj.Lifetimes.under(lj.schemes.hybrid(8, 3.0), [0.2, 0.5, 0.8, 1.3, 1.9, 2.8], n=12)
+    with pytest.warns(UserWarning, match="extreme refits make up the standard error of scale,"):
+        lj.fit("weibull", data, "mps").confint()

@@ -86,6 +86,8 @@ def _life(analysis: Analysis) -> dict[str, Any]:
 def _shows_only_life(analysis: Analysis, output: Output) -> bool:
     """A CSV file holds one table."""
     if wanted := output.form == "csv" and analysis.asks_for_life:
+        if analysis.comparison and "family" not in analysis.life._rows[0]:
+            note(f"The estimates are those of {analysis.fits[0].family.key}, which ranks first.")
         output.show(analysis.life)
     return wanted
 

@@ -15,6 +15,8 @@ from pathlib import Path
 from typing import Any
 
 import click
+import jax.numpy as jnp
+from jax import Array
 
 from lindjax import datasets, generators, schemes
 from lindjax._choices import choose, suggestion
@@ -157,7 +159,13 @@ def load_scheme(text: str) -> Plan:
         ) from None
 
 
-def load_priors(texts: Sequence[str]) -> dict[str, Family]:
+def _uniform(*ends: float) -> Callable[[Array], Array]:
+    if len(ends) != 2 or not ends[0] < ends[1]:
+        raise ValueError("a uniform prior takes its lower and upper end, like theta=uniform:0,5")
+    return lambda x: jnp.where((ends[0] < x) & (x < ends[1]), 0.0, -jnp.inf)
+
+
+def load_priors(texts: Sequence[str]) -> dict[str, Any]:
     found = {}
     for text in texts:
         match = re.fullmatch(r"([^=]+)=(.+):([-+\d.,eE]+)", text)
@@ -165,7 +173,8 @@ def load_priors(texts: Sequence[str]) -> dict[str, Family]:
             raise ValueError(
                 f"write a prior as NAME=FAMILY:VALUES, like theta=gamma:1,0.5; got {text!r}"
             )
-        found[match[1].strip()] = load_family(match[2])(*_numbers(match[3]))
+        build: Any = _uniform if match[2] == "uniform" else load_family(match[2])
+        found[match[1].strip()] = build(*_numbers(match[3]))
     return found
 
 
@@ -177,6 +186,6 @@ def load_loss(text: str) -> tuple[str, float | None]:
         raise ValueError(f"write a loss like linex:0.5, got {text!r}") from None
 
 
-def load_method(text: str, prior: Mapping[str, Family]) -> str | Bayes:
+def load_method(text: str, prior: Mapping[str, Any]) -> str | Bayes:
     name, _, loss = text.partition(":")
     return Bayes(prior, *load_loss(loss)) if name == "bayes" else text

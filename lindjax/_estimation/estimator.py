@@ -14,7 +14,8 @@ from lindjax._data.lifetimes import Lifetimes
 from lindjax._data.sample import Sample
 from lindjax._estimation import cox_snell, methods, moment_equations, optimizers, starts
 from lindjax._estimation.models import Model
-from lindjax._laws.family import check_total, notice_changed_formulas
+from lindjax._laws.changes import notice_changed_formulas
+from lindjax._laws.family import check_total
 from lindjax._laws.parameters import as_parameter
 from lindjax._runtime.devices import Device, working_devices
 from lindjax._runtime.programs import cached_jit, remembered

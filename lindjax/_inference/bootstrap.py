@@ -18,12 +18,14 @@ from lindjax._laws.distribution import whole_number
 from lindjax._progress import progress_bar
 from lindjax._runtime.devices import Device
 from lindjax._runtime.workers import map_over_devices
+from lindjax._solver.status import Status
 
 if TYPE_CHECKING:
     from lindjax._inference.result import Fit
 
 _MOST_UNITS = 10**7
 _MOST_FAILED = 0.2
+_AT_THE_BOUND = 1e-7
 
 
 def can_simulate(data: Lifetimes) -> bool:
@@ -120,6 +122,16 @@ def replicate(
     return np.concatenate(pieces)
 
 
+def landed(params: np.ndarray, status: np.ndarray, fit: "Fit") -> np.ndarray:
+    """Refits that run to the closed bound on which the fit lies are put exactly on it too."""
+    own = fit._outcome.values
+    on_bound = [
+        x.closed and own[j] in (x.lower, x.upper) for j, x in enumerate(fit._model.domains.values())
+    ]
+    is_near = (status == Status.BOUNDARY)[:, None] & (np.abs(params - own) < _AT_THE_BOUND)
+    return np.where(is_near & np.array(on_bound), own, params)
+
+
 def successful(rows: np.ndarray) -> np.ndarray:
     """The rows without NaN. Leaving any out is worth a warning, and many an error."""
     kept = rows[~np.isnan(rows.reshape(len(rows), -1)).any(axis=1)]
@@ -156,6 +168,12 @@ def covariance(draws: np.ndarray, regular: np.ndarray) -> np.ndarray:
         low, middle, high = np.quantile(draws[regular], [0.16, 0.5, 0.84], axis=0)
         draws = np.clip(draws, middle - 4 * (middle - low), middle + 4 * (high - middle))
     return np.atleast_2d(np.cov((draws - draws[0]).T))
+
+
+def is_wild(draws: np.ndarray, stderr: np.ndarray) -> np.ndarray:
+    """Whether a standard error is over three times what the middle of the refits would give."""
+    low, high = np.nanquantile(draws, [0.16, 0.84], axis=0)
+    return (stderr > 3 * (high - low) / 2) & (high > low)
 
 
 def p_value(observed: Any, draws: np.ndarray) -> Any:

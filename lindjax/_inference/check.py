@@ -10,7 +10,8 @@ import numpy as np
 from jax import Array
 
 from lindjax._families.registry import resolve
-from lindjax._laws.family import Family, notice_changed_formulas
+from lindjax._laws.changes import notice_changed_formulas
+from lindjax._laws.family import Family
 from lindjax._laws.law import interior_point
 from lindjax._laws.moments import numerical_moment
 from lindjax._laws.supports import from_line, is_half_line

@@ -125,4 +125,4 @@ def footing(fit: "Fit") -> list[str]:
     figures = ", ".join(f"{name} = {formatted(value, '.3f')}" for name, value in criteria.items())
     if fit.method not in LIKELIHOODS:
         figures = f"objective = {number(fit.objective, 6)}, {figures}"
-    return [figures, *_links(fit), *fit.notes[len(fit._outcome.notes) :]]
+    return [figures, *_links(fit), *fit.notes[len(fit._outcome.notes) :], *fit._wild_refits]

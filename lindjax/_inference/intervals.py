@@ -10,7 +10,7 @@ from lindjax._choices import check_choice
 from lindjax._data.lifetimes import EXACT, is_independent
 from lindjax._estimation.methods import LIKELIHOODS
 from lindjax._estimation.models import Model
-from lindjax._inference import bootstrap, divergence, profile, quantities, wald
+from lindjax._inference import bootstrap, divergence, profile, quantities, region, wald
 from lindjax._inference.quantities import Interval, Measure, as_interval
 from lindjax._runtime.scope import float64
 from lindjax._solver import curvature
@@ -51,6 +51,8 @@ def warn_if_doubtful(fit: "Fit", stacklevel: int = 4) -> None:
     if fit._outcome.notes:
         advice = "Wald intervals assume a regular optimum; profile intervals do not."
         warnings.warn(f"{fit._outcome.notes[0]} {advice}", stacklevel=stacklevel)
+    for note in fit._wild_refits:
+        warnings.warn(note, stacklevel=stacklevel)
 
 
 def range_of(fit: "Fit", name: str) -> wald.Range:
@@ -107,6 +109,29 @@ def _runaways(fit: "Fit") -> dict[str, bool]:
     return {name: move > 0 for name, vague, move in found if vague and name in fit.coef}
 
 
+def _beyond_the_bootstrap(fit: "Fit") -> list[str]:
+    """Refits only show where a runaway's search stopped, and all lie to one side of a threshold."""
+    vague = np.array(fit._model.names)[fit._outcome.undetermined].tolist()
+    return vague if fit._outcome.has_threshold else list(_runaways(fit))
+
+
+def _profile(fit: "Fit", name: str, level: float) -> profile.Reach:
+    if (name, level) not in fit._profiles:
+        searched = fit._refitting(), fit._sample, fit._outcome.attempts
+        scales, drop = (range_of(fit, name), fit.stderr[name]), wald.likelihood_drop(level)
+        with float64():
+            found = profile.parameter_interval(*searched, name, *scales, fit.objective + drop)
+        fit._profiles[name, level] = found
+    return fit._profiles[name, level]
+
+
+def _far_points(fit: "Fit", level: float) -> list[np.ndarray]:
+    """Where the profiles of loose parameters end. No slope leads there from an edge."""
+    loose = curvature.loose(fit._model, fit._outcome.best)
+    names = [name for name, is_loose in zip(fit._model.names, loose, strict=True) if is_loose]
+    return [point for name in names for point in _profile(fit, name, level).points]
+
+
 def for_parameters(fit: "Fit", request: Request) -> Ends:
     request.check(fit)
     if request.method == "wald":
@@ -119,16 +144,11 @@ def for_parameters(fit: "Fit", request: Request) -> Ends:
         for name in free:
             low, high = bootstrap.interval(fit.params[name], draws[name], request.level)
             ends[name] = float(low), float(high)
-        if runaways := _runaways(fit):  # their refits only show where the search stopped
-            advice = "The bootstrap has no interval for such a coefficient; use the profile."
+        if irregular := _beyond_the_bootstrap(fit):
+            advice = f"The bootstrap has no interval for {', '.join(irregular)}; use the profile."
             warnings.warn(f"{fit._outcome.notes[0]} {advice}", stacklevel=3)
-        return ends | dict.fromkeys(runaways, (np.nan, np.nan))
-    ceiling = fit.objective + wald.likelihood_drop(request.level)
-    searched = fit._refitting(), fit._sample, fit._outcome.attempts
-    with float64():
-        for name in free:
-            scales = range_of(fit, name), fit.stderr[name]
-            ends[name] = profile.parameter_interval(*searched, name, *scales, ceiling)
+        return ends | dict.fromkeys(irregular, (np.nan, np.nan))
+    ends |= {name: _profile(fit, name, request.level).ends for name in free}
     for name, rises in _runaways(fit).items():  # far out, only overflow ends their profile
         ends[name] = (ends[name][0], np.inf) if rises else (-np.inf, ends[name][1])
     return ends
@@ -178,13 +198,14 @@ def for_quantity(fit: "Fit", measure: Measure, request: Request) -> Interval:
             "the quantity has no slope in the parameters, as a quantile of counts has none; use "
             "method='bootstrap'"
         )
-    if request.method != "wald" and _runaways(fit):
+    if request.method == "bootstrap" and _runaways(fit):
         vague = _follows_a_runaway(
             fit, measure, quantities.natural_range(measure, fit.params, lanes)
         )
         if np.any(vague):
             raise NoIntervalError(
-                f"the quantity follows a coefficient that has no estimate. {fit._outcome.notes[0]}"
+                f"the quantity follows a coefficient that has no estimate, so use the profile. "
+                f"{fit._outcome.notes[0]}"
             )
     if request.method == "bootstrap":
         draws = fit.bootstrap(request.replications, request.seed, request.resample)
@@ -202,11 +223,10 @@ def for_quantity(fit: "Fit", measure: Measure, request: Request) -> Interval:
             high = np.where(_may_be_infinite(fit, measure, request) & (high > low), np.inf, high)
         return as_interval(value, low, high)
     ceiling = fit.objective + wald.likelihood_drop(request.level)
-    searched = fit._estimator, fit._sample, fit._outcome.attempts
+    origins = region.origins(fit._outcome.attempts, ceiling) + _far_points(fit, request.level)
     found = np.empty((2, *np.shape(value)))
     with float64():
+        plausible = region.Region(fit._estimator, fit._sample, ceiling)
         for entry in np.ndindex(np.shape(value)):
-            found[:, *entry] = profile.quantity_interval(
-                *searched, measure._replace(entry=entry), within, ceiling
-            )
+            found[:, *entry] = plausible.extremes(measure._replace(entry=entry), within, origins)
     return as_interval(value, *found)

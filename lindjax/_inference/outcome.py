@@ -19,7 +19,7 @@ from lindjax._solver.selection import TIE, ranking_value
 from lindjax._solver.status import STATUS_NAMES, Status
 from lindjax._text.numbers import number
 
-_BENT = 0.01
+_STEEP = 0.1
 
 
 @dataclass(frozen=True)
@@ -98,8 +98,8 @@ def _land_on_closed_bounds(
 
 def _is_against_a_wall(attempt: Attempts) -> bool:
     moved = np.abs(attempt.point - attempt.descent.anchor).max()
-    # A path that fades out is flat; only a wall holds it on a slope that bends downward.
-    flat = curvature.weak_axes(attempt) & (attempt.descent.best.curvatures > -_BENT)
+    # A path that fades out is flat; only a wall holds it on a slope.
+    flat = curvature.weak_axes(attempt) & (np.abs(attempt.descent.best.slopes) < _STEEP)
     return bool(not flat.any() and moved < 2 * FAR)
 
 

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from lindjax._estimation.estimator import Estimator
 from lindjax._inference import stored
 from lindjax._inference.quantities import Interval, as_interval
 from lindjax._inference.wald import check_level
+from lindjax._laws.changes import Seal
 from lindjax._laws.precision import in_float64
 from lindjax._runtime.scope import float64
 from lindjax._text.names import symbol
@@ -38,6 +39,10 @@ class Posterior(Tabular):
     _centre: list[float]
     _estimator: Estimator
     _sample: Sample
+    _seal: Seal = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_seal", Seal([self._estimator.model.family]))
 
     @property
     def data(self) -> Lifetimes:
@@ -106,6 +111,7 @@ class Posterior(Tabular):
 
         In a regression, `at` holds rows of covariates, along the last axis of the result.
         """
+        self._seal.check("posterior")
         model = self._estimator.model
         given = {name: np.ravel(x) for name, x in self._estimator.fixed.items()}
         given |= {name: x.ravel() for name, x in self.draws.items()}
@@ -121,6 +127,7 @@ class Posterior(Tabular):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Keep it in a file for `lindjax.load`."""
+        self._seal.check("posterior")
         chains = {
             "rhat": self.rhat,
             "ess": self.ess,

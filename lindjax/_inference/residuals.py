@@ -32,6 +32,23 @@ def hazards(model: Model, values: np.ndarray, sample: Sample) -> Lifetimes:
     )
 
 
+def _drawn_within(found: Lifetimes, seed: int) -> np.ndarray:
+    """A unit exponential for each row, given that it lies in the row's interval."""
+    shares = np.random.default_rng(seed).random(len(found))
+    with np.errstate(all="ignore"):
+        return found.lower - np.log1p(shares * np.expm1(found.lower - found.upper))
+
+
+def smooth_hazards(model: Model, values: np.ndarray, sample: Sample, seed: int = 0) -> Lifetimes:
+    """Like `hazards`, but a count gets a random place in its interval, as a picture needs."""
+    found, times = hazards(model, values, sample), sample.times
+    if not model.support.is_discrete:
+        return found
+    is_count, places = times.lower == times.upper, _drawn_within(found, seed)
+    lower, upper = (np.where(is_count, places, end) for end in (found.lower, found.upper))
+    return lifetimes.replaced(found, lower=lower, upper=upper, _censoring=times._censoring)
+
+
 def of(model: Model, values: np.ndarray, sample: Sample, kind: str, seed: int) -> np.ndarray:
     from scipy.special import ndtri_exp
 
@@ -40,8 +57,7 @@ def of(model: Model, values: np.ndarray, sample: Sample, kind: str, seed: int) -
     lower, width = found.lower, found.upper - found.lower
     with np.errstate(all="ignore"):
         if kind == "quantile":
-            shares = np.random.default_rng(seed).random(len(lower))
-            result = -ndtri_exp(np.log1p(shares * np.expm1(-width)) - lower)
+            result = -ndtri_exp(-_drawn_within(found, seed))
         else:  # within a closed interval, the mean of a unit exponential there
             result = lower + np.where(
                 (width > 0) & (width < np.inf), 1 - width / np.expm1(width), 0

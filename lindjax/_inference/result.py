@@ -36,8 +36,8 @@ from lindjax._inference.intervals import Ends, Request
 from lindjax._inference.outcome import Optimum, Outcome
 from lindjax._inference.quantities import Interval, Quantity, checked_measure
 from lindjax._inference.reliability import Reliability
+from lindjax._laws.changes import Seal
 from lindjax._laws.distribution import Distribution
-from lindjax._laws.family import notice_changed_formulas
 from lindjax._laws.precision import in_float64
 from lindjax._runtime.devices import Device
 from lindjax._runtime.programs import cached_jit
@@ -71,7 +71,8 @@ class Fit(Tabular):
         self._model, self._sample, self._outcome = model, sample, outcome
         self._estimator = Estimator(model, estimator.method, estimator.fixed)
         self._group = ""  # its name among the fits of `fit_groups`
-        self._formulas = notice_changed_formulas(model.family)
+        self._seal = Seal([model.family])
+        self._profiles: dict[tuple[str, float], profile.Reach] = {}
         self._last_refits: tuple[Any, np.ndarray] = None, np.empty(0)
 
     @property
@@ -313,6 +314,7 @@ class Fit(Tabular):
         """
         import pandas as pd
 
+        self._seal.check("fit")
         if self.status != "converged" or self._outcome.notes:
             raise ValueError(f"influence needs a regular optimum. {self._outcome.notes[0]}")
         with float64():
@@ -343,6 +345,18 @@ class Fit(Tabular):
         scores = scores / np.linalg.norm(scores, axis=0)
         return bool(np.isfinite(scores).all() and np.linalg.svd(scores).S[-1] < 1e-7)
 
+    @cached_property
+    def _wild_refits(self) -> list[str]:
+        """A note, if there is reason for one. Like `cov`, it costs the refits."""
+        if self.method in LIKELIHOODS or self._outcome.undetermined.all():
+            return []
+        stderr, rows = np.sqrt(np.diag(self.cov)), self._refits(_STDERR_REPLICATIONS, 0, "auto")
+        names = np.array(self._model.names)[bootstrap.is_wild(rows[:, :-1], stderr)]
+        return [
+            f"A few extreme refits make up the standard error of {', '.join(names)}, so Wald "
+            "intervals are far too wide; use the bootstrap's."
+        ] * bool(len(names))
+
     def _refitting(self, thorough: bool = False) -> Estimator:
         return replace(self._estimator, also_from=self.params, thorough=thorough)
 
@@ -351,20 +365,15 @@ class Fit(Tabular):
 
         def refit(batch: Sample, device: Device) -> np.ndarray:
             found = self._refitting().run(batch, device)
-            return np.column_stack([found.params, found.status])
+            params = bootstrap.landed(found.params, found.status, self)
+            return np.column_stack([params, found.status])
 
         if self._last_refits[0] != (key := (replications, seed, resample)):
             self._last_refits = key, bootstrap.replicate(refit, self, *key)
         return self._last_refits[1].copy()
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _formulas=notice_changed_formulas(state["family"]))
-
     def _require_estimate(self) -> None:
-        if self._formulas != notice_changed_formulas(self.family):
-            raise ValueError(
-                f"the formulas of {self.family.key} have changed since this fit; fit it again"
-            )
+        self._seal.check("fit")
         if math.isnan(self.objective):
             note = self._outcome.notes[0]
             raise ValueError(f"this fit of {self.family.key} has no estimate. {note}")

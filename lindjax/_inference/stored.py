@@ -230,6 +230,7 @@ class _SavedTrail:
 
 
 def of_fit(fit: "Fit") -> Record:
+    fit._seal.check("fit")
     outcome, trail = fit._outcome, fit._outcome.trail
     if trail is not None:
         trail = (

@@ -8,9 +8,9 @@ import numpy as np
 from lindjax import generators
 from lindjax._families.bivariate import BivariateGeneralizedLindley
 from lindjax._families.registry import BUILT_IN
+from lindjax._laws.changes import probed
 from lindjax._laws.distribution import Distribution
 from lindjax._laws.family import Family
-from lindjax._runtime.scope import float64
 
 Own = Mapping[str, type[Family]]  # the user's families, by key
 _KNOWN: dict[str, Any] = {**BUILT_IN, BivariateGeneralizedLindley.key: BivariateGeneralizedLindley}
@@ -20,20 +20,12 @@ class MissingPartError(ValueError):
     """The file is sound, but the user must supply or allow something."""
 
 
-def _probed(family: type[Family]) -> np.ndarray:
-    """Values of a user's formulas, by which another class of the same name is told from it."""
-    size, x = len(family.parameter_names), np.array([0.03, 0.4, 0.7, 1, 2, 5, 11, 130, 4000])
-    law = family.from_unconstrained(np.cos(np.arange(2 * size)).reshape(2, 1, size))
-    with float64():
-        return np.asarray(law.log_prob(x))
-
-
 def of_family(family: Any) -> dict[str, Any]:
     if family in _KNOWN.values():
         return {"key": family.key}
     if "_recipe" in vars(family):
         return {"generator": family._recipe[0], "base": of_family(family._recipe[1])}
-    return {"own": family.key, "parameters": family.parameter_names, "probe": _probed(family)}
+    return {"own": family.key, "parameters": family.parameter_names, "probe": probed(family)}
 
 
 def to_family(record: Mapping[str, Any], own: Own) -> Any:
@@ -46,7 +38,7 @@ def to_family(record: Mapping[str, Any], own: Own) -> Any:
             f"it needs your own family {key!r}; pass the class, as in load(path, families=[...])"
         )
     is_same = list(family.parameter_names) == record["parameters"]
-    if not (is_same and np.allclose(_probed(family), record["probe"], rtol=1e-6, equal_nan=True)):
+    if not (is_same and np.allclose(probed(family), record["probe"], rtol=1e-6, equal_nan=True)):
         raise MissingPartError(
             f"the family {key!r} that was given has other formulas than the saved one"
         )

@@ -1,10 +1,8 @@
 """The contract of a family, built in or the user's own."""
 
 import functools
-import inspect
 import math
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from typing import Any, ClassVar, Self
 
 import jax
@@ -22,8 +20,6 @@ from lindjax._laws.supports import Counts, is_half_line
 from lindjax._numerics.arrays import as_floats
 from lindjax._numerics.elementary import log
 from lindjax._numerics.logspace import Tails, balance, log_between, log_of_tiny, tails_from_one
-from lindjax._runtime.identity import notice_changes
-from lindjax._runtime.scope import float64
 
 # Formulas that have the name of a public method, and what turns each into a logarithm.
 _DENSITY: dict[str, Callable[[Array], Array]] = {"log_prob": jnp.asarray, "prob": log_of_tiny}
@@ -303,28 +299,3 @@ def check_total(family: type[Parametric]) -> None:
         ):
             return
     raise ValueError(complaint)
-
-
-def notice_changed_formulas(family: type[Parametric]) -> str | None:
-    """A user's formulas may read a global that has changed since compiling. Gives their digest."""
-
-    def formulas(point: Array, x: Array) -> Any:
-        law: Any = family.from_unconstrained(point)
-        found = [
-            law._log_prob(x) if law._is_integrated() else law._evaluate(x),
-            law._support(),
-            law.start(x),
-            law._is_valid(),
-        ]
-        found += [law._moment(point[0]), law._mean(), law._mode()]
-        found += [
-            law.from_mean and law.from_mean(*x[: len(inspect.signature(law.from_mean).parameters)])
-        ]
-        extras: dict[str, list[Any]] = {"quantile": [x], "quantile_of_tails": [(x, x)], "cdf": [x]}
-        extras["sample"] = [jax.random.key(0), x.shape]
-        return found, [law._call(name, *args) for name, args in extras.items() if law._writes(name)]
-
-    # Whoever needs a formula that fails reports it.
-    with float64(), suppress(Exception):
-        return notice_changes(family, formulas, np.zeros(len(family.parameter_names)), np.ones(32))
-    return None

@@ -135,14 +135,17 @@ def _rule_on_probabilities(law: Law, logits: Array, extra_edges: Array | None) -
     log_cdf, log_sf = tails_from_logit(position)
     x = quantiles_at(law, position)
     lower, upper = law._support()
-    inside = (x > lower) & (x < upper)
-    log_density, tails = law._evaluate(jnp.where(inside, x, interior_point(law, x)))
+    margin = jnp.finfo(x.dtype).tiny ** 0.45  # nearer to an end, second derivatives overflow
+    inside = (x > lower + margin) & (x < upper - margin)
+    refuge = lax.stop_gradient(interior_point(law, x))
+    log_density, tails = lax.stop_gradient(law)._evaluate(jnp.where(inside, x, refuge))
     # A plain cdf has no digits left far out.
     inside &= jnp.isfinite(tails[0] + tails[1] + log_density)
-    logit = jnp.where(inside, tails[0] - tails[1], 0)
-    spread = lax.stop_gradient(jnp.where(inside, jnp.exp(tails[0] + tails[1] - log_density), 0))
-    # A Newton step of length zero, which gives x its first derivatives.
-    return Rule(x - spread * (logit - lax.stop_gradient(logit)), position, log_cdf + log_sf, width)
+    spread = jnp.where(inside, jnp.exp(tails[0] + tails[1] - log_density), 0)
+    for _ in range(2):  # Newton steps of length zero; each gives x one more order of derivatives
+        logit = jnp.subtract(*law._tails(jnp.where(inside, x, refuge)))
+        x -= spread * jnp.where(inside, logit - lax.stop_gradient(logit), 0)
+    return Rule(x, position, log_cdf + log_sf, width)
 
 
 def at_nodes(law: Law, rule: Rule, function: Callable[[Array], Array]) -> Array:

@@ -166,7 +166,7 @@ def pp(fits: Fits, ax: "Axes | None" = None) -> "Axes":
     ax, groups = new_axes(ax), grouped(fits)
     for observed, drawn, _ in groups:
         time, levels = _positions(observed)
-        if drawn[0].fit._model.support.is_discrete:
+        if drawn[0].law._is_discrete():
             time, levels = observed.steps.time, 1 - observed.steps.survival
             last = np.r_[np.diff(time) > 0, True]
             time, levels = time[last], levels[last]

@@ -1,7 +1,7 @@
 """Fits, sorted by the sample that they belong to."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +11,8 @@ from jax import Array
 from lindjax._data import lifetimes
 from lindjax._data.empirical import Observed
 from lindjax._data.lifetimes import Lifetimes
-from lindjax._inference import quantities, wald
+from lindjax._families.lifetimes.exponential import Exponential
+from lindjax._inference import quantities, residuals, wald
 from lindjax._inference.compare import BEST_SHOWN, Comparison
 from lindjax._inference.groups import Groups
 from lindjax._inference.intervals import delta_stderr
@@ -21,9 +22,6 @@ from lindjax._laws.distribution import Distribution
 from lindjax._plots.canvas import values_of
 from lindjax._text.names import title
 from lindjax._text.numbers import number
-
-if TYPE_CHECKING:
-    pass
 
 Fits = Fit | Sequence[Fit] | Comparison | Groups
 
@@ -47,6 +45,9 @@ def _standardised(fit: Fit) -> tuple[Distribution, Lifetimes]:
     """Values that follow one law: the times, those in a baseline's unit, or cumulative hazards."""
     if fit._model.values_in_row > 1:
         raise ValueError("the pictures show one variable; fit and draw each margin instead")
+    if fit._model.support.is_discrete and fit.coef:
+        hazards = residuals.smooth_hazards(fit._model, fit._outcome.values, fit._sample)
+        return Exponential(1.0), hazards
     law, batch = fit._model.standardised(fit._outcome.values[None], fit._sample.take(None))
     return jax.tree.map(lambda leaf: float(np.ravel(leaf)[0]), law), lifetimes.take(batch, 0)
 

@@ -42,7 +42,7 @@ def residuals(
     for index, fit in enumerate(listed(fits)):
         weights = lifetimes.weights_of(fit._sample.times)
         if kind == "cox_snell":
-            hazards = of_fit.hazards(fit._model, fit._outcome.values, fit._sample)
+            hazards = of_fit.smooth_hazards(fit._model, fit._outcome.values, fit._sample, seed)
             y, levels = Observed(hazards).positions()
             x = -np.log1p(-levels)
         else:

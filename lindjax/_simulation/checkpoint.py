@@ -3,7 +3,8 @@
 Format 1 is a folder. `design.json` holds the format's name and version, and the design. Each
 `s<setting>-n<n>-<first>-<stop>.npz` holds the `Records` of those replications as plain arrays, and
 a digest of the design and of its own name. Format 2 adds schemes and Bayes methods to the design,
-and their arrays to the blocks. A study without them is still written as format 1.
+and their arrays to the blocks. A study without them is still written as format 1. In either,
+`design.json` may hold `probes`, which no digest covers.
 """
 
 import hashlib
@@ -22,6 +23,7 @@ import numpy as np
 from lindjax._estimation.bayes.method import Integrator
 from lindjax._files import flush_folder, write_atomically
 from lindjax._runtime.scope import float64
+from lindjax._simulation import probes
 from lindjax._simulation.design import Design, Records, Span
 
 _FORMAT = "lindjax-checkpoint"
@@ -91,7 +93,7 @@ class Checkpoint:
     def __init__(self, folder: Path, design: Design) -> None:
         self._folder, self._design, wanted = folder, design, describe(design)
         self._identity = json.dumps(wanted, sort_keys=True)
-        manifest = folder / "design.json"
+        manifest, self._probes = folder / "design.json", probes.of_design(design)
         if manifest.exists() and not self._lost_its_content(manifest):
             self._check(manifest, wanted)
             return
@@ -104,6 +106,7 @@ class Checkpoint:
         folder.mkdir(parents=True, exist_ok=True)
         flush_folder(folder.parent)
         content = {"format": _FORMAT, "version": _version(design), "design": wanted}
+        content["probes"] = {name: " ".join(_rounded(x)) for name, x in self._probes.items()}
         write_atomically(manifest, (json.dumps(content, indent=1) + "\n").encode())
 
     def _lost_its_content(self, manifest: Path) -> bool:
@@ -119,7 +122,8 @@ class Checkpoint:
         try:
             stored = json.loads(manifest.read_bytes())
             kind, version, design = stored["format"], stored["version"], dict(stored["design"])
-        except (ValueError, KeyError, TypeError):
+            seen = {k: np.array(x.split(), float) for k, x in stored.get("probes", {}).items()}
+        except (ValueError, KeyError, TypeError, AttributeError):
             raise ValueError(
                 f"{manifest} is damaged or belongs to something else; give another folder"
             ) from None
@@ -128,7 +132,8 @@ class Checkpoint:
                 f"{manifest} has format {kind} {version}, which this lindjax cannot read; upgrade "
                 "it"
             )
-        if different := [key for key in wanted if design.get(key) != wanted[key]]:
+        different = [key for key in wanted if design.get(key) != wanted[key]]
+        if different := different or probes.differing(seen, self._probes):
             raise ValueError(
                 f"the checkpoint {self._folder} is of another design, which differs in "
                 f"{', '.join(different)}; it was left as it is, so give another folder"

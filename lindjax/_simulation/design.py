@@ -18,6 +18,7 @@ from lindjax._estimation.methods import LIKELIHOODS
 from lindjax._families.lifetimes.exponential import Exponential
 from lindjax._inference import bootstrap, quantities
 from lindjax._inference.quantities import Measure, Quantity
+from lindjax._laws.changes import families_in
 from lindjax._laws.distribution import Distribution
 from lindjax._runtime.devices import Device
 from lindjax._solver.status import Status
@@ -86,6 +87,12 @@ class Design:
     @property
     def sizes(self) -> tuple[int, ...]:
         return tuple(dict.fromkeys(n for setting in self.settings for n in setting.plans))
+
+    @property
+    def families(self) -> list[Any]:
+        """Those that are drawn from, and those that are fitted."""
+        found = ((*families_in(x.law), x.estimator.model.family) for x in self.settings)
+        return list(dict.fromkeys(family for each in found for family in each))
 
     @property
     def has_schemes(self) -> bool:

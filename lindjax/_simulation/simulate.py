@@ -18,8 +18,9 @@ from lindjax._estimation.methods import check_method
 from lindjax._estimation.models import Model
 from lindjax._families.registry import resolve
 from lindjax._inference.quantities import Quantity, checked_measure
+from lindjax._laws.changes import families_in, notice_changed_formulas
 from lindjax._laws.distribution import Distribution, whole_number
-from lindjax._laws.family import Family, notice_changed_formulas
+from lindjax._laws.family import Family
 from lindjax._laws.law import Law
 from lindjax._laws.quadrature import nodes_and_weights
 from lindjax._progress import progress_bar
@@ -227,9 +228,8 @@ def _setting(
             f"each setting must be one law with its parameters, such as Lindley(2.0), got {law!r}"
         )
     law = jax.tree.map(float, law)
-    for part in jax.tree.leaves(law, is_leaf=lambda node: isinstance(node, Family)):
-        if isinstance(part, Family) and (family is not None or part is not law):
-            notice_changed_formulas(type(part))
+    for each in families_in(law) if family is not None else ():
+        notice_changed_formulas(each)
     if family is None and not isinstance(law, Family):
         raise ValueError(f"{law!r} belongs to no family; say which to fit with family=")
     fitted = resolve(family or type(law))

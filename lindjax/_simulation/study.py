@@ -10,6 +10,7 @@ from lindjax._archive import write_archive
 from lindjax._choices import check_choice, choose
 from lindjax._data import lifetimes
 from lindjax._inference import wald
+from lindjax._laws.changes import Seal
 from lindjax._laws.distribution import Distribution, whole_number
 from lindjax._simulation import layouts
 from lindjax._simulation.design import Design, Records, Span
@@ -47,6 +48,7 @@ class Study(Tabular):
         self._design, self._cells = design, cells
         self.replications = replications
         self.settings: list[Distribution] = [setting.law for setting in design.settings]
+        self._seal = Seal(design.families)
 
     def _series(self) -> Iterator[tuple[dict[str, Any], Records]]:
         for (setting, n), cell in self._cells.items():
@@ -143,6 +145,7 @@ class Study(Tabular):
 
     def sample(self, setting: int, n: int, replication: int) -> Any:
         """The data of one replication: an array, or `Lifetimes` under censoring or a scheme."""
+        self._seal.check("study")
         check_choice("setting and n", f"({setting}, {n})", map(str, self._cells))
         if whole_number("replication", replication, 0) >= self.replications:
             raise ValueError(
@@ -192,6 +195,16 @@ class Study(Tabular):
                 f"Of {len(statuses)} fits, these are left out of bias, MSE and coverage: "
                 f"{', '.join(tally)}."
             )
+        lacking = {
+            f"{labels['parameter']} by {labels['method']}": None
+            for labels, each in self._series()
+            if np.isnan(each.estimate[each.status == Status.CONVERGED]).any()
+        }
+        if lacking:
+            notes.append(
+                f"Some converged fits have no estimate of {', '.join(lacking)}. The measures leave "
+                "them out, and the column `used` of the summary counts the rest."
+            )
         if raised := sum(int(cell.underflow.sum()) for cell in self._cells.values()):
             notes.append(
                 f"In {raised} samples a draw below 1e-300 was raised to that value, which biases "
@@ -215,6 +228,7 @@ class Study(Tabular):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Keep the design and every replication in a file for `lindjax.load`."""
+        self._seal.check("study")
         cells = [[*key, records._asdict()] for key, records in self._cells.items()]
         write_archive(
             path,

@@ -9,6 +9,7 @@ from lindjax._solver.quadratic import noise_level
 from lindjax._solver.status import Status
 
 _INVOLVED = 0.01  # a coordinate belongs to a direction if it has this much of it
+_SHALLOW = 0.25  # a curvature that leaves a coordinate a standard error of 2
 
 
 def jacobian(problem: Problem, attempts: Attempts) -> np.ndarray:
@@ -37,6 +38,13 @@ def undetermined(problem: Problem, attempts: Attempts) -> np.ndarray:
     heading = np.abs(problem.displacement(descent.heading))
     leading = heading > 0.2 * heading.max(axis=0)
     return np.where(against_wall, leading, in_weak_axis) & (attempts.held == 0)
+
+
+def loose(problem: Problem, attempts: Attempts) -> np.ndarray:
+    """The values that are undetermined, or nearly so."""
+    fit = attempts.descent.best
+    share = np.abs(problem.displacement(fit.axes)) * (fit.curvatures < _SHALLOW)
+    return undetermined(problem, attempts) | ((share > 0.3).any(axis=1) & (attempts.held == 0))
 
 
 def covariance_root(problem: Problem, attempts: Attempts) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Bayesian estimation of any family."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -91,6 +91,19 @@ def _normal_scores(points: np.ndarray) -> np.ndarray:
     return special.ndtri((ranks - 0.375) / (len(ranks) + 0.25)).reshape(points.shape)
 
 
+def _within_support(
+    heights: Callable[[np.ndarray], Any], points: np.ndarray, jitter: np.ndarray, seed: int
+) -> np.ndarray:
+    """The jitter, drawn again and ever wider for a chain whose law excludes some of the data."""
+    generator = np.random.default_rng([seed, 1])
+    for width in np.geomspace(0.3, 30, 200):
+        if (is_inside := np.isfinite(heights(points + jitter))).all():
+            break
+        again = generator.uniform(-width, width, jitter.shape)
+        jitter = np.where(is_inside[:, None], jitter, again)
+    return jitter
+
+
 @pointing_to_lifetimes
 def posterior(
     family: type[Family] | str,
@@ -165,6 +178,9 @@ def posterior(
         starts_of_chains = points[:, np.arange(chains) % points.shape[1]]
         root = np.eye(len(free)) / np.sqrt(lifetimes.weights_of(sample.times).sum())
         run = None
+        if not model.support.is_fixed:
+            likelihood = partial(_at_each, replace(target, priors=()), given)
+            jitter = _within_support(likelihood, starts_of_chains[free].T, jitter, seed)
         # A prior's walls are mapped away only if the chains meet them.
         for within in dict.fromkeys([target.windows, windows_of(target.priors, model)]):
             inside = np.array(

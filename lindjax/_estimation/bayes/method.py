@@ -186,10 +186,13 @@ class _Block:
                     *results, is_sound = self._summarise(
                         some[at], [_subset(x, at) for x in parts], stage
                     )
-                    passed.append(done := some[at][is_sound])
-                    into.status[rows[done]] = Status.CONVERGED
+                    passed.append(some[at][is_sound.all(axis=1)])
+                    # An estimand that never passes stays NaN, and leaves the others standing.
+                    usable = np.asarray(is_sound[:, : self.model.own].all(axis=1))
+                    into.status[rows[some[at][usable]]] = Status.CONVERGED
+                    sample, target = np.nonzero(is_sound & usable[:, None])
                     for whole, part in zip(into, results, strict=False):
-                        whole[rows[done]] = part[is_sound]
+                        whole[rows[some[at][sample]], target] = part[sample, target]
             pending = np.setdiff1d(pending, np.concatenate([pending[:0], *passed]))
 
     def _modes(self, attempts: Attempts) -> list[Attempts]:
@@ -295,20 +298,21 @@ class _Block:
         scale = np.minimum(stddev, np.abs(estimate) + np.diff(ends[..., 0, :])[..., 0] / 3)
         agrees = np.abs(np.diff(each)[..., 0]) / 2 <= _TOLERANCE * scale + 1e-12 * np.abs(estimate)
         agrees &= roughness < _ROUGHNESS / (1 + 2 * (loss.name == "absolute"))
-        is_sound = agrees.all(axis=0) & (np.abs(shares[:, 0, 0] - 0.5) < 2 * _TOLERANCE)
+        is_sound = agrees & (np.abs(shares[:, 0, 0] - 0.5) < 2 * _TOLERANCE)
         for part in parts[-1:] if len(parts) == 1 else parts[len(parts) // 3 : 2 * len(parts) // 3]:
             is_sound &= self._has_faded(samples, part)
-        return estimate.T, stddev.T, ends.swapaxes(0, 1), is_sound
+        return estimate.T, stddev.T, ends.swapaxes(0, 1), is_sound.T
 
     def _has_faded(self, samples: np.ndarray, part: Ridge) -> np.ndarray:
-        """Whether the knots at and beyond the ends of the range add nothing to any estimate."""
+        """Whether the knots at and beyond the ends of the range add nothing, by target."""
         sizes = self.options.loss.log_size(self._targets(samples, np.moveaxis(part.knots, -1, 0)))
         terms = np.nan_to_num(
             np.concatenate([sizes, 0 * sizes[:1]]) + part.log_mass, nan=-np.inf, posinf=1e300
         )
         terms = np.where(part.log_mass > -1e299, terms, -np.inf)
         beyond = (part.places <= part.ends[:, :1] + 1e-9) | (part.places >= part.ends[:, 1:] - 1e-9)
-        return ~(np.where(beyond, terms, -np.inf).max(axis=-1) > terms.max(axis=-1) - 8).any(axis=0)
+        lingers = np.where(beyond, terms, -np.inf).max(axis=-1) > terms.max(axis=-1) - 8
+        return ~(lingers[:-1] | lingers[-1])  # the last is the posterior's own mass
 
 
 def _quantiles(

@@ -42,8 +42,14 @@ class Prior:
             raise ValueError(
                 f"each prior must be a distribution or a function, got {given!r} for {name}"
             )
-        with float64():
-            self._digest = digest_of_trace(jax.make_jaxpr(lambda x: self(x))(np.float64(0.5)))
+        try:
+            with float64():
+                self._digest = digest_of_trace(jax.make_jaxpr(lambda x: self(x))(np.float64(0.5)))
+        except (jax.errors.TracerArrayConversionError, jax.errors.ConcretizationTypeError) as error:
+            raise TypeError(
+                f"JAX cannot differentiate the prior of {name}; write it with jax.numpy, and with "
+                "jnp.where in place of if, or use a law such as lindjax.Gamma(1, 1)"
+            ) from error
 
     def __call__(self, value: Array) -> Array:
         # TFP builds float32 distributions from Python numbers, and these refuse float64 values.
