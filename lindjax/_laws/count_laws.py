@@ -24,7 +24,7 @@ from lindjax._numerics.elementary import (
 )
 from lindjax._numerics.incomplete_beta import log_beta_tails
 from lindjax._numerics.incomplete_gamma import log_gamma_kernel, log_gamma_tails
-from lindjax._numerics.logspace import Tails, balance, log1mexp, log_mix, log_step
+from lindjax._numerics.logspace import Tails, balance, log1mexp, log_between, log_mix, log_step
 from lindjax._numerics.panels import leading
 from lindjax._numerics.roots import first_reaching
 
@@ -59,6 +59,20 @@ class Discretised(CountLaw):
 
     def _draw(self, key: Array, like: Array) -> Array:
         return jnp.floor(self.base._draw(key, like))
+
+
+def log_step_of_tails(law: Law, k: Array) -> Array:
+    """The mass of a count of which only the tails are written. Either may have rounded to 0."""
+    is_first = k <= law._support()[0]
+    points = jnp.where(is_first, k, k - 1), k
+    seen = [lax.stop_gradient(law._tails(at)) for at in points]
+    ends = []
+    for at, other, fixed in zip(points, points[::-1], seen, strict=True):
+        is_inside = jnp.isfinite(fixed[0] + fixed[1])
+        moving = law._tails(jnp.where(is_inside, at, other))
+        ends.append([jnp.where(is_inside, *pair) for pair in zip(moving, fixed, strict=True)])
+    before = jnp.where(is_first, -jnp.inf, ends[0][0]), jnp.where(is_first, 0, ends[0][1])
+    return log_between(before, (ends[1][0], ends[1][1]))
 
 
 def log_negative_binomial(size: Array, mean: Array, k: Array) -> Array:

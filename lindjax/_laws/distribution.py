@@ -15,7 +15,7 @@ from lindjax._laws import entropies, functions, moments, shape
 from lindjax._laws.constructions import Rank, Stretch, Window
 from lindjax._laws.law import Defined, Law, reparameterised_draw
 from lindjax._laws.parameters import as_parameter, each
-from lindjax._laws.precision import keeping_precision, needs_float64
+from lindjax._laws.precision import keeping_precision, needs_float64, rounded_from_float64
 from lindjax._numerics.arrays import as_floats, batch_shape, is_large, is_traced
 from lindjax._numerics.elementary import vectorised
 from lindjax._numerics.frozen import Frozen
@@ -87,7 +87,10 @@ class Distribution(Frozen, Law):
     def _property(self, function: Callable[..., Array], *args: Any, order: Any = None) -> Array:
         self._check_support(needs_moments=True)
         # Without arguments, a 1 tells the function its floating type.
-        return _compute(function, True, order, self, *map(as_argument, args or (1.0,)))
+        inputs, compute = map(as_argument, args or (1.0,)), partial(_compute, function, True, order)
+        if self._users_formulas():  # which may keep too few digits in float32 for an integral
+            return rounded_from_float64(compute, self, *inputs)
+        return compute(self, *inputs)
 
     def _undeclared_support(self) -> str | None:
         """What to tell a user whose formulas end where the declared support does not."""

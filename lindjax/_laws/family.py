@@ -11,15 +11,16 @@ import numpy as np
 from jax import Array
 
 from lindjax._laws import moments, undeclared
+from lindjax._laws.count_laws import log_step_of_tails
 from lindjax._laws.distribution import Distribution
 from lindjax._laws.integrated import Integrated
-from lindjax._laws.law import Law, evaluate_anywhere
+from lindjax._laws.law import Law
 from lindjax._laws.parameters import Parametric
 from lindjax._laws.precision import keeping_precision
 from lindjax._laws.supports import Counts, is_half_line
 from lindjax._numerics.arrays import as_floats
 from lindjax._numerics.elementary import log
-from lindjax._numerics.logspace import Tails, balance, log_between, log_of_tiny, tails_from_one
+from lindjax._numerics.logspace import Tails, balance, log_of_tiny, tails_from_one
 
 # Formulas that have the name of a public method, and what turns each into a logarithm.
 _DENSITY: dict[str, Callable[[Array], Array]] = {"log_prob": jnp.asarray, "prob": log_of_tiny}
@@ -164,6 +165,11 @@ class Family(Parametric, Distribution):
         """Whether the tails come from the density alone."""
         return self._writes(*_DENSITY) and not self._writes(*_TAILS) and self.definition() is None
 
+    def _users_formulas(self) -> set[str]:
+        if written := self._written.keys() & {*_DENSITY, *_TAILS}:
+            return set() if any(map(_is_built_in, type(self).__mro__)) else written
+        return self._ask_definition("_users_formulas") or set()
+
     def _undeclared_support(self) -> str | None:
         if self._is_integrated():
             return undeclared.wrong_total(self)
@@ -186,7 +192,7 @@ class Family(Parametric, Distribution):
         if (defined := self._ask_definition("_log_prob", x)) is not None:
             return defined
         if self._is_discrete():
-            return log_between(evaluate_anywhere(self, x - 1)[1], self._tails(x))
+            return log_step_of_tails(self, x)
         is_upper = self._writes("log_tails", *_UPPER_TAIL)
         tail, slope = jax.jvp(lambda at: self._tails(at)[is_upper], (x,), (jnp.ones_like(x),))
         return jnp.where(tail == -jnp.inf, tail, tail + log(-slope if is_upper else slope))

@@ -45,6 +45,10 @@ class Law:
     def _is_discrete(self) -> bool:
         return False
 
+    def _users_formulas(self) -> set[str]:
+        """The names of the densities and tails that a user wrote, whose digits may run out."""
+        return self.base._users_formulas() if hasattr(self, "base") else set()
+
     def _invert(self, tails: Tails) -> Array:
         """The first point that has these tails. Its derivatives are not used."""
         if self._is_discrete():

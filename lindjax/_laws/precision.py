@@ -49,3 +49,12 @@ def keeping_precision(function: F) -> F:
         return in_float64(found) if isinstance(found, Frozen) else found
 
     return cast(F, call)
+
+
+def rounded_from_float64(function: Callable[..., Any], *args: Any) -> jax.Array:
+    """The result in the user's precision, where float64 may be used on the way."""
+    if jax.enable_x64.value or is_traced(args):
+        return function(*args)
+    with float64():
+        found = function(*args)
+        return found.astype(np.complex64 if np.iscomplexobj(found) else np.float32)

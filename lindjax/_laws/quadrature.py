@@ -14,8 +14,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from lindjax._laws import soundness
 from lindjax._laws.law import Law, evaluate_anywhere, interior_point
-from lindjax._laws.supports import from_line, line_limits
+from lindjax._laws.supports import from_line, line_limits, to_line
 from lindjax._numerics.adaptive import finite_logs, harmless
 from lindjax._numerics.logspace import tails_from_logit
 from lindjax._numerics.panels import EXACT_SUM, sum_panel
@@ -35,6 +36,9 @@ class Rule(NamedTuple):
     position: Array  # the variable of integration
     log_density: Array  # with respect to that variable
     width: Array
+    noise: Array | float = 0.0  # below which a rate of decay cannot be told from 0
+    reach: soundness.Reach | None = None  # of a rule on probabilities
+    end: Array | None = None  # the position at which a sum stops
 
     @property
     def weights(self) -> Array:
@@ -56,6 +60,8 @@ def _sound_quantiles(law: Law, logits: Array) -> Array:
     x = quantiles_at(law, logits)
     log_cdf, log_sf = lax.stop_gradient(law._tails(x))
     sound = jnp.abs(log_cdf - log_sf - logits) < 1e-3 * (1 + jnp.abs(logits))
+    if law._users_formulas():  # under a heavy tail, the density underflows first
+        sound &= lax.stop_gradient(law._log_prob(x)) > -jnp.inf
     lowest, highest = jnp.where(sound, x, jnp.inf).min(), jnp.where(sound, x, 0).max()
     return jnp.where(sound, x, jnp.where(logits < 0, lowest, highest))
 
@@ -106,10 +112,19 @@ def _rule_on_whole_numbers(law: Law, logits: Array, extra_edges: Array | None) -
     edges = jnp.fmin(
         quantiles_at(law, logits), jnp.minimum(last, jnp.finfo(first.dtype).max ** 0.4)
     )
-    log_mass = lax.stop_gradient(law._log_prob(edges))
+    doublings = first + jnp.asarray(_DOUBLINGS, first.dtype)
+    probes = doublings[3:, None] + soundness.STENCIL.astype(first.dtype)
+    log_mass, probed = jnp.split(
+        lax.stop_gradient(law._log_prob(jnp.append(edges, probes))), [len(edges)]
+    )
+    median, rare = (edges[jnp.argmin(jnp.abs(logits - level))] for level in (0, 7))
+    bulk = jnp.minimum(rare, (median + 1) * jnp.finfo(first.dtype).eps ** -0.5)
+    limit, noise = soundness.of_masses(doublings[3:], probed.reshape(probes.shape), bulk)
     # A tail that is written as a plain cdf ends in rounding error, where no mass is left.
     top = jnp.where(log_mass > -jnp.inf, edges, first).max() + 1
-    more = [edges, top[None], first + jnp.asarray(_DOUBLINGS, first.dtype)]
+    is_cut, top = limit < top, jnp.minimum(top, limit)
+    # The last panel is a whole doubling, so that noise hardly changes its slope.
+    more = [jnp.where(is_cut & (edges > top / 2), top, edges), top[None], doublings]
     more += [] if extra_edges is None else [jnp.floor(extra_edges)]
     edges = lax.stop_gradient(jnp.sort(jnp.clip(jnp.concatenate(more), first, top)))
     start, stop = edges[:-1], edges[1:]
@@ -122,8 +137,9 @@ def _rule_on_whole_numbers(law: Law, logits: Array, extra_edges: Array | None) -
     position = jnp.log(jnp.maximum(x, 1))
     width = jnp.where(far, widths, weights / jnp.maximum(x, 1))
     seen = finite_logs(lax.stop_gradient(evaluate_anywhere(law, x)[0])) > -jnp.inf
-    middle = lax.stop_gradient(quantiles_at(law, jnp.zeros_like(first)))
-    return Rule(x, position, harmless(law._log_prob, x, seen, middle) + position, width)
+    log_density = harmless(law._log_prob, x, seen, median) + position
+    noise = jnp.where(is_cut, 3 * noise + 10 / top, 0)
+    return Rule(x, position, log_density, width, noise, end=jnp.log(jnp.maximum(top - 0.5, 1)))
 
 
 def _rule_on_probabilities(law: Law, logits: Array, extra_edges: Array | None) -> Rule:
@@ -138,29 +154,35 @@ def _rule_on_probabilities(law: Law, logits: Array, extra_edges: Array | None) -
     margin = jnp.finfo(x.dtype).tiny ** 0.45  # nearer to an end, second derivatives overflow
     inside = (x > lower + margin) & (x < upper - margin)
     refuge = lax.stop_gradient(interior_point(law, x))
-    log_density, tails = lax.stop_gradient(law)._evaluate(jnp.where(inside, x, refuge))
+    log_density, tails = lax.stop_gradient(law._evaluate(jnp.where(inside, x, refuge)))
     # A plain cdf has no digits left far out.
     inside &= jnp.isfinite(tails[0] + tails[1] + log_density)
+    seen = position, x, jnp.where(inside, tails[0] - tails[1], jnp.nan), log_density
+    reach = soundness.of_quantiles(*(lax.stop_gradient(part).ravel() for part in seen))
     spread = jnp.where(inside, jnp.exp(tails[0] + tails[1] - log_density), 0)
     for _ in range(2):  # Newton steps of length zero; each gives x one more order of derivatives
         logit = jnp.subtract(*law._tails(jnp.where(inside, x, refuge)))
         x -= spread * jnp.where(inside, logit - lax.stop_gradient(logit), 0)
-    return Rule(x, position, log_cdf + log_sf, width)
+    return Rule(x, position, log_cdf + log_sf, width, reach.noise, reach)
 
 
 def at_nodes(law: Law, rule: Rule, function: Callable[[Array], Array]) -> Array:
     """A function of x, such as log f, that is a straight line in the log tail near each end.
 
-    It is continued as that line where x has too few digits to tell a node from the end.
+    It is continued as that line where x has too few digits to tell a node from the end, and where
+    the law's formulas have lost theirs.
     """
     weights, x = rule.weights.ravel(), rule.x.ravel()
     refuge = lax.stop_gradient(x[jnp.argmax(weights)])
-    if not law._has_shifted_support():
+    if rule.reach is None:
         values = jax.vmap(function)(jnp.where(rule.log_density.ravel() > -jnp.inf, x, refuge))
         return values.reshape(*rule.x.shape, *values.shape[1:])
     ends, position = law._support(), rule.position.ravel()
     first, last = line_limits(*ends, x.dtype)
-    anchors = from_line(jnp.stack([first, first + 1, last, last - 1]), *ends)[0]
+    places = jnp.stack([first, first + 1, last, last - 1]).reshape(2, 2)
+    sound = lax.stop_gradient(to_line(rule.reach.points, *ends))
+    is_cut = rule.reach.is_cut & (sound[:, 0] > first) & (sound[:, 0] < last)
+    anchors = from_line(jnp.where(is_cut[:, None], sound, places).ravel(), *ends)[0]
     reached = lax.stop_gradient(jnp.subtract(*law._tails(anchors)))
     is_used = jnp.repeat(jnp.abs(reached).reshape(2, 2).max(axis=1) < 1.5 * position[-1], 2)
     anchors = jnp.where(is_used, anchors, refuge)
@@ -210,10 +232,11 @@ def expect_positive(rule: Rule, log_values: Array, open_ends: tuple[Any, Any]) -
         reaches = is_open & (far > -jnp.inf) & (rule.width[row, outer] != 0)
         span = jnp.abs(rule.position[row, outer] - rule.position[row, inner])
         rate = jnp.where(reaches, near - far, 1) / jnp.where(reaches, span, 1)
-        decays = rate > 100 * jnp.finfo(rate.dtype).eps ** 0.8
+        decays = rate > 100 * jnp.finfo(rate.dtype).eps ** 0.8 + rule.noise
         rate = jnp.where(decays, rate, 1)
-        at_edge = far - rate * widths[row] * float(1 - _NODES[-1]) / 2
-        remainder = jnp.exp(jnp.where(reaches, at_edge, -jnp.inf)) / rate
+        gap = widths[row] * float(1 - _NODES[-1]) / 2
+        gap = gap if rule.end is None else rule.end - rule.position[row, outer]
+        remainder = jnp.exp(jnp.where(reaches, far - rate * gap, -jnp.inf)) / rate
         total = jnp.where(decays, total + remainder, jnp.inf)
     return total
 

@@ -106,18 +106,27 @@ def mode(law: Law, unit: Array) -> Array:
     return (_likeliest_count if law._is_discrete() else numerical_mode)(law, unit)
 
 
+def _relative_error(law: Law, log_density: Any, *log_tails: Any) -> Array | float:
+    """Of those tails, and of a mass, where they are found by subtraction from a plain formula."""
+    written = law._users_formulas() - {"prob", "log_prob"}
+    plain = {"cdf", "survival_function"} if law._is_discrete() else {"cdf"}
+    if not written or written - plain:
+        return 0.0
+    logs = [*log_tails, log_density] if law._is_discrete() else log_tails
+    return 1e-14 * jnp.exp(-jnp.stack(logs).min(axis=0))
+
+
 def _hazard_trend(law: Law, x: Array) -> Array:
     """The sign of the hazard's slope, or 0 where rounding hides it."""
     if law._is_discrete():
-        odds = [
-            jnp.subtract(log_mass, tails[1])
-            for log_mass, tails in (law._evaluate(jnp.floor(x) + k) for k in (0, 1))
-        ]
-        return jnp.where(jnp.abs(odds[1] - odds[0]) > 1e-9, jnp.sign(odds[1] - odds[0]), 0)
+        pair = [law._evaluate(jnp.floor(x) + k) for k in (0, 1)]
+        here, after = (log_mass - tails[1] for log_mass, tails in pair)
+        noise = 1e-9 + sum(_relative_error(law, f, tails[1]) for f, tails in pair)
+        return jnp.where(jnp.abs(after - here) > noise, jnp.sign(after - here), 0)
     log_density, (_, log_sf) = law._evaluate(x)
     hazard = jnp.exp(log_density - log_sf)
     slope = _slope(law._log_prob, x) + hazard
-    noise = 1e-11 * (hazard + 1 / jnp.abs(x))
+    noise = 1e-11 * (hazard + 1 / jnp.abs(x)) + hazard * _relative_error(law, log_density, log_sf)
     return jnp.where(jnp.abs(slope) > noise, jnp.sign(slope), 0)
 
 
@@ -140,11 +149,21 @@ def hazard_shape(law: Law) -> HazardShape:
 
 @cached_jit(settings=1)
 def _probe_tail(side: int, law: Law, size: Array) -> tuple[Array, Array]:
-    """The 1/size quantile of one tail, and x |d log tail / dx| there and at two remote points."""
+    """The 1/size quantile of one tail, and x |d log tail / dx| there and at more points.
+
+    Two are remote. Then come pairs of quantiles, NaN where the formulas do not reach them.
+    """
     sign = 2 * side - 1
-    start = quantiles_at(law, sign * jnp.log(size - 1))
-    x = jnp.stack([start, start * 1e20**sign, start * 1e24**sign])
-    return start, jnp.abs(x * _slope(lambda at: law._tails(at)[side], x))
+    logits = sign * jnp.array([jnp.log(size - 1), 10, 20, 150, 300])
+    quantiles = quantiles_at(law, logits)
+    start, is_reached = quantiles[0], jnp.abs(jnp.subtract(*law._tails(quantiles)) - logits) < 1e-3
+    near = jnp.where(is_reached, quantiles, jnp.nan)[1:]
+    x = jnp.append(start * np.array([1, 1e20, 1e24]) ** sign, near)
+    indices = jnp.abs(x * _slope(lambda at: law._tails(at)[side], x))
+    if law._users_formulas():  # a tail that has rounded to 0 still shows in the density
+        by_density = jnp.abs(1 + x * _slope(law._log_prob, x))
+        indices = jnp.where(law._tails(x)[side] > -jnp.inf, indices, by_density)
+    return start, indices
 
 
 def extreme_value_limit(law: Law, size: int, which: Literal["min", "max"]) -> ExtremeValueLimit:
@@ -154,9 +173,15 @@ def extreme_value_limit(law: Law, size: int, which: Literal["min", "max"]) -> Ex
     if (lower != 0) if which == "min" else (upper != np.inf):
         raise ValueError("extreme-value limits are implemented for tails that end at 0 or infinity")
     start, indices = map(np.asarray, _probe_tail(int(which == "max"), law, float(size)))
-    quantile, (here, far, farther) = float(start), indices.tolist()
+    quantile, (here, far, farther) = float(start), indices[:3].tolist()
     if abs(farther - far) < 1e-3 * far:
         return ExtremeValueLimit("weibull" if which == "min" else "frechet", farther, 0.0, quantile)
+    levels_off = np.any(indices[4::2] < 1.3 * indices[3::2])
+    if law._users_formulas() and levels_off and not farther < np.inf:
+        raise ValueError(
+            f"this tail falls like a power, but its formula rounds to 0 too soon to tell which; "
+            f"write {'log_cdf' if which == 'min' else 'log_survival_function'} without rounding"
+        )
     has_limiting_hazard = which == "max" and abs(farther / 1e4 - far) < 1e-9 * far
     scale = quantile * 1e24 / farther if has_limiting_hazard else quantile / here
     return ExtremeValueLimit("gumbel", None, quantile, scale)
@@ -174,15 +199,20 @@ def stochastic_orders(smaller: Law, larger: Law) -> dict[str, bool]:
         raise ValueError("is_smaller_than cannot hold a count law against a continuous one")
     (log_f, tails_f), (log_g, tails_g) = jax.device_get(_compare_on_grid(smaller, larger))
 
+    error = np.asarray(
+        _relative_error(smaller, log_f, *tails_f) + _relative_error(larger, log_g, *tails_g)
+    )
+
     def never_falls(numerator: np.ndarray, denominator: np.ndarray) -> bool:
-        ratio = numerator - denominator
+        ratio = np.where(error < 1e-3, numerator - denominator, np.nan)
         size = np.nan_to_num(np.abs(numerator), posinf=0)[~np.isnan(ratio)]
-        ratio = ratio[~np.isnan(ratio)]
-        return bool(np.all(ratio >= np.maximum.accumulate(ratio) - 1e-10 * (1 + size)))
+        ratio, slack = (x[~np.isnan(ratio)] for x in np.broadcast_arrays(ratio, error))
+        highest = np.maximum.accumulate(ratio - slack)
+        return bool(np.all(ratio + slack >= highest - 1e-10 * (1 + size)))
 
     with np.errstate(invalid="ignore"):
         return {
             "likelihood_ratio": never_falls(log_g, log_f),
             "hazard": never_falls(tails_g[1], tails_f[1]),
-            "usual": not np.any(tails_g[0] - tails_g[1] > tails_f[0] - tails_f[1] + 1e-9),
+            "usual": not np.any(tails_g[0] - tails_g[1] > tails_f[0] - tails_f[1] + 1e-9 + error),
         }
