@@ -56,6 +56,7 @@ def test_every_form_gives_the_clean_result(text):
         ("Time,Status\n0.25,1\n12,0\n1234.5,1.0\n3,0\n", {}),
         ("t\tfailed\n0.25\tYes\n12\tno\n1234.5\tTRUE\n3\tfalse\n", {}),
         ("t,status\n0.25,2\n12,1\n1234.5,2\n3,1\n", {"failed": 2}),
+        ("t,status (0=no event)\n0.25,1\n12,0\n1234.5,1\n3,0\n", {}),
         ("t,censored\n0.25,0\n12,1\n1234.5,0\n3,1\n", {"censored": "Censored"}),
         ("0.25 1\n12 0\n1234.5 1\n3 0\n", {"column": 1, "event": 2}),
         ("lower,upper\n0.25,0.25\n12,\n1234.5,1234.5\n3,Inf\n", {}),
@@ -75,6 +76,9 @@ def test_every_form_of_censoring(text, options):
     [
         ("t,status\n1.5,2\n3,1\n", "coded 1/2.*--failed 2"),
         ("t,censored\n1.5,0\n3,1\n", "may mean censored or failed.*--censored"),
+        ("t,not_failed\n1.5,0\n3,1\n", "may mean censored or failed"),
+        ("t,event_free\n1.5,0\n3,1\n", "may mean censored or failed"),
+        ("t,status (1=alive)\n1.5,0\n3,1\n", "may mean censored or failed"),
         ("a,b\n1.5,7\n3,8\n", "several numeric columns.*--column"),
         ("1.5 7 4\n3 8 5\n", "several numeric columns.*--all-values"),
         ("5 1 9\n7 0\n8 1 4\n", "several numeric columns"),

@@ -17,6 +17,11 @@ _EVENT = re.compile(
     r"(^|[^a-z])(events?|status|failed|fail|dead|death|died|observed|delta)([^a-z]|$)|^failure$"
 )
 _CENSORED = re.compile(r"cens|zens|suspen")
+_NEGATED = re.compile(
+    r"(^|[^a-z])(not?|non|never|without)[ _.-]+(yet[ _.-])?(event|fail|dea|die|observed)"
+    r"|[ _.-]free([^a-z]|$)"
+)
+_SURVIVING = r"(alive|survived|running|working|ok|pass(ed)?)([^a-z]|$)"
 _LABEL = re.compile(r"|#|id|.*[ _.]id|no\.?|nr\.?|row|index|obs|unnamed: 0|\.\.\.1")
 _INTERVAL_NAMES = (("lower", "upper"), ("left", "right"))
 _OUTCOME = re.compile(r"(^|[^a-z])(state|outcome|result|condition|zustand|ausfall)([^a-z]|$)")
@@ -206,6 +211,17 @@ def with_frequencies(
     )
 
 
+def _may_mean_survival(name: str) -> bool:
+    """True of not_failed, event_free and "status (1=alive)", but not "status (0=no event)"."""
+    name = re.sub(r"0 ?[=:][^,;/)1]*", "", name)
+    only_survival = re.search(rf"(^|[^a-z]){_SURVIVING}", name) and not re.search(
+        "fail|dea|die", name
+    )
+    return bool(
+        _NEGATED.search(name) or only_survival or re.search(rf"1 ?[=:] ?{_SURVIVING}", name)
+    )
+
+
 def _event_column(grid: Grid, names: list[str], columns: list[int]) -> list[int]:
     """The one that its name or its words mark as the event, if any."""
     codes = {j: _codes(grid, j) for j in columns}
@@ -217,6 +233,9 @@ def _event_column(grid: Grid, names: list[str], columns: list[int]) -> list[int]
     for j in coded:
         check_direction(grid, j)
     found = [j for j in coded if _EVENT.search(names[j])]
+    for j in found:
+        if _may_mean_survival(names[j]) and not events.are_words(codes[j]):
+            raise ValueError(_unclear_direction(grid, j))
     found = found or [
         j for j in columns if events.are_words(codes[j]) and events.have_a_word(codes[j])
     ]
