@@ -110,6 +110,12 @@ def test_a_threshold_is_explained_and_never_recommended():
         assert best.distribution.cdf(0.9 * life.min()) > 1e-7
 
 
+def test_a_bootstrap_that_cannot_leave_an_edge_has_no_interval():
+    fit = lj.fit("poisson", [0] * 10)
+    with pytest.warns(UserWarning, match="bootstrap has no interval for rate"):
+        assert np.isnan(fit.confint(method="bootstrap", replications=20)["rate"]).all()
+
+
 def test_other_limits_are_named():
     carbon, bladder = map(lj.datasets.load, ("carbon_fibres", "bladder_cancer"))
     assert "limiting law is an inverse gamma law" in repr(lj.fit("gamma_lindley", carbon))

@@ -271,6 +271,43 @@ def test_intervals_leave_the_edge_on_which_none_are_cured():
     found = fit.confint_of(lambda law: law.survival_function(3.0), method="profile")
     assert found.high == pytest.approx(1 - most.fun, abs=1e-4)
     assert 0.3 < np.mean(fit.bootstrap(100)["cured"] == 0) < 0.7
+    assert "edge belongs to the family" in fit.notes[0]
+
+
+def test_a_cured_share_that_the_data_leave_open():
+    x = np.random.default_rng(3).weibull(1.5, 60)
+    x[:15] = 3
+    family, data = lj.generators.cure("weibull"), lj.Lifetimes(np.minimum(x, 3), x < 3)
+    fit = lj.fit(family, data)
+    with pytest.warns(UserWarning, match="infinite"):
+        _, (estimate, low, high) = (
+            fit.reliability(quantiles=[0.8], method="profile").to_frame().iloc[:, 1:4].to_numpy()
+        )
+
+    def objective(p):
+        scale = low / stats.weibull_min.ppf(0.8 / (1 - p[0]), p[1])
+        base = stats.weibull_min(p[1], scale=scale)
+        return -np.log(
+            np.where(x < 3, (1 - p[0]) * base.pdf(x), 1 - (1 - p[0]) * base.cdf(3))
+        ).sum()
+
+    least = optimize.minimize(objective, [0.15, 1.5], bounds=[(0.01, 0.199), (1, 3)]).fun
+    assert estimate == high == np.inf
+    assert 2 * (least - fit.objective) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=1e-3)
+
+
+def test_a_profile_that_levels_off_has_no_end():
+    rng = np.random.default_rng(3)
+    group = np.repeat(["a", "b"], 40)
+    k = rng.poisson(2, 80) * (rng.random(80) > np.where(group == "b", 0.4, 0.08))
+    family = lj.generators.zero_inflated("poisson")
+    model = lj.regress(family, k, {"g": group}, "g", parameters={"pi": "g"})
+    assert model.status == "converged"
+    plain = stats.poisson.logpmf(k[:40], k[:40].mean()).sum()  # group a without extra zeros
+    inflated = model.predict({"g": "a"}).log_prob(k[:40]).sum()
+    assert 2 * (inflated - plain) < stats.chi2.ppf(0.95, 1)
+    ends = model.confint(method="profile")
+    assert np.isinf([ends["pi: Intercept"], ends["pi: g[T.b]"]]).tolist() == [[1, 0], [0, 1]]
 
 
 def test_a_level_without_failures_has_a_lower_bound_on_its_life():

@@ -255,8 +255,13 @@ def fit_groups(
     """
     estimator = Estimator.checked(Model(resolve(family)), fixed=fixed, thorough=True)
     times = lifetimes.checked(data, estimator.model.support.is_signed)
-    if times._plan is not None or estimator.held.all():
-        raise ValueError("fit_groups needs a free parameter, and data under no sampling scheme")
+    if times._plan is not None:
+        raise ValueError(
+            "a life test, records or a ranked set cannot be split into groups, since the plan "
+            "belongs to the whole sample; fit each group's own data apart"
+        )
+    if estimator.held.all():
+        raise ValueError("groups cannot differ when every parameter is fixed")
     columns.check_labels(
         {"the lifetimes": columns.labels_of(data)[:1], "the groups": columns.labels_of(groups)[:1]}
     )

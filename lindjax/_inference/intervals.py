@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -115,6 +115,22 @@ def _beyond_the_bootstrap(fit: "Fit") -> list[str]:
     return vague if fit._outcome.has_threshold else list(_runaways(fit))
 
 
+def _bootstrap_ends(
+    fit: "Fit", estimate: float | np.ndarray, draws: np.ndarray, level: float, varies: Any = True
+) -> tuple[np.ndarray, np.ndarray]:
+    """NaN where the refits all stay on the fit's edge, which says nothing of the uncertainty."""
+    low, high = bootstrap.interval(estimate, draws, level)
+    is_stuck = (fit.status == "boundary") & varies & np.isclose(low, high, rtol=1e-6, atol=0)
+    return np.where(is_stuck, np.nan, low), np.where(is_stuck, np.nan, high)
+
+
+def _warn_of_an_edge(fit: "Fit", lacking: list[str]) -> None:
+    if lacking or fit.status == "boundary":
+        fault = f"has no interval for {', '.join(lacking)}" if lacking else "may be too narrow here"
+        advice = f"The bootstrap {fault}; use the profile."
+        warnings.warn(f"{fit._outcome.notes[0]} {advice}", stacklevel=4)
+
+
 def _profile(fit: "Fit", name: str, level: float) -> profile.Reach:
     if (name, level) not in fit._profiles:
         searched = fit._refitting(), fit._sample, fit._outcome.attempts
@@ -142,12 +158,11 @@ def for_parameters(fit: "Fit", request: Request) -> Ends:
     if request.method == "bootstrap":
         draws = fit.bootstrap(request.replications, request.seed, request.resample)
         for name in free:
-            low, high = bootstrap.interval(fit.params[name], draws[name], request.level)
+            low, high = _bootstrap_ends(fit, fit.params[name], draws[name], request.level)
             ends[name] = float(low), float(high)
-        if irregular := _beyond_the_bootstrap(fit):
-            advice = f"The bootstrap has no interval for {', '.join(irregular)}; use the profile."
-            warnings.warn(f"{fit._outcome.notes[0]} {advice}", stacklevel=3)
-        return ends | dict.fromkeys(irregular, (np.nan, np.nan))
+        ends |= dict.fromkeys(_beyond_the_bootstrap(fit), (np.nan, np.nan))
+        _warn_of_an_edge(fit, [name for name in free if np.isnan(ends[name][0])])
+        return ends
     ends |= {name: _profile(fit, name, request.level).ends for name in free}
     for name, rises in _runaways(fit).items():  # far out, only overflow ends their profile
         ends[name] = (ends[name][0], np.inf) if rises else (-np.inf, ends[name][1])
@@ -179,9 +194,26 @@ def _may_be_infinite(fit: "Fit", measure: Measure, request: Request) -> np.ndarr
     return divergence.reaches_infinity(measure, fit._outcome.values, region, ranges)
 
 
+def _least(fit: "Fit", measure: Measure, request: Request) -> float:
+    """The lower end for an infinite quantity, sought from ends of profiles where it is finite."""
+    free = [name for name in fit.params if name not in fit.fixed]
+    points = [point for name in free for point in _profile(fit, name, request.level).points]
+    with float64():
+        ceiling = fit.objective + wald.likelihood_drop(request.level)
+        plausible = region.Region(fit._estimator, fit._sample, ceiling)
+        return plausible.least(measure, points)
+
+
 def for_quantity(fit: "Fit", measure: Measure, request: Request) -> Interval:
     lanes = 256 if request.method == "bootstrap" else 1
     (value,), (slopes,) = quantities.evaluate(measure, fit._outcome.values[None], lanes)
+    is_unreached = np.ndim(value) == 0 and value == np.inf and not fit._outcome.has_threshold
+    if (
+        is_unreached
+        and request.method == "profile"
+        and (low := _least(fit, measure, request)) < value
+    ):
+        return as_interval(value, low, value)
     if not np.isfinite(value).all():
         raise NoIntervalError(
             f"the quantity is {value} under the fitted law, so it has no interval"
@@ -210,7 +242,9 @@ def for_quantity(fit: "Fit", measure: Measure, request: Request) -> Interval:
     if request.method == "bootstrap":
         draws = fit.bootstrap(request.replications, request.seed, request.resample)
         replicates = quantities.evaluate(measure, np.column_stack(list(draws.values())))[0]
-        ends = bootstrap.interval(value, bootstrap.successful(replicates), request.level)
+        kept = bootstrap.successful(replicates)
+        ends = _bootstrap_ends(fit, value, kept, request.level, slopes.any(axis=-1))
+        _warn_of_an_edge(fit, ["the quantity"] if np.isnan(ends).any() else [])
         return as_interval(value, *ends)
     plain = request.scale == "plain"
     within = wald.Range() if plain else quantities.natural_range(measure, fit.params, lanes)

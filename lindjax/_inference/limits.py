@@ -35,6 +35,8 @@ _PLAIN = Limit(
     "values of these parameters mean nothing."
 )
 
+_MEMBER = Limit("That edge belongs to the family.")
+
 
 def _is_combination(values: np.ndarray, functions: list[np.ndarray]) -> bool:
     basis = np.column_stack([np.ones(len(values)), *(f / np.abs(f).max() for f in functions)])
@@ -51,7 +53,14 @@ def _of_counts(law: Distribution) -> Limit | None:
     return None
 
 
-def describe(model: Model, values: np.ndarray, sample: Sample) -> Limit:
+def describe(model: Model, values: np.ndarray, sample: Sample, involved: np.ndarray) -> Limit:
+    found = _by_density(model, values, sample)
+    pairs = zip(model.domains.values(), values, strict=True)
+    on_bound = np.array([x.closed and value in (x.lower, x.upper) for x, value in pairs])
+    return _MEMBER if found == _PLAIN and involved.any() and on_bound[involved].all() else found
+
+
+def _by_density(model: Model, values: np.ndarray, sample: Sample) -> Limit:
     if model.reference is not None:
         return _PLAIN
     sample = sample.take(lifetimes.weights_of(sample.times) != 0)

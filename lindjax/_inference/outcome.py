@@ -153,7 +153,7 @@ def conclude(model: Model, sample: Sample, landscape: Landscape, attempts: Attem
         curvature.undetermined(model, best),
     )
     if on_edge:
-        limit = limit if separation else limits.describe(model, values, sample)
+        limit = limit if separation else limits.describe(model, values, sample, undetermined)
         if _is_against_a_wall(best) and not (separation or limit.has_threshold):
             limit = Limit("Beyond that point the likelihood is 0, or cannot be computed.")
         notes.append(

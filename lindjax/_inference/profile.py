@@ -15,6 +15,7 @@ from lindjax._solver.selection import ranking_value
 from lindjax._solver.status import Status
 
 _REACH = 40.0  # on the stretched scale: a profile still flat this far out is open-ended
+_LEVEL = 1e-3  # a change of the objective
 
 
 def plausible(attempts: Attempts, ceiling: float) -> Attempts:
@@ -65,6 +66,16 @@ class Profile:
         return self._source.adopt(point, model)
 
 
+def _ends_in_overflow(inside: dict[float, float], origin: float) -> bool:
+    """Whether a profile stayed level for the outer half of its way, and then jumped.
+
+    `inside` holds its excess over the ceiling at the positions where it had not passed it.
+    """
+    way = sorted((abs(position - origin), excess) for position, excess in inside.items())
+    earlier = [excess for distance, excess in way if distance < 0.6 * way[-1][0]]
+    return bool(earlier) and way[-1][1] < -_LEVEL and abs(way[-1][1] - earlier[-1]) < _LEVEL
+
+
 class Reach(NamedTuple):
     ends: tuple[float, float]
     points: list[np.ndarray]  # the coordinates at each end that is not open
@@ -89,12 +100,17 @@ def parameter_interval(
         unit = 10 * stderr if stderr > 0 else max(1.0, abs(positions[0]) / 10)
     profile, ends, points = Profile(estimator, sample, name), [], []
 
+    below: dict[float, float] = {}
+
     def excess(position: float) -> float:
-        return min(profile(float(within.shrink(position))) - ceiling, 1e6)
+        if (found := min(profile(float(within.shrink(position))) - ceiling, 1e6)) < _LEVEL / 2:
+            below[position] = found
+        return found
 
     for side in (-1, 1):
         outermost = int(np.argmax(side * positions))
         profile.begin_at(inside.point[..., [0, outermost]])
+        below.clear()
         near, step = positions[outermost], 0.05 * unit
         reach = _REACH * unit + max(0, -side * near) * (within != Range())  # back from an edge
         while step < reach and excess(near + side * step) < 0:
@@ -103,6 +119,9 @@ def parameter_interval(
             near = side * np.inf
         elif excess(near) < 0:
             near = bracketed_root(excess, near, near + side * step, 1e-9 * unit)
-            points.append(profile.last_point())
+            if _ends_in_overflow(below, positions[outermost]):
+                near = side * np.inf
+            else:
+                points.append(profile.last_point())
         ends.append(float(within.shrink(near)))
     return Reach((min(ends), max(ends)), points)

@@ -46,6 +46,15 @@ class Region:
                 reached += [] if point is None else [bound]
         return (min(reached), max(reached)) if reached else (np.nan, np.nan)
 
+    def least(self, measure: Measure, starts: Sequence[np.ndarray]) -> float:
+        """Of a quantity that is infinite in part of the region, where it has no slope."""
+        reached = [np.inf]
+        for start in starts:
+            params = self._landscape.values(self._seen_at(start))
+            if np.isfinite(value := quantities.evaluate(measure, params[None], 1)[0][0]):
+                self._leg(measure, Range(0.0) if value > 0 else Range(), start, -1, reached)
+        return min(reached)
+
     def _seen_at(self, point: np.ndarray) -> Attempts:
         where = point[:, None, None]
         seen = self._landscape.minimise(search.ONLY, where, where, self._held, steps=0)

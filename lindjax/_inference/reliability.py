@@ -29,7 +29,7 @@ USUAL_QUANTILES = (0.1, 0.5)
 _FAR = 2.0  # a factor of time beyond the data
 _UNSEEN = 0.25  # a share of the units that outlives the data
 _MOST_ROWS = 12
-_INFINITE = "is infinite under the fitted law, and so has no interval"
+_INFINITE = "is infinite under the fitted law"
 
 
 def _mean(law: Distribution) -> Array:
@@ -230,7 +230,8 @@ def tabulate(
             doubt = _extrapolation(fit, measure, value)
             if outside:
                 doubt = f"is for a value of {outside[0]} beyond those that were observed"
-            for text in filter(None, [doubt, _INFINITE * (value == np.inf)]):
+            infinite = _INFINITE + ", and has no interval" * math.isnan(low)
+            for text in filter(None, [doubt, infinite * (value == np.inf)]):
                 doubts.setdefault(text, {}).setdefault(wanted.name, {})[name] = None
             named = (
                 {
