@@ -13,6 +13,7 @@ from lindjax._data.empirical import kaplan_meier
 from lindjax._data.lifetimes import ANY_CENSORING, EXACT, Lifetimes
 from lindjax._data.sample import Sample
 from lindjax._estimation import streams
+from lindjax._inference.limits import on_closed_bound
 from lindjax._inference.wald import normal_quantile
 from lindjax._laws.distribution import whole_number
 from lindjax._progress import progress_bar
@@ -125,11 +126,8 @@ def replicate(
 def landed(params: np.ndarray, status: np.ndarray, fit: "Fit") -> np.ndarray:
     """Refits that run to the closed bound on which the fit lies are put exactly on it too."""
     own = fit._outcome.values
-    on_bound = [
-        x.closed and own[j] in (x.lower, x.upper) for j, x in enumerate(fit._model.domains.values())
-    ]
     is_near = (status == Status.BOUNDARY)[:, None] & (np.abs(params - own) < _AT_THE_BOUND)
-    return np.where(is_near & np.array(on_bound), own, params)
+    return np.where(is_near & on_closed_bound(fit._model, own), own, params)
 
 
 def successful(rows: np.ndarray) -> np.ndarray:

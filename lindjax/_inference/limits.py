@@ -53,10 +53,14 @@ def _of_counts(law: Distribution) -> Limit | None:
     return None
 
 
+def on_closed_bound(model: Model, values: np.ndarray) -> np.ndarray:
+    pairs = zip(model.domains.values(), values, strict=True)
+    return np.array([x.closed and value in (x.lower, x.upper) for x, value in pairs])
+
+
 def describe(model: Model, values: np.ndarray, sample: Sample, involved: np.ndarray) -> Limit:
     found = _by_density(model, values, sample)
-    pairs = zip(model.domains.values(), values, strict=True)
-    on_bound = np.array([x.closed and value in (x.lower, x.upper) for x, value in pairs])
+    on_bound = on_closed_bound(model, values)
     return _MEMBER if found == _PLAIN and involved.any() and on_bound[involved].all() else found
 
 

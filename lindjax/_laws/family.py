@@ -173,7 +173,7 @@ class Family(Parametric, Distribution):
     def _undeclared_support(self) -> str | None:
         if self._is_integrated():
             return undeclared.wrong_total(self)
-        is_users = self._writes(*_TAILS) and not any(map(_is_built_in, type(self).__mro__))
+        is_users = self._writes(*_TAILS) and self._users_formulas()
         return undeclared.complaint(self) if is_users and not self._declares_support() else None
 
     def _has_shifted_support(self) -> bool:

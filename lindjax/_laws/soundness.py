@@ -51,6 +51,4 @@ def of_masses(counts: Array, log_masses: Array, beyond: Array) -> tuple[Array, A
     is_noisy = (noise > allowed)[:-1] & ~(noise < allowed / 10)[1:] & (counts[:-1] > beyond)
     is_noisy &= noise[:-1] < jnp.inf
     first = jnp.argmax(is_noisy)
-    return jnp.where(is_noisy.any(), counts[first], jnp.inf), jnp.where(is_noisy, noise[:-1], 0)[
-        first
-    ]
+    return jnp.where(is_noisy.any(), counts[first], jnp.inf), noise[first]
