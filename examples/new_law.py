@@ -19,9 +19,9 @@ class PowerAkash(lj.Family):
     theta: lj.Positive
     alpha: lj.Positive
 
-    def log_survival_function(self, x: jax.Array) -> jax.Array:
+    def cdf(self, x: jax.Array) -> jax.Array:
         t = self.theta * x**self.alpha
-        return jnp.log1p(t * (t + 2) / (self.theta**2 + 2)) - t
+        return 1 - (1 + t * (t + 2) / (self.theta**2 + 2)) * jnp.exp(-t)
 
 
 def main(small: bool) -> None:

@@ -69,5 +69,5 @@ def test_rounding_is_not_taken_for_the_shape_of_a_law():
     assert all(Lomax(3.0).is_smaller_than(Lomax(2.0)).values())
     limit = Lomax(2.0).extreme_value_limit(100)
     assert (limit.kind, limit.shape) == ("frechet", pytest.approx(2))
-    with pytest.raises(ValueError, match="write log_cdf"):
-        Lomax(2.0).extreme_value_limit(100, "min")
+    least = Lomax(2.0).extreme_value_limit(100, "min")
+    assert (least.kind, least.shape) == ("weibull", pytest.approx(1))

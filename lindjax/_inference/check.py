@@ -125,7 +125,7 @@ def _sign(m: Measures) -> str | None:
     # Beyond the law's range a formula may overflow; a NaN there does no harm.
     bad = (
         np.isnan(m["sweep_density"])
-        & ~(m["sweep_cdf"] > 1 - 1e-12)
+        & ~(np.abs(m["sweep_cdf"] - 1) < 1e-12)
         & (m["sweep"] < 2 * np.nan_to_num(m["x"].max(), nan=np.inf))
     )
     bad &= ~(m["sweep_cdf"] < 1e-12)

@@ -68,6 +68,9 @@ class Distortion(Law):
             return super()._invert(tails)
         return self.base._invert(self._restore(tails))
 
+    def _knots(self, dtype: Any) -> list[Array]:
+        return self.base._knots(dtype)
+
     def _is_discrete(self) -> bool:
         return self.base._is_discrete()
 
@@ -245,6 +248,9 @@ class Root(Law):
         tails = jnp.where(overflows, 0, log_cdf + drop), jnp.where(overflows, -jnp.inf, log_sf)
         return log_density + jnp.log(self.power) - log_x, flip(tails) if self.inverse else tails
 
+    def _knots(self, dtype: Any) -> list[Array]:
+        return [jnp.where(x > 0, x, 1) ** (1 / self._exponent) for x in self.base._knots(dtype)]
+
     def _invert(self, tails: Tails) -> Array:
         return self.base._invert(flip(tails) if self.inverse else tails) ** (1 / self._exponent)
 
@@ -276,6 +282,9 @@ class Stretch(Law):
     def _has_shifted_support(self) -> bool:
         return self.base._has_shifted_support()
 
+    def _knots(self, dtype: Any) -> list[Array]:
+        return [x * self.factor for x in self.base._knots(dtype)]
+
     def _invert(self, tails: Tails) -> Array:
         return self.base._invert(tails) * self.factor
 
@@ -302,6 +311,9 @@ class Unit(Law):
 
     def _has_shifted_support(self) -> bool:
         return True
+
+    def _knots(self, dtype: Any) -> list[Array]:
+        return [x / (1 + jnp.abs(x)) for x in self.base._knots(dtype)]
 
     def _invert(self, tails: Tails) -> Array:
         return 1 / (1 + 1 / self.base._invert(tails))

@@ -83,6 +83,12 @@ class Distribution(Frozen, Law):
     def _pointwise(self, function: Callable[..., Array], x: ArrayLike) -> Array:
         return _compute(function, False, None, self, as_argument(x))
 
+    def _exponential(self, function: Callable[..., Array], logarithm: Any, x: ArrayLike) -> Array:
+        """A user's formula that calls this law sees the logarithm, which keeps 1 - F accurate."""
+        if is_traced(self, x):
+            return jnp.exp(self._pointwise(logarithm, x))
+        return self._pointwise(function, x)
+
     @keeping_precision
     def _property(self, function: Callable[..., Array], *args: Any, order: Any = None) -> Array:
         self._check_support(needs_moments=True)
@@ -120,7 +126,7 @@ class Distribution(Frozen, Law):
 
     def prob(self, x: ArrayLike) -> Array:
         """The density, or the mass of a count."""
-        return self._pointwise(functions.prob, x)
+        return self._exponential(functions.prob, functions.log_prob, x)
 
     def log_cdf(self, x: ArrayLike) -> Array:
         """log P(X <= x)."""
@@ -128,7 +134,7 @@ class Distribution(Frozen, Law):
 
     def cdf(self, x: Any) -> Array:
         """P(X <= x)."""
-        return self._pointwise(functions.cdf, x)
+        return self._exponential(functions.cdf, functions.log_cdf, x)
 
     def log_survival_function(self, x: Any) -> Array:
         """log P(X > x)."""
@@ -136,7 +142,7 @@ class Distribution(Frozen, Law):
 
     def survival_function(self, x: ArrayLike) -> Array:
         """P(X > x)."""
-        return self._pointwise(functions.survival_function, x)
+        return self._exponential(functions.survival_function, functions.log_survival_function, x)
 
     def hazard(self, x: ArrayLike) -> Array:
         """The density over the survival function; for a count, P(X = x | X >= x)."""

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, ClassVar, Self
 
 import jax
@@ -10,7 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lindjax._laws import moments, undeclared
+from lindjax._formula.reading import Quantity
+from lindjax._laws import moments, undeclared, written
 from lindjax._laws.count_laws import log_step_of_tails
 from lindjax._laws.distribution import Distribution
 from lindjax._laws.integrated import Integrated
@@ -65,15 +66,15 @@ class Family(Parametric, Distribution):
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         _check_support(cls)
-        written = {name: vars(cls)[name] for name in _FORMULAS if name in vars(cls)}
+        own = {name: vars(cls)[name] for name in _FORMULAS if name in vars(cls)}
         inherits = any(_is_built_in(parent) for parent in cls.__mro__[1:])
-        if inherits and written.keys() & {*_DENSITY, *_TAILS}:
+        if inherits and own.keys() & {*_DENSITY, *_TAILS}:
             raise TypeError(
-                f"{cls.__name__} redefines {', '.join(written)} of a built-in family, whose other "
+                f"{cls.__name__} redefines {', '.join(own)} of a built-in family, whose other "
                 "formulas would no longer match; derive it from Family or use a generator"
             )
-        cls._written = {**cls._written, **written}
-        for name, formula in written.items():
+        cls._written = {**cls._written, **own}
+        for name, formula in own.items():
             setattr(cls, name, _guarded(name, formula))
 
     @property
@@ -138,8 +139,22 @@ class Family(Parametric, Distribution):
     ) -> Array | None:
         for name, to_log in choices.items():
             if name in self._written:
-                return to_log(self._call(name, x) + jnp.zeros_like(x))
+                read = self._read([name], ["log"], x)
+                return read[0] if read else to_log(self._call(name, x) + jnp.zeros_like(x))
         return None
+
+    def _read(
+        self, names: Iterable[str], quantities: Sequence[Quantity], x: Array
+    ) -> list[Array] | None:
+        """From the first of these formulas that a user wrote. Built-in ones need no such care."""
+        name = next((name for name in names if name in self._written), None)
+        if name is None or not self._users_formulas():
+            return None
+        return written.evaluate(self, name, quantities, x)
+
+    def _has_one_tail(self) -> bool:
+        is_either = self._writes(*_LOWER_TAIL) != self._writes(*_UPPER_TAIL)
+        return is_either and not self._writes("log_tails")
 
     def _writes(self, *names: str) -> bool:
         return not self._written.keys().isdisjoint(names)
@@ -166,9 +181,15 @@ class Family(Parametric, Distribution):
         return self._writes(*_DENSITY) and not self._writes(*_TAILS) and self.definition() is None
 
     def _users_formulas(self) -> set[str]:
-        if written := self._written.keys() & {*_DENSITY, *_TAILS}:
-            return set() if any(map(_is_built_in, type(self).__mro__)) else written
+        if names := self._written.keys() & {*_DENSITY, *_TAILS}:
+            return set() if any(map(_is_built_in, type(self).__mro__)) else names
         return self._ask_definition("_users_formulas") or set()
+
+    def _knots(self, dtype: Any) -> list[Array]:
+        if not self._writes(*_DENSITY, *_TAILS):
+            return self._ask_definition("_knots", dtype) or []
+        names = sorted(self._users_formulas() - {"log_tails"})
+        return [knot for name in names for knot in written.knots(self, name, dtype)]
 
     def _undeclared_support(self) -> str | None:
         if self._is_integrated():
@@ -187,19 +208,27 @@ class Family(Parametric, Distribution):
         return self._log_prob(x), self._tails(x)
 
     def _log_prob(self, x: Array) -> Array:
-        if (written := self._first_written(_DENSITY, x)) is not None:
-            return written
+        if (given := self._first_written(_DENSITY, x)) is not None:
+            return given
         if (defined := self._ask_definition("_log_prob", x)) is not None:
             return defined
         if self._is_discrete():
             return log_step_of_tails(self, x)
         is_upper = self._writes("log_tails", *_UPPER_TAIL)
+        names, slope_of = (_UPPER_TAIL, "log_fall") if is_upper else (_LOWER_TAIL, "log_rise")
+        if self._has_one_tail() and (read := self._read(names, [slope_of], x)):  # type: ignore[list-item]
+            return read[0]
         tail, slope = jax.jvp(lambda at: self._tails(at)[is_upper], (x,), (jnp.ones_like(x),))
         return jnp.where(tail == -jnp.inf, tail, tail + log(-slope if is_upper else slope))
 
     def _tails(self, x: Array) -> Tails:
         if "log_tails" in self._written:
             return self._call("log_tails", x)
+        if self._has_one_tail():
+            if read := self._read(_LOWER_TAIL, ["log", "log_complement"], x):
+                return _at_most_one(read[0]), _at_most_one(read[1])
+            if read := self._read(_UPPER_TAIL, ["log_complement", "log"], x):
+                return _at_most_one(read[0]), _at_most_one(read[1])
         lower, upper = self._first_written(_LOWER_TAIL, x), self._first_written(_UPPER_TAIL, x)
         if lower is not None and upper is not None:
             return balance(lower, upper)
@@ -211,12 +240,16 @@ class Family(Parametric, Distribution):
             needed = ", ".join([*_DENSITY, *_TAILS, "definition"])
             raise TypeError(f"{type(self).__name__} needs one of the methods {needed}")
         given: Any = upper if lower is None else lower
-        # Rounding can lift a probability just above 1.
-        given = jnp.where((given > 0) & (given < 100 * jnp.finfo(x.dtype).eps), 0, given)
-        return tails_from_one(given, jnp.asarray(upper is None))
+        return tails_from_one(_at_most_one(given), jnp.asarray(upper is None))
 
     def _cdf(self, x: Array) -> Array:
-        if "cdf" in self._written:
+        if self._has_one_tail():
+            read = self._read(_LOWER_TAIL, ["value"], x) or self._read(
+                _UPPER_TAIL, ["complement"], x
+            )
+            if read:
+                return read[0]
+        if "cdf" in self._written and not self._users_formulas():
             return self._call("cdf", x) + jnp.zeros_like(x)
         defined = None if self._writes(*_TAILS) else self._ask_definition("_cdf", x)
         return super()._cdf(x) if defined is None else defined
@@ -261,6 +294,11 @@ class Family(Parametric, Distribution):
 
     def _partial_mean(self, x: Array) -> Tails | None:
         return self._ask_definition("_partial_mean", x)
+
+
+def _at_most_one(log_tail: Array) -> Array:
+    """Rounding can lift a probability just above 1."""
+    return jnp.where((log_tail > 0) & (log_tail < 100 * jnp.finfo(log_tail.dtype).eps), 0, log_tail)
 
 
 def _guarded(name: str, formula: Callable[..., Any]) -> Callable[..., Any]:

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from lindjax._formula.reading import keeping_noise
 from lindjax._laws import supports
 from lindjax._laws.law import Law
 from lindjax._numerics import adaptive
@@ -44,7 +45,8 @@ class _Line:
         """The position of the x that stands for t, and the log-density there."""
         x = supports.from_line(t, *self.ends)[0]
         t = t if supports.is_half_line(self.ends) else t + lax.stop_gradient(self.cut_at(x) - t)
-        return t, self.law._log_prob(x) + supports.from_line(t, *self.ends)[1]
+        with keeping_noise(True):
+            return t, self.law._log_prob(x) + supports.from_line(t, *self.ends)[1]
 
     def log_f(self, t: Array) -> Array:
         return self._rounded(t)[1]
@@ -86,7 +88,8 @@ class _WholeNumbers(_Line):
         return x + 1
 
     def _rounded(self, t: Array) -> tuple[Array, Array]:
-        return t, self.law._log_prob(t)
+        with keeping_noise(True):
+            return t, self.law._log_prob(t)
 
     def probes(self, cut: Array, side: Array) -> Array:
         step = jnp.maximum(1, jnp.floor(cut * jnp.finfo(cut.dtype).eps ** 0.4))

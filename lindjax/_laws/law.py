@@ -45,6 +45,10 @@ class Law:
     def _is_discrete(self) -> bool:
         return False
 
+    def _knots(self, dtype: Any) -> list[Array]:
+        """Where the density may jump or bend, inside the support or not."""
+        return []
+
     def _users_formulas(self) -> set[str]:
         """The names of the densities and tails that a user wrote, whose digits may run out."""
         return self.base._users_formulas() if hasattr(self, "base") else set()
@@ -106,6 +110,9 @@ class Defined(Law):
 
     def _has_shifted_support(self) -> bool:
         return self._definition()._has_shifted_support()
+
+    def _knots(self, dtype: Any) -> list[Array]:
+        return self._definition()._knots(dtype)
 
     def _is_discrete(self) -> bool:
         return self._definition()._is_discrete()

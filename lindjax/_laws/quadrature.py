@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from lindjax._formula.reading import keeping_noise
 from lindjax._laws import soundness
 from lindjax._laws.law import Law, evaluate_anywhere, interior_point
 from lindjax._laws.supports import from_line, line_limits, to_line
@@ -87,8 +88,12 @@ def build_rule(
     if reach_out is not None:
         logits = jnp.append(logits, logits[-1] * jnp.where(reach_out, 1.25, 1) ** jnp.arange(1, 41))
     if law._is_discrete():
-        return _rule_on_whole_numbers(law, logits, extra_edges)
+        with keeping_noise(True):
+            return _rule_on_whole_numbers(law, logits, extra_edges)
+    knots = jnp.asarray(law._knots(dtype), dtype)
     if law._has_shifted_support():
+        if knots.size:
+            extra_edges = knots if extra_edges is None else jnp.append(extra_edges, knots)
         return _rule_on_probabilities(law, logits, extra_edges)
     reach = -0.9 * math.log(jnp.finfo(dtype).tiny)
     edges = _sound_quantiles(law, logits)
@@ -100,9 +105,12 @@ def build_rule(
     first = jnp.where(lower > 0, jnp.log(jnp.where(lower > 0, lower, 1)), edges[0])
     last = jnp.where(upper < jnp.inf, jnp.log(jnp.where(upper < jnp.inf, upper, 1)), edges[-1])
     share = (edges - edges[0]) / (edges[-1] - edges[0])
-    position, width = _panel_nodes(
-        edges + (first - edges[0]) * (1 - share) + (last - edges[-1]) * share
-    )
+    edges = edges + (first - edges[0]) * (1 - share) + (last - edges[-1]) * share
+    if knots.size:  # these move too, since the density may jump there
+        inside = (knots > jnp.exp(first)) & (knots < jnp.exp(last))
+        places = jnp.where(inside, jnp.log(jnp.where(inside, knots, 1)), edges[len(edges) // 2])
+        edges = jnp.sort(jnp.append(edges, places))
+    position, width = _panel_nodes(edges)
     x = jnp.exp(position)
     return Rule(x, position, evaluate_anywhere(law, x)[0] + position, width)
 

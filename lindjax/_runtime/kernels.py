@@ -25,6 +25,8 @@ from lindjax._runtime.graph import Graph, Node, ancestry, bind, dependents
 _VECTOR_FORMS: dict[str | None, Callable[[Array], Array]] = {"rsqrt": lambda x: 1 / lax.sqrt(x)}
 if jaxlib.version.__version_info__ < (0, 12):
     _VECTOR_FORMS.update(elementary.PLAIN.items())
+# Operations. XLA stops inlining within a longer reducer, and then repeats shared work without end.
+_LONGEST_LOOP = 1700
 
 
 def lanewise(function: Callable[..., Any], *arrays: Array, fused: bool) -> Any:
@@ -46,9 +48,13 @@ def run(outputs: Sequence[Node], known: Mapping[Node, Array], fused: bool) -> li
     # A loop ends where an opaque call needs one of its results.
     in_loop = {node for node in nodes if fused and node.kind == "scalar" and node in varying}
     turn: dict[Node, int] = defaultdict(int)
+    length: dict[int, int] = defaultdict(int)
     for node in nodes:
         waits = (turn[x] + (x in in_loop and node not in in_loop) for x in node.operands)
         turn[node] = max(waits, default=0)
+        while node in in_loop and length[turn[node]] >= _LONGEST_LOOP:
+            turn[node] += 1
+        length[turn[node]] += node in in_loop
     kept = set(outputs).union(
         x for node in nodes for x in node.operands if node not in in_loop or turn[x] != turn[node]
     )
