@@ -28,16 +28,16 @@ class _Source:
     family: type
     name: str
     digest: str
-    read: Callable[[], Reading] = field(compare=False)
+    read: Callable[[], Reading | None] = field(compare=False)
 
 
 @remembered
-def _reading_of(source: _Source) -> Reading:
+def _reading_of(source: _Source) -> Reading | None:
     return source.read()
 
 
 def _reading(law: Any, name: str, dtype: Any) -> Reading | None:
-    """None for a formula that holds a traced value from outside, which no trial can evaluate."""
+    """None for a formula that takes no scalars, calls back or holds an outer traced value."""
     family = type(law)
 
     def formula(x: Array, *values: Array) -> Array:
@@ -48,11 +48,16 @@ def _reading(law: Any, name: str, dtype: Any) -> Reading | None:
         return [jnp.asarray(end, dtype) for end in family._unchecked(*values)._support()]
 
     scalars = [jax.ShapeDtypeStruct((), dtype)] * len(family.parameter_names)
-    traces = jax.make_jaxpr(formula)(scalars[0], *scalars), jax.make_jaxpr(support)(*scalars)
+    try:
+        traces = jax.make_jaxpr(formula)(scalars[0], *scalars), jax.make_jaxpr(support)(*scalars)
+    except Exception:  # if it fails for the caller's arrays too, it says so there
+        return None
     if is_traced([each.consts for each in traces]):
         return None
 
-    def read() -> Reading:
+    def read() -> Reading | None:
+        if "callback[" in str(traces):
+            return None
         lower = law._support()[0]
         is_positive = isinstance(lower, float) and lower >= law._is_discrete()
         signs = [int(is_positive), *map(_sign, family._domains.values())]
