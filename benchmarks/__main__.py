@@ -17,6 +17,7 @@ BENCHMARKS = {
     "rows": ("regression", 2),
     "bayes": ("studies", 1),
     "progressive": ("studies", 1),
+    "typed": ("studies", 2),
     "special": ("kernels", 1),
     "cores": ("scaling", 2),
     "large": ("scaling", 2),

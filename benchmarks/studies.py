@@ -2,8 +2,10 @@
 
 import math
 import tempfile
+from functools import partial
 from pathlib import Path
 
+import jax.numpy as jnp
 import numpy as np
 
 import lindjax as lj
@@ -66,3 +68,24 @@ def progressive() -> None:
     for seconds, median in sorted(peers)[:1]:
         ratio = seconds / 1000 / own
         print(f"R {seconds * 1e3:.0f} us: {ratio:.0f} times ours; median beta {median:.3f}")
+
+
+class TypedKumaraswamy(lj.Family):
+    a: lj.Positive
+    b: lj.Positive
+    theta: lj.Positive
+
+    def cdf(self, x):
+        lindley = 1 - (1 + self.theta * x / (1 + self.theta)) * jnp.exp(-self.theta * x)
+        return 1 - (1 - lindley**self.a) ** self.b
+
+
+def typed() -> None:
+    """A law typed as a plain cdf against its built-in twin: seven estimators at n = 50."""
+    methods = ["mle", "lse", "wlse", "mps", "cvm", "ad", "rad"]
+    studies = [
+        partial(lj.simulate, family(2.0, 1.5, 1.0), 50, 200, methods, progress=False)
+        for family in (TypedKumaraswamy, lj.KumaraswamyLindley)
+    ]
+    own, twin = best_times(*studies, rounds=2)
+    print(f"typed {own:.2f} s, built in {twin:.2f} s: {own / twin:.1f} times its time")

@@ -135,7 +135,9 @@ def test_the_tutorial_writes_its_tables(example, tmp_path):
     example("new_law")
     assert "{RAD}" in (tmp_path / "simulation.tex").read_text()
     assert "Akash" in (tmp_path / "application.tex").read_text()
-    assert all((tmp_path / name).stat().st_size for name in ("shapes.png", "moments.tex"))
+    # From the closed form: a mixture of two gamma laws, raised to a power.
+    assert "$1.816$ & $1.248$ & $0.6889$ & $3.399$" in (tmp_path / "moments.tex").read_text()
+    assert (tmp_path / "shapes.png").stat().st_size
 
 
 @pytest.mark.parametrize(

@@ -48,6 +48,7 @@ class Reading:
         self._lock = threading.RLock()  # terms are rewritten when they are first needed
         self._dtype = formula.in_avals[0].dtype
         self._eps = float(jnp.finfo(self._dtype).eps)
+        self.evaluate = jax.jit(self._evaluate, static_argnums=0)
         self._slopes = Slopes()
         self._ends: list[End] = []
         algebra = Algebra()
@@ -97,7 +98,7 @@ class Reading:
     def _evaluation(self, inputs: Sequence[Any]) -> Evaluation:
         return Evaluation(Arithmetic(jnp, self._dtype), inputs, self._ends, _run)
 
-    def evaluate(self, quantities: Sequence[Quantity], *inputs: Array) -> list[Array]:
+    def _evaluate(self, quantities: Sequence[Quantity], *inputs: Array) -> list[Array]:
         """At a scalar x and parameters. NaN where rounding has left too few digits."""
         evaluation, found = self._evaluation(inputs), []
         for quantity in quantities:

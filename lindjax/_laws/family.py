@@ -146,9 +146,9 @@ class Family(Parametric, Distribution):
     def _read(
         self, names: Iterable[str], quantities: Sequence[Quantity], x: Array
     ) -> list[Array] | None:
-        """From the first of these formulas that a user wrote. Built-in ones need no such care."""
+        """From the first of these formulas that is written. Who writes `log_tails` has taken care."""
         name = next((name for name in names if name in self._written), None)
-        if name is None or not self._users_formulas():
+        if name is None or self._writes("log_tails"):
             return None
         return written.evaluate(self, name, quantities, x)
 
@@ -188,7 +188,7 @@ class Family(Parametric, Distribution):
     def _knots(self, dtype: Any) -> list[Array]:
         if not self._writes(*_DENSITY, *_TAILS):
             return self._ask_definition("_knots", dtype) or []
-        names = sorted(self._users_formulas() - {"log_tails"})
+        names = [] if self._writes("log_tails") else sorted(self._users_formulas())
         return [knot for name in names for knot in written.knots(self, name, dtype)]
 
     def _undeclared_support(self) -> str | None:
@@ -249,7 +249,7 @@ class Family(Parametric, Distribution):
             )
             if read:
                 return read[0]
-        if "cdf" in self._written and not self._users_formulas():
+        if self._writes("cdf") and (self._writes("log_tails") or self._has_one_tail()):
             return self._call("cdf", x) + jnp.zeros_like(x)
         defined = None if self._writes(*_TAILS) else self._ask_definition("_cdf", x)
         return super()._cdf(x) if defined is None else defined

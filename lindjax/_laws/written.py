@@ -84,7 +84,7 @@ def evaluate(law: Any, name: str, quantities: Sequence[Quantity], x: Array) -> l
     """Quantities that follow from the formula `name`, or None if it cannot be read."""
     inputs = _inputs(law, x)
     reading = _reading(law, name, inputs[0].dtype)
-    return each(partial(reading.evaluate, quantities), inputs) if reading else None
+    return each(partial(reading.evaluate, tuple(quantities)), inputs) if reading else None
 
 
 def knots(law: Any, name: str, dtype: Any) -> list[Array]:

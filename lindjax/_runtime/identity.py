@@ -68,17 +68,24 @@ def _is_ours(thing: Any) -> bool:
     return homes <= {"lindjax", "collections", "dataclasses"}  # these two write methods for us
 
 
-@cache
-def _installation() -> str:
+def _digest_of_source() -> str:
     source = hashlib.sha256()
     for path in sorted(_PACKAGE.rglob("*.py*")):
         if "__pycache__" not in path.parts:
             source.update(path.read_bytes())
+    return source.hexdigest()
+
+
+_SOURCE = _digest_of_source()  # now, since an upgrade may replace the files under a running program
+
+
+@cache
+def _installation() -> str:
     processor = platform.node()
     with suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
         processor = next(line for line in lines if line.startswith(("flags", "Features")))
     versions = sys.version, jax.__version__, jaxlib.__version__, np.__version__
-    return repr([source.hexdigest(), versions, platform.machine(), processor])
+    return repr([_SOURCE, versions, platform.machine(), processor])
 
 
 def cache_key(description: Any, device: Device) -> str:

@@ -6,11 +6,7 @@ import numpy as np
 from jax import Array
 
 from lindjax import Domain, Family, Positive
-from lindjax.formulas import (
-    gamma_power,
-    log,
-    log1p,
-)
+from lindjax.formulas import Tails, gamma_power, log, log1p, tails_from_one
 
 
 def _largest_alpha(params: Mapping[str, Any]) -> Any:
@@ -42,12 +38,15 @@ class ExtendedLindley(Family):
     def _pieces(self, x: Array) -> tuple[Array, Array]:
         return jnp.exp(self.beta * (log(self.theta) + log(x))), self.theta / (1 + self.theta) * x
 
-    def log_survival_function(self, x: Array) -> Array:
+    def log_tails(self, x: Array) -> Tails:
         power, u = self._pieces(x)
-        return self.alpha * log1p(u) - power
+        log_survival = self.alpha * log1p(u) - power
+        # Rounding can lift it just above 0.
+        return tails_from_one(jnp.where(log_survival > 0, 0, log_survival), jnp.asarray(False))
 
     def log_prob(self, x: Array) -> Array:
-        (power, u), log_sf = self._pieces(x), self.log_survival_function(x)
+        power, u = self._pieces(x)
+        log_sf = self.log_tails(x)[1]
         scaled_hazard = self.beta * power - self.alpha * u / (1 + u)
         return jnp.where(power == jnp.inf, log_sf, log(scaled_hazard) - log(x) + log_sf)
 
