@@ -232,14 +232,14 @@ def _build(kind: str, base: type[Family]) -> type[Family]:
         raise ValueError(f"{kind} needs a base {recipe.base}, but {base.key} {where}")
     names = [_free_name(name, base.parameter_names) for name in recipe.names]
 
-    def definition(self: Family) -> Law:
-        inner = base._unchecked(*(getattr(self, name) for name in base._fields))
+    def definition(self: Any) -> Law:
+        inner = self._recipe[1]._unchecked(*(getattr(self, name) for name in base._fields))
         return recipe.construct(inner, *(getattr(self, name) for name in names))
 
-    def start(cls: type[Family], x: Array) -> list[Family] | None:
+    def start(cls: Any, x: Array) -> list[Family] | None:
         laws = []
         for values in recipe.starts:
-            inner = as_list(base.start(recipe.seen(x, *values)))[
+            inner = as_list(cls._recipe[1].start(recipe.seen(x, *values)))[
                 : _MOST_STARTS // len(recipe.starts)
             ]
             laws += [cls._unchecked(*values, *law.params.values()) for law in inner]

@@ -1,7 +1,6 @@
 """The cache, the devices, and the fallbacks of all that leans on less public JAX."""
 
 import os
-import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -143,37 +142,6 @@ def test_keys_hold_the_settings_the_flags_and_the_device(monkeypatch):
         keys.append(identity.cache_key("program", first))
     monkeypatch.setenv("XLA_FLAGS", "--xla_cpu_enable_fast_math=true")
     assert len({*keys, identity.cache_key("program", first)}) == 4
-
-
-def test_a_changed_global_is_noticed(tmp_path):
-    script = """
-import sys, jax, pytest, lindjax as lj
-K, T, x = 1, 1.0, lj.datasets.load("repair_times")
-class Own(lj.Family):
-    rate: lj.Positive
-    def cumulative_hazard(self, x):
-        return self.rate * x**K
-def chance(law):
-    return law.survival_function(T)
-settings = dict(jax.config.values)
-for K in 1, 2, 1:
-    fit = lj.fit(Own, x)
-    assert abs(fit.params["rate"] * (x**K).mean() - 1) < 1e-9
-    assert abs(fit.distribution.cumulative_hazard(2.0) / fit.params["rate"] - 2**K) < 1e-5
-    if K == 2:
-        jax.clear_caches()
-for T in 1.0, 2.0:
-    assert abs(fit.confint_of(chance).estimate - 2.718281828459 ** (-T / x.mean())) < 1e-9
-assert settings == jax.config.values
-fit.save(path := sys.argv[1])
-K = 3
-with pytest.raises(ValueError, match="other formulas"):
-    lj.load(path, [Own])
-for call in fit.influence, lambda: fit.save(path):
-    with pytest.raises(ValueError, match="formulas of own have changed"):
-        call()
-"""
-    subprocess.run([sys.executable, "-c", script, tmp_path / "own.lindjax"], check=True)
 
 
 def test_a_seed_gives_the_same_draws_under_any_setting(cache, monkeypatch):

@@ -16,7 +16,7 @@ from lindjax._estimation.bayes import losses
 from lindjax._estimation.bayes.method import Bayes, Integrator, Summaries
 from lindjax._estimation.estimator import Estimates, Estimator, concatenate, prepare
 from lindjax._estimation.models import Model
-from lindjax._families.registry import resolve
+from lindjax._families.registry import edition_of
 from lindjax._laws.family import Family
 from lindjax._progress import progress_bar
 from lindjax._runtime.devices import Device
@@ -105,7 +105,9 @@ def fit_many(
         ([0.5, 0.2, nan], ['converged', 'converged', 'invalid'])
     """
     plain = "mle" if isinstance(method, Bayes) else method
-    estimator = Estimator.checked(Model(resolve(family)), plain, fixed, start, optimizer, thorough)
+    estimator = Estimator.checked(
+        Model(edition_of(family)), plain, fixed, start, optimizer, thorough
+    )
     groups, names = _batches(samples), estimator.model.names
     for _, batch in groups:
         methods.check_method(plain, batch, estimator.model.support.is_discrete)

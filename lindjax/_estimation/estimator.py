@@ -14,7 +14,6 @@ from lindjax._data.lifetimes import Lifetimes
 from lindjax._data.sample import Sample
 from lindjax._estimation import cox_snell, methods, moment_equations, optimizers, starts
 from lindjax._estimation.models import Model
-from lindjax._laws.changes import notice_changed_formulas
 from lindjax._laws.family import check_total
 from lindjax._laws.parameters import as_parameter
 from lindjax._runtime.devices import Device, working_devices
@@ -82,7 +81,6 @@ class Estimator:
             given = starts.start_params(family, start, values)
             start = {name: np.asarray(value, float) for name, value in given.items()}
             family._check(start)
-        notice_changed_formulas(family)
         check_total(family)
         fixed = {name: float(value) for name, value in values.items()}
         return cls(model, method, fixed, start, optimizer, thorough)

@@ -135,8 +135,12 @@ class Model:
         return points
 
     def law_of(self, values: Vector, rows: Any) -> Any:
-        """The law that users see, from the parameters and any coded rows of covariates."""
+        """The law, from the parameters and any coded rows of covariates."""
         return self.family._unchecked(*(values[j] for j in range(self.own)))
+
+    def users_law(self, values: Vector, rows: Any) -> Any:
+        """The same, of the class that the user wrote, and with this model's formulas."""
+        return self.law_of(values, rows)._as_users()
 
     @property
     def reference(self) -> np.ndarray | None:

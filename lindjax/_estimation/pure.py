@@ -24,7 +24,7 @@ from lindjax._estimation import (
 )
 from lindjax._estimation.models import Model
 from lindjax._estimation.regression import RegressionModel
-from lindjax._families.registry import resolve
+from lindjax._families.registry import edition_of
 from lindjax._laws.family import Family
 from lindjax._numerics.arrays import as_floats
 from lindjax._numerics.frozen import Frozen
@@ -95,7 +95,7 @@ def estimate(
         >>> [round(slope, 4) for slope in jax.grad(rate)(jax.numpy.array([1.0, 3.0])).tolist()]
         [-0.125, -0.125]
     """
-    family, sample = resolve(family), lifetimes.unchecked(data)
+    family, sample = edition_of(family), lifetimes.unchecked(data)
     if sample.lower.ndim != 1:
         raise ValueError(f"estimate takes one sample, got shape {sample.lower.shape}; use jax.vmap")
     sample = methods.for_method(method, sample, Model(family).support.is_discrete)
@@ -114,7 +114,7 @@ def estimate(
     held, values = model.hold(fixed)
     first = None if start is None else starts.start_params(family, start, fixed)
     settings = model, method, tuple(held.tolist()), optimizer, intercept
-    return _estimate(*settings, Sample(sample, beside), values, first)
+    return _estimate(*settings, Sample(sample, beside), values, first)._as_users()
 
 
 @partial(jax.jit, static_argnums=(0, 1, 2, 3, 4))

@@ -6,6 +6,7 @@ from typing import Any
 
 from lindjax import _families
 from lindjax._choices import choose
+from lindjax._laws import editions
 from lindjax._laws.family import Family
 
 
@@ -34,3 +35,8 @@ def resolve(family: Any) -> type[Family]:
             f"expected a family's key or a Family subclass with parameters, got {family!r}"
         )
     return family
+
+
+def edition_of(family: Any) -> type[Family]:
+    """The family that a key or a class names, with its formulas as they are now."""
+    return editions.current(resolve(family))

@@ -105,7 +105,10 @@ def replicate(
             return statistic(_resampled(sample, seed, numbers), device)
         if data._plan is not None:
             return statistic(
-                Sample(streams.run_plan(data._plan, fit.distribution, key, numbers, device)), device
+                Sample(
+                    streams.run_plan(data._plan, fit.distribution._pinned(), key, numbers, device)
+                ),
+                device,
             )
         times, beside = fit._model.draw(values, sample, key, numbers, device)
         return statistic(

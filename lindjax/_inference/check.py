@@ -9,8 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lindjax._families.registry import resolve
-from lindjax._laws.changes import notice_changed_formulas
+from lindjax._families.registry import edition_of
 from lindjax._laws.family import Family
 from lindjax._laws.law import interior_point
 from lindjax._laws.moments import numerical_moment
@@ -253,11 +252,10 @@ def check_family(
         >>> lj.check_family("gamma_lindley", [{"alpha": 2.0, "beta": 0.5}]).ok
         True
     """
-    family = resolve(family)
+    family = edition_of(family)
     laws = list(_trial_laws(family)) if at is None else [family(**params) for params in at]
     problems: dict[str, str] = {}
     confounded = []
-    notice_changed_formulas(family)
     for law in laws:
         try:
             complaint = law._undeclared_support()

@@ -18,7 +18,7 @@ from lindjax._data.slips import pointing_to_lifetimes
 from lindjax._estimation.estimator import Estimator, prepare
 from lindjax._estimation.models import Model
 from lindjax._estimation.specification import Formulas
-from lindjax._families.registry import GROUPS, resolve
+from lindjax._families.registry import GROUPS, edition_of
 from lindjax._inference import display, reliability, stored
 from lindjax._inference.fit import check_support, failed_fit, fit_sample
 from lindjax._inference.frequencies import Frequencies
@@ -240,7 +240,9 @@ def compare(
     check_choice("criterion", criterion, CRITERIA)
     if isinstance(families, str | type):
         families = list(GROUPS.get(families, [families]))  # type: ignore[arg-type]
-    classes = list(dict.fromkeys(map(resolve, DEFAULT_FAMILIES if families is None else families)))
+    classes = list(
+        dict.fromkeys(map(edition_of, DEFAULT_FAMILIES if families is None else families))
+    )
     keys = [family.key for family in classes]
     if not keys or len(set(keys)) < len(keys):
         raise ValueError(
@@ -258,7 +260,7 @@ def compare(
 
     def posed(model: Model) -> tuple[Estimator, Sample]:
         if formulas:
-            return formulas.estimator(resolve(model.family), data, None)
+            return formulas.estimator(model.family, data, None)
         own = times if model.support.is_signed or is_negative else lifetimes.checked(data)
         return Estimator.checked(model, thorough=True), Sample(own)
 

@@ -114,7 +114,7 @@ def _only_restricts(null: Fit, alternative: Fit) -> bool:
     """Whether the null is the same model, with fewer columns or more parameters fixed."""
     small, large = _columns(null), _columns(alternative)
     forms = [getattr(fit._model, "form", None) for fit in (null, alternative)]
-    if null.family is not alternative.family or (
+    if null._model.family is not alternative._model.family or (
         forms[0] != forms[1] and (null.coef or null.fixed)
     ):
         return False

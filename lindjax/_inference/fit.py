@@ -17,7 +17,7 @@ from lindjax._estimation.estimator import Estimator, prepare
 from lindjax._estimation.models import Model, PairModel
 from lindjax._estimation.searches import search_sample
 from lindjax._families.bivariate import BivariateGeneralizedLindley
-from lindjax._families.registry import resolve
+from lindjax._families.registry import edition_of
 from lindjax._inference.outcome import Outcome, conclude
 from lindjax._inference.result import Fit
 from lindjax._laws.family import Family
@@ -61,7 +61,7 @@ def fit(
         ('converged', 0.5486)
     """
     paired = family is BivariateGeneralizedLindley
-    model = PairModel(BivariateGeneralizedLindley) if paired else Model(resolve(family))
+    model = PairModel(BivariateGeneralizedLindley) if paired else Model(edition_of(family))
     estimator = Estimator.checked(model, method, fixed, start, optimizer, thorough)
     if thorough:
         estimator = replace(estimator, start=None, also_from=estimator.start)

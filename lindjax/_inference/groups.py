@@ -17,7 +17,7 @@ from lindjax._data.sample import Sample
 from lindjax._data.slips import pointing_to_lifetimes
 from lindjax._estimation.estimator import Estimator
 from lindjax._estimation.models import Model
-from lindjax._families.registry import resolve
+from lindjax._families.registry import edition_of
 from lindjax._inference import bootstrap, reliability, stored
 from lindjax._inference.compare import Comparison, check_comparable
 from lindjax._inference.fit import failed_fit, fit_sample
@@ -253,7 +253,7 @@ def fit_groups(
         >>> [round(fit.params["rate"], 3) for fit in found.fits.values()]
         [0.5, 0.05]
     """
-    estimator = Estimator.checked(Model(resolve(family)), fixed=fixed, thorough=True)
+    estimator = Estimator.checked(Model(edition_of(family)), fixed=fixed, thorough=True)
     times = lifetimes.checked(data, estimator.model.support.is_signed)
     if times._plan is not None:
         raise ValueError(

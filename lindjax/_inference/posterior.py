@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from lindjax._estimation.estimator import Estimator
 from lindjax._inference import stored
 from lindjax._inference.quantities import Interval, as_interval
 from lindjax._inference.wald import check_level
-from lindjax._laws.changes import Seal
+from lindjax._laws import editions
 from lindjax._laws.precision import in_float64
 from lindjax._runtime.scope import float64
 from lindjax._text.names import symbol
@@ -39,10 +39,6 @@ class Posterior(Tabular):
     _centre: list[float]
     _estimator: Estimator
     _sample: Sample
-    _seal: Seal = field(init=False)
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "_seal", Seal([self._estimator.model.family]))
 
     @property
     def data(self) -> Lifetimes:
@@ -52,7 +48,7 @@ class Posterior(Tabular):
     def prior_centre(self) -> Any:
         """The law on which the default priors are centred."""
         model = self._estimator.model
-        return in_float64(model.law_of(self._centre, model.reference))
+        return in_float64(model.users_law(self._centre, model.reference))
 
     @property
     def mean(self) -> dict[str, float]:
@@ -111,7 +107,7 @@ class Posterior(Tabular):
 
         In a regression, `at` holds rows of covariates, along the last axis of the result.
         """
-        self._seal.check("posterior")
+        editions.check_unchanged(self._estimator.model.family, "posterior")
         model = self._estimator.model
         given = {name: np.ravel(x) for name, x in self._estimator.fixed.items()}
         given |= {name: x.ravel() for name, x in self.draws.items()}
@@ -127,7 +123,7 @@ class Posterior(Tabular):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Keep it in a file for `lindjax.load`."""
-        self._seal.check("posterior")
+        editions.check_unchanged(self._estimator.model.family, "posterior")
         chains = {
             "rhat": self.rhat,
             "ess": self.ess,

@@ -11,7 +11,7 @@ from jax import Array
 from lindjax._estimation.models import Model
 from lindjax._inference import wald
 from lindjax._laws import domains
-from lindjax._runtime.identity import notice_changes
+from lindjax._runtime.identity import Pinned, is_known_by_name
 from lindjax._runtime.programs import cached_jit
 from lindjax._runtime.scope import float64
 
@@ -43,9 +43,12 @@ class Measure(NamedTuple):
 
 
 def checked_measure(model: Model, quantity: Quantity, rows: np.ndarray | None = None) -> Measure:
-    with float64():
-        example = np.ones(len(model.names))
-        notice_changes(quantity, lambda values: quantity(model.law_of(values, rows)), example)
+    def use(function: Quantity, values: Array) -> Any:
+        return function(model.users_law(values, rows))
+
+    if not is_known_by_name(quantity):
+        with float64():
+            quantity = Pinned(quantity, use, np.ones(len(model.names)))
     return Measure(model, quantity, rows)
 
 
@@ -54,7 +57,7 @@ def _with_slopes(
     model: Model, quantity: Quantity, params: Array, rows: Any, arguments: Any
 ) -> tuple[Array, Array]:
     def twice(values: Array) -> tuple[Array, Array]:
-        result = jnp.asarray(quantity(model.law_of(values, rows), *arguments), float)
+        result = jnp.asarray(quantity(model.users_law(values, rows), *arguments), float)
         return result, result
 
     return jax.vmap(jax.jacfwd(twice, has_aux=True))(params)
@@ -76,7 +79,9 @@ def evaluate(measure: Measure, params: np.ndarray, lanes: int = _LANES) -> tuple
 
 @cached_jit(settings=2)
 def _values(model: Model, quantity: Quantity, params: Array) -> Array:
-    return jax.vmap(lambda values: jnp.asarray(quantity(model.law_of(values, None)), float))(params)
+    return jax.vmap(lambda values: jnp.asarray(quantity(model.users_law(values, None)), float))(
+        params
+    )
 
 
 def values_at(measure: Measure, params: np.ndarray) -> np.ndarray:

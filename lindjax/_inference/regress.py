@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from lindjax._data.lifetimes import Lifetimes
 from lindjax._data.slips import pointing_to_lifetimes
 from lindjax._estimation.specification import Formulas
-from lindjax._families.registry import resolve
+from lindjax._families.registry import edition_of
 from lindjax._inference.fit import fit_sample
 from lindjax._inference.result import Fit
 from lindjax._laws.family import Family
@@ -50,4 +50,4 @@ def regress(
         [2.0, 6.0]
     """
     formulas = Formulas(covariates, formula, parameters, exposure, intercept)
-    return fit_sample(*formulas.estimator(resolve(family), data, fixed))
+    return fit_sample(*formulas.estimator(edition_of(family), data, fixed))

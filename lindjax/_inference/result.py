@@ -36,7 +36,7 @@ from lindjax._inference.intervals import Ends, Request
 from lindjax._inference.outcome import Optimum, Outcome
 from lindjax._inference.quantities import Interval, Quantity, checked_measure
 from lindjax._inference.reliability import Reliability
-from lindjax._laws.changes import Seal
+from lindjax._laws import editions
 from lindjax._laws.distribution import Distribution
 from lindjax._laws.precision import in_float64
 from lindjax._runtime.devices import Device
@@ -63,7 +63,7 @@ class Fit(Tabular):
 
     def __init__(self, estimator: Estimator, sample: Sample, outcome: Outcome) -> None:
         model, n = estimator.model, float(lifetimes.weights_of(sample.times).sum())
-        self.family: Any = model.family
+        self.family: Any = editions.original(model.family)
         self.method, self.fixed = estimator.method, dict(estimator.fixed)
         self.status, self.objective = outcome.status, outcome.objective
         self.optima: list[Optimum] = outcome.optima
@@ -71,7 +71,6 @@ class Fit(Tabular):
         self._model, self._sample, self._outcome = model, sample, outcome
         self._estimator = Estimator(model, estimator.method, estimator.fixed)
         self._group = ""  # its name among the fits of `fit_groups`
-        self._seal = Seal([model.family])
         self._profiles: dict[tuple[str, float], profile.Reach] = {}
         self._last_refits: tuple[Any, np.ndarray] = None, np.empty(0)
 
@@ -95,13 +94,13 @@ class Fit(Tabular):
     def distribution(self) -> Any:
         """The fitted law; in a regression, that of a row whose covariates are all 0."""
         self._require_estimate()
-        return in_float64(self._model.law_of(list(self.params.values()), self._model.reference))
+        return in_float64(self._model.users_law(list(self.params.values()), self._model.reference))
 
     def predict(self, covariates: Any) -> Distribution:
         """The law of the lifetime for each row of covariates, as one batch."""
         self._require_estimate()
         values = np.array(list(self.params.values()))
-        return in_float64(self._model.law_of(values, self._model.code(covariates)))
+        return in_float64(self._model.users_law(values, self._model.code(covariates)))
 
     @cached_property
     def cov(self) -> np.ndarray:
@@ -280,7 +279,7 @@ class Fit(Tabular):
         check_choice("free parameter", parameter, free)
         grid = np.asarray(values, float)
         if parameter in self.family.parameter_names:
-            self.family._check({parameter: grid})
+            self._model.family._check({parameter: grid})
         heights = np.empty(grid.size)
         with float64():
             curve = profile.Profile(self._refitting(), self._sample, parameter)
@@ -314,7 +313,7 @@ class Fit(Tabular):
         """
         import pandas as pd
 
-        self._seal.check("fit")
+        editions.check_unchanged(self._model.family, "fit")
         if self.status != "converged" or self._outcome.notes:
             raise ValueError(f"influence needs a regular optimum. {self._outcome.notes[0]}")
         with float64():
@@ -373,7 +372,7 @@ class Fit(Tabular):
         return self._last_refits[1].copy()
 
     def _require_estimate(self) -> None:
-        self._seal.check("fit")
+        editions.check_unchanged(self._model.family, "fit")
         if math.isnan(self.objective):
             note = self._outcome.notes[0]
             raise ValueError(f"this fit of {self.family.key} has no estimate. {note}")

@@ -19,6 +19,7 @@ from lindjax._estimation.predictors import Predictor, Predictors, Shares
 from lindjax._estimation.regression import RegressionModel
 from lindjax._inference.outcome import Optimum, Outcome
 from lindjax._inference.stored_laws import Own, of_family, to_family
+from lindjax._laws import editions
 from lindjax._laws.by_mean import ByMean
 from lindjax._runtime.scope import float64
 from lindjax._solver import search
@@ -230,7 +231,7 @@ class _SavedTrail:
 
 
 def of_fit(fit: "Fit") -> Record:
-    fit._seal.check("fit")
+    editions.check_unchanged(fit._model.family, "fit")
     outcome, trail = fit._outcome, fit._outcome.trail
     if trail is not None:
         trail = (

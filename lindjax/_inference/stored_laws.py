@@ -8,12 +8,14 @@ import numpy as np
 from lindjax import generators
 from lindjax._families.bivariate import BivariateGeneralizedLindley
 from lindjax._families.registry import BUILT_IN
-from lindjax._laws.changes import probed
+from lindjax._laws import editions, signatures
 from lindjax._laws.distribution import Distribution
 from lindjax._laws.family import Family
 
 Own = Mapping[str, type[Family]]  # the user's families, by key
 _KNOWN: dict[str, Any] = {**BUILT_IN, BivariateGeneralizedLindley.key: BivariateGeneralizedLindley}
+
+_SIGNATURES = {"probe": signatures.at_fixed_points, "across": signatures.across_the_support}
 
 
 class MissingPartError(ValueError):
@@ -25,20 +27,30 @@ def of_family(family: Any) -> dict[str, Any]:
         return {"key": family.key}
     if "_recipe" in vars(family):
         return {"generator": family._recipe[0], "base": of_family(family._recipe[1])}
-    return {"own": family.key, "parameters": family.parameter_names, "probe": probed(family)}
+    values = {name: probe(family) for name, probe in _SIGNATURES.items()}
+    return {"own": family.key, "parameters": family.parameter_names, **values}
 
 
 def to_family(record: Mapping[str, Any], own: Own) -> Any:
+    return editions.current(_named_family(record, own))
+
+
+def _named_family(record: Mapping[str, Any], own: Own) -> Any:
     if "key" in record:
         return _KNOWN[record["key"]]
     if "generator" in record:
-        return generators._generate(record["generator"], to_family(record["base"], own))
+        return generators._generate(record["generator"], _named_family(record["base"], own))
     if (family := own.get(key := record["own"])) is None:
         raise MissingPartError(
             f"it needs your own family {key!r}; pass the class, as in load(path, families=[...])"
         )
     is_same = list(family.parameter_names) == record["parameters"]
-    if not (is_same and np.allclose(probed(family), record["probe"], rtol=1e-6, equal_nan=True)):
+    agreements = (
+        np.allclose(probe(family), record[name], rtol=1e-6, equal_nan=True)
+        for name, probe in _SIGNATURES.items()
+        if name in record
+    )
+    if not (is_same and all(agreements)):
         raise MissingPartError(
             f"the family {key!r} that was given has other formulas than the saved one"
         )

@@ -41,7 +41,7 @@ def stress_strength(
     wald.check_level(level)
     first, second = family if isinstance(family, tuple | list) else (family, family)
     fits: tuple[Fit, Fit] = fit(first, strength), fit(second, stress)
-    laws = [each.distribution for each in fits]
+    laws = [each.distribution._pinned() for each in fits]
 
     def reliability(*values: Any) -> Any:
         upper, lower = (law._unchecked(*v) for law, v in zip(laws, values, strict=True))

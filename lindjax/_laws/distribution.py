@@ -15,7 +15,12 @@ from lindjax._laws import entropies, functions, moments, shape
 from lindjax._laws.constructions import Rank, Stretch, Window
 from lindjax._laws.law import Defined, Law, reparameterised_draw
 from lindjax._laws.parameters import as_parameter, each
-from lindjax._laws.precision import keeping_precision, needs_float64, rounded_from_float64
+from lindjax._laws.precision import (
+    in_float64,
+    keeping_precision,
+    needs_float64,
+    rounded_from_float64,
+)
 from lindjax._numerics.arrays import as_floats, batch_shape, is_large, is_traced
 from lindjax._numerics.elementary import vectorised
 from lindjax._numerics.frozen import Frozen
@@ -93,10 +98,12 @@ class Distribution(Frozen, Law):
     def _property(self, function: Callable[..., Array], *args: Any, order: Any = None) -> Array:
         self._check_support(needs_moments=True)
         # Without arguments, a 1 tells the function its floating type.
-        inputs, compute = map(as_argument, args or (1.0,)), partial(_compute, function, True, order)
-        if self._users_formulas():  # which may keep too few digits in float32 for an integral
-            return rounded_from_float64(compute, self, *inputs)
-        return compute(self, *inputs)
+        inputs = list(map(as_argument, args or (1.0,)))
+        compute = partial(_compute, function, True, order)
+        law = self._pinned()
+        if law._users_formulas():  # which may keep too few digits in float32 for an integral
+            return rounded_from_float64(compute, law, *inputs)
+        return compute(law, *inputs)
 
     def _undeclared_support(self) -> str | None:
         """What to tell a user whose formulas end where the declared support does not."""
@@ -104,7 +111,7 @@ class Distribution(Frozen, Law):
 
     def _check_support(self, needs_moments: bool) -> None:
         """Quantiles can be right in spite of an undeclared end, and are then left to work."""
-        if is_traced(self) or not (complaint := self._undeclared_support()):
+        if is_traced(self) or not (complaint := self._pinned()._undeclared_support()):
             return
         if not needs_moments:
             levels = np.reshape([0.1, 0.5, 0.9], (3,) + (1,) * len(self.batch_shape))
@@ -118,7 +125,7 @@ class Distribution(Frozen, Law):
             raise ValueError(
                 f"{purpose} needs one law, but the parameters have shape {self.batch_shape}"
             )
-        return jax.tree.map(lambda leaf: np.asarray(leaf, float), self)
+        return jax.tree.map(lambda leaf: np.asarray(leaf, float), self._pinned())
 
     def log_prob(self, x: Any) -> Array:
         """The log-density, with its limit from the right at 0; or the log-mass of a count."""
@@ -174,8 +181,8 @@ class Distribution(Frozen, Law):
         sizes = tuple(np.atleast_1d(shape).astype(int).tolist())
         # Each precision has its own stream, and a key keeps its draws wherever they are sound.
         if needs_float64(self, key) and not self._survives_float32():
-            return keeping_precision(_sample)(self, key, sizes)
-        return _sample(self, key, sizes)
+            return keeping_precision(_sample)(in_float64(self._pinned()), key, sizes)
+        return _sample(self._pinned(), key, sizes)
 
     def _survives_float32(self) -> bool:
         sizes = np.abs(np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(self)]))

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from lindjax._formula.reading import Quantity
-from lindjax._laws import moments, undeclared, written
+from lindjax._laws import editions, moments, undeclared, written
 from lindjax._laws.count_laws import log_step_of_tails
 from lindjax._laws.distribution import Distribution
 from lindjax._laws.integrated import Integrated
@@ -62,11 +62,23 @@ class Family(Parametric, Distribution):
     from_mean: ClassVar[Any] = None
     _written: ClassVar[dict[str, Any]] = {}
     _is_bare = False  # whether written methods are the bare formulas, as they are to one another
+    _edition: ClassVar[Any] = None  # on a law that comes from a result: the formulas that made it
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         _check_support(cls)
-        own = {name: vars(cls)[name] for name in _FORMULAS if name in vars(cls)}
+        if isinstance(support := vars(cls).get("support"), property):
+            cls.support = property(_of_the_edition(support.fget))  # type: ignore[assignment, method-assign]
+        cls._guard_formulas()
+
+    @classmethod
+    def _guard_formulas(cls) -> None:
+        found = {name: getattr(cls, name) for name in _FORMULAS}
+        own = {
+            name: formula
+            for name, formula in found.items()
+            if formula is not getattr(Family, name) and not hasattr(formula, "is_guarded")
+        }
         inherits = any(_is_built_in(parent) for parent in cls.__mro__[1:])
         if inherits and own.keys() & {*_DENSITY, *_TAILS}:
             raise TypeError(
@@ -90,13 +102,13 @@ class Family(Parametric, Distribution):
     @keeping_precision
     def log_tails(self, x: Array) -> Tails:
         """(log F, log S) inside the support, each accurate however small its tail."""
-        law, x = as_floats((self, x))
+        law, x = as_floats((self._pinned(), x))
         return law._tails(x)
 
     @keeping_precision
     def quantile_of_tails(self, tails: Tails) -> Array:
         """The inverse of `log_tails`, which reaches further right than a formula in p can."""
-        law, tails = as_floats((self, tails))
+        law, tails = as_floats((self._pinned(), tails))
         return law._invert(tails)
 
     def closed_moment(self, r: Array) -> Array | None:
@@ -119,6 +131,29 @@ class Family(Parametric, Distribution):
     def fisher_information(self) -> Array:
         """The expected information of one observation, in the order of `parameter_names`."""
         return self._property(moments.information)
+
+    def _pinned(self) -> Self:
+        edition = self._edition or editions.current(type(self), retrace=False)
+        return self if edition is type(self) else edition._unchecked(*self.params.values())
+
+    def _as_users(self) -> Self:
+        edition = type(self)
+        if editions.original(edition) is edition:
+            return self
+        return editions.original(edition)._unflatten((edition,), self.params.values())
+
+    def _flatten(self) -> tuple[list[Any], tuple[Any, ...]]:
+        """Until the user edits the family, a fitted law has the structure of any other."""
+        values = [getattr(self, name) for name in self._fields]
+        is_current = self._edition is None or self._edition is editions.current(type(self), False)
+        return values, () if is_current else (self._edition,)
+
+    @classmethod
+    def _unflatten(cls, settings: tuple[Any, ...], children: Iterable[Any]) -> Self:
+        law = cls._unchecked(*children)
+        if settings:
+            law.__dict__["_edition"] = settings[0]
+        return law
 
     # The rest turns what was written into a `Law`.
 
@@ -146,7 +181,7 @@ class Family(Parametric, Distribution):
     def _read(
         self, names: Iterable[str], quantities: Sequence[Quantity], x: Array
     ) -> list[Array] | None:
-        """From the first of these formulas that is written. Who writes `log_tails` has taken care."""
+        """From the first of these that is written. Who writes `log_tails` has taken care."""
         name = next((name for name in names if name in self._written), None)
         if name is None or self._writes("log_tails"):
             return None
@@ -308,7 +343,21 @@ def _guarded(name: str, formula: Callable[..., Any]) -> Callable[..., Any]:
     def method(self: Family, *args: Any, **kwargs: Any) -> Any:
         return (formula if self._is_bare else getattr(Family, name))(self, *args, **kwargs)
 
+    method.is_guarded = True  # type: ignore[attr-defined]
     return method
+
+
+def _of_the_edition(support: Any) -> Callable[[Family], Any]:
+    @functools.wraps(support)
+    def method(self: Family) -> Any:
+        return self._pinned().support if self._edition else support(self)
+
+    return method
+
+
+def families_in(law: Any) -> list[type[Family]]:
+    parts = jax.tree.leaves(law, is_leaf=lambda node: isinstance(node, Family))
+    return [type(part) for part in parts if isinstance(part, Family)]
 
 
 def _is_built_in(cls: type) -> bool:

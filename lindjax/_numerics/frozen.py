@@ -1,5 +1,6 @@
 """Immutable pytrees."""
 
+from collections.abc import Callable, Iterable
 from functools import reduce
 from operator import and_
 from typing import Any, ClassVar, Self
@@ -17,14 +18,30 @@ class Frozen:
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        jax.tree_util.register_pytree_node(
-            cls,
-            lambda node: (
-                [getattr(node, name) for name in cls._fields],
-                tuple(getattr(node, name) for name in cls._static),
-            ),
-            lambda static, children: cls._unchecked(*children, *static),
-        )
+        jax.tree_util.register_pytree_node(cls, cls._flatten, cls._unflatten)
+
+    def _flatten(self) -> tuple[list[Any], tuple[Any, ...]]:
+        children = [getattr(self, name) for name in self._fields]
+        return children, tuple(getattr(self, name) for name in self._static)
+
+    @classmethod
+    def _unflatten(cls, settings: tuple[Any, ...], children: Iterable[Any]) -> Self:
+        return cls._unchecked(*children, *settings)
+
+    def _pinned(self) -> Self:
+        """With each user's family in it replaced by the edition that computes for it."""
+        return self._with_parts(lambda part: part._pinned())
+
+    def _as_users(self) -> Self:
+        """The inverse: of the user's own classes again, each remembering its edition."""
+        return self._with_parts(lambda part: part._as_users())
+
+    def _with_parts(self, change: Callable[["Frozen"], "Frozen"]) -> Self:
+        children, settings = self._flatten()
+        if not any(isinstance(child, Frozen) for child in children):
+            return self
+        changed = [change(child) if isinstance(child, Frozen) else child for child in children]
+        return self._unflatten(settings, changed)
 
     @classmethod
     def _unchecked(cls, *values: Any) -> Self:

@@ -10,10 +10,9 @@ import inspect
 import os
 import platform
 import sys
-import weakref
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -23,10 +22,10 @@ import numpy as np
 from jax.extend import core
 
 from lindjax._runtime.devices import Device
+from lindjax._runtime.snapshots import Snapshot
 
 _PACKAGE = Path(__file__).parents[1]
 _COMPILER_VARIABLES = "XLA_FLAGS", "TF_XLA_FLAGS", "LIBTPU_INIT_ARGS", "NVIDIA_TF32_OVERRIDE"
-_last_seen: weakref.WeakKeyDictionary[Any, str] = weakref.WeakKeyDictionary()
 
 
 class ForeignCodeError(Exception):
@@ -135,17 +134,38 @@ def digest_of_trace(traced: Any) -> str:
     return of_value(traced)
 
 
-def notice_changes(owner: Any, function: Callable[..., Any], *example: Any) -> str | None:
-    """Forget every trace if a user's code no longer computes what it did when last seen.
+class Pinned:
+    """A user's function as it is now. Two are equal if they compute the same, and share programs.
 
-    It may read a global or a mutable object, and neither JAX's caches nor ours would see that.
+    `use(function, *example)` calls it as its programs will.
     """
+
+    def __init__(self, function: Any, use: Callable[..., Any], *example: Any) -> None:
+        self._snapshot = Snapshot(function)
+        try:
+            self.function = self._snapshot.copy()
+            traced = jax.make_jaxpr(partial(use, self.function))(*example)
+        except Exception:  # it may work only where it stands; if not, this raises again
+            self.function = function
+            traced = jax.make_jaxpr(partial(use, function))(*example)
+        self.digest = digest_of_trace(traced)
+        self._key = self._snapshot.key, self.digest
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.function(*arguments)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_snapshot": None}  # it keeps addresses, which serve one process
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Pinned) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+
+def is_known_by_name(thing: Any) -> bool:
     with suppress(ForeignCodeError):
-        name_of(owner)
-        return None
-    digest = digest_of_trace(jax.make_jaxpr(lambda *leaves: function(*leaves))(*example))
-    with suppress(TypeError):  # what takes no weak reference is no Python function
-        if _last_seen.setdefault(owner, digest) != digest:
-            jax.clear_caches()
-            _last_seen[owner] = digest
-    return digest
+        name_of(thing)
+        return True
+    return False

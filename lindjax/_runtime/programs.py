@@ -21,6 +21,7 @@ from jax.experimental import serialize_executable
 from jax.extend.backend import register_backend_cache
 
 from lindjax._numerics.arrays import is_traced
+from lindjax._numerics.frozen import Frozen
 from lindjax._progress import announcing_delay
 from lindjax._runtime import identity, store
 from lindjax._runtime.devices import Device, chosen_devices, is_cpu, placement
@@ -112,6 +113,7 @@ def cached_jit(settings: int = 0) -> Callable[[Callable[..., R]], Callable[..., 
 
         @functools.wraps(function)
         def call(*given: Any) -> R:
+            given = tuple(each._pinned() if isinstance(each, Frozen) else each for each in given)
             if not is_in_float64_scope() or is_traced(given[settings:]):
                 return staged(*given)
             arguments = jax.tree.map(_as_host_array, given[settings:])

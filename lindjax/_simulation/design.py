@@ -18,8 +18,8 @@ from lindjax._estimation.methods import LIKELIHOODS
 from lindjax._families.lifetimes.exponential import Exponential
 from lindjax._inference import bootstrap, quantities
 from lindjax._inference.quantities import Measure, Quantity
-from lindjax._laws.changes import families_in
 from lindjax._laws.distribution import Distribution
+from lindjax._laws.family import families_in
 from lindjax._runtime.devices import Device
 from lindjax._solver.status import Status
 

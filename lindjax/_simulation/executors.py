@@ -1,10 +1,12 @@
 """Running the blocks of a study: on this machine's devices, or through an executor."""
 
+import uuid
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from functools import lru_cache
 from itertools import islice
 from typing import Any
+from weakref import WeakValueDictionary
 
 import cloudpickle
 
@@ -14,6 +16,8 @@ from lindjax._runtime.workers import map_over_devices
 from lindjax._simulation.design import Design, Records, Span
 
 _IN_FLIGHT = 2048
+# For workers that are threads. Unpickling in this process would overwrite the user's classes.
+_running_here: WeakValueDictionary[str, Design] = WeakValueDictionary()
 
 
 def as_executor(executor: Any) -> Any:
@@ -39,9 +43,10 @@ def _design_from(payload: bytes) -> Design:
     return cloudpickle.loads(payload)
 
 
-def _work(payload: bytes, span: Span) -> Records:
+def _work(token: str, payload: bytes, span: Span) -> Records:
+    design = _running_here.get(token) or _design_from(payload)
     with float64():
-        return _design_from(payload).run(span, working_devices()[0])
+        return design.run(span, working_devices()[0])
 
 
 def run_blocks(
@@ -53,11 +58,13 @@ def run_blocks(
         yield from zip(spans, map_over_devices(design.run, spans), strict=True)
         return
     payload, waiting = cloudpickle.dumps(design), iter(spans)
+    token = uuid.uuid4().hex
+    _running_here[token] = design
     running: dict[Future[Records], Span] = {}
     try:
         while True:
             for span in islice(waiting, _IN_FLIGHT - len(running)):
-                running[executor.submit(_work, payload, span)] = span
+                running[executor.submit(_work, token, payload, span)] = span
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:

@@ -9,7 +9,7 @@ from lindjax._estimation.bayes.priors import windows_of
 from lindjax._families.registry import BUILT_IN
 from lindjax._inference import quantities
 from lindjax._inference.quantities import Measure
-from lindjax._laws.changes import probed
+from lindjax._laws import signatures
 from lindjax._runtime.scope import float64
 from lindjax._simulation.design import Design, Setting
 
@@ -29,8 +29,10 @@ def _laws_around(setting: Setting) -> np.ndarray:
 
 def of_design(design: Design) -> dict[str, np.ndarray]:
     with float64():
-        own = (family for family in design.families if family not in BUILT_IN.values())
-        found = {f"the formulas of {family.key}": probed(family) for family in own}
+        found = {}
+        for family in (each for each in design.families if each not in BUILT_IN.values()):
+            found[f"the formulas of {family.key}"] = signatures.at_fixed_points(family)
+            found[f"the law of {family.key}"] = signatures.across_the_support(family)
         for index, setting in enumerate(design.settings):
             model = setting.estimator.model
             for name, quantity in design.estimands.items():

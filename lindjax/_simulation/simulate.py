@@ -16,11 +16,10 @@ from lindjax._estimation.bayes.method import Bayes, Integrator
 from lindjax._estimation.estimator import Estimator
 from lindjax._estimation.methods import check_method
 from lindjax._estimation.models import Model
-from lindjax._families.registry import resolve
+from lindjax._families.registry import edition_of
 from lindjax._inference.quantities import Quantity, checked_measure
-from lindjax._laws.changes import families_in, notice_changed_formulas
 from lindjax._laws.distribution import Distribution, whole_number
-from lindjax._laws.family import Family
+from lindjax._laws.family import Family, families_in
 from lindjax._laws.law import Law
 from lindjax._laws.quadrature import nodes_and_weights
 from lindjax._progress import progress_bar
@@ -120,6 +119,8 @@ def simulate(
             if isinstance(x, Bayes)
         }
         settings += [replace(setting, plans=each, integrators=bayes) for each in plans]
+    model = settings[0].estimator.model
+    estimands = {name: checked_measure(model, x).quantity for name, x in estimands.items()}
     design = Design(
         tuple(settings),
         tuple(named),
@@ -227,12 +228,12 @@ def _setting(
         raise TypeError(
             f"each setting must be one law with its parameters, such as Lindley(2.0), got {law!r}"
         )
-    law = jax.tree.map(float, law)
-    for each in families_in(law) if family is not None else ():
-        notice_changed_formulas(each)
+    for each in families_in(law):
+        edition_of(each)  # which looks more closely than a law does for itself
+    law = jax.tree.map(float, law._pinned())
     if family is None and not isinstance(law, Family):
         raise ValueError(f"{law!r} belongs to no family; say which to fit with family=")
-    fitted = resolve(family or type(law))
+    fitted = edition_of(family or type(law))
     support = Model(fitted).support
     if support.is_discrete != law._is_discrete():
         kinds = (
@@ -264,14 +265,13 @@ def _setting(
     }
     for name, quantity in estimands.items():
         with float64():
-            value = np.asarray(quantity(law))
+            value = np.asarray(quantity(law._as_users()))
         if name in fitted.parameter_names or value.shape or not np.isfinite(value):
             raise ValueError(
                 f"the estimand {name!r} must be one finite number, named unlike any parameter; it "
                 f"is {value}"
             )
         truth[name] = float(value)
-        checked_measure(estimator.model, quantity)
     return Setting(
         law, estimator, truth, _censoring_rate(law, censor_rate) if censor_rate else None, {}, {}
     )

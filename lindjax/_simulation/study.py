@@ -10,7 +10,7 @@ from lindjax._archive import write_archive
 from lindjax._choices import check_choice, choose
 from lindjax._data import lifetimes
 from lindjax._inference import wald
-from lindjax._laws.changes import Seal
+from lindjax._laws import editions
 from lindjax._laws.distribution import Distribution, whole_number
 from lindjax._simulation import layouts
 from lindjax._simulation.design import Design, Records, Span
@@ -47,8 +47,11 @@ class Study(Tabular):
     ) -> None:
         self._design, self._cells = design, cells
         self.replications = replications
-        self.settings: list[Distribution] = [setting.law for setting in design.settings]
-        self._seal = Seal(design.families)
+        self.settings: list[Distribution] = [setting.law._as_users() for setting in design.settings]
+
+    def _check_formulas(self) -> None:
+        for family in self._design.families:
+            editions.check_unchanged(family, "study")
 
     def _series(self) -> Iterator[tuple[dict[str, Any], Records]]:
         for (setting, n), cell in self._cells.items():
@@ -145,7 +148,7 @@ class Study(Tabular):
 
     def sample(self, setting: int, n: int, replication: int) -> Any:
         """The data of one replication: an array, or `Lifetimes` under censoring or a scheme."""
-        self._seal.check("study")
+        self._check_formulas()
         check_choice("setting and n", f"({setting}, {n})", map(str, self._cells))
         if whole_number("replication", replication, 0) >= self.replications:
             raise ValueError(
@@ -228,7 +231,7 @@ class Study(Tabular):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Keep the design and every replication in a file for `lindjax.load`."""
-        self._seal.check("study")
+        self._check_formulas()
         cells = [[*key, records._asdict()] for key, records in self._cells.items()]
         write_archive(
             path,

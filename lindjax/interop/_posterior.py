@@ -22,7 +22,7 @@ from lindjax._estimation.methods import Parts
 from lindjax._estimation.models import Model
 from lindjax._estimation.regression import RegressionModel
 from lindjax._estimation.specification import Formulas
-from lindjax._families.registry import resolve
+from lindjax._families.registry import edition_of
 from lindjax._inference.fit import check_usable
 from lindjax._inference.posterior import Posterior
 from lindjax._laws import domains
@@ -141,7 +141,7 @@ def posterior(
     interop.import_tfp()
     from lindjax.interop import _nuts
 
-    family = resolve(family)
+    family = edition_of(family)
     if covariates is not None:
         estimator, sample = Formulas(covariates, formula, parameters, exposure).estimator(
             family, data, fixed

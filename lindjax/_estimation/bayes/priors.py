@@ -18,7 +18,7 @@ from lindjax._estimation.methods import Parts
 from lindjax._estimation.models import Model
 from lindjax._laws import domains
 from lindjax._laws.domains import Domain
-from lindjax._runtime.identity import digest_of_trace
+from lindjax._runtime.identity import Pinned
 from lindjax._runtime.programs import cached_jit
 from lindjax._runtime.scope import float64
 from lindjax._solver.problem import Vector
@@ -37,30 +37,36 @@ class Prior:
                 f"the prior of {name} is SciPy's, which JAX cannot differentiate; use a law such "
                 "as lindjax.Gamma(1, 1), one of TFP or NumPyro, or a function of jax.numpy"
             )
-        self.name, self._log_prob = name, getattr(given, "log_prob", given)
-        if not callable(self._log_prob):
+        self.name = name
+        log_prob = getattr(given, "log_prob", given)
+        if not callable(log_prob):
             raise ValueError(
                 f"each prior must be a distribution or a function, got {given!r} for {name}"
             )
         try:
             with float64():
-                self._digest = digest_of_trace(jax.make_jaxpr(lambda x: self(x))(np.float64(0.5)))
+                pinned = Pinned(log_prob, _log_density, np.float64(0.5))
         except (jax.errors.TracerArrayConversionError, jax.errors.ConcretizationTypeError) as error:
             raise TypeError(
                 f"JAX cannot differentiate the prior of {name}; write it with jax.numpy, and with "
                 "jnp.where in place of if, or use a law such as lindjax.Gamma(1, 1)"
             ) from error
+        self._log_prob, self._digest = pinned.function, pinned.digest
 
     def __call__(self, value: Array) -> Array:
-        # TFP builds float32 distributions from Python numbers, and these refuse float64 values.
-        dtype = getattr(getattr(self._log_prob, "__self__", None), "dtype", value.dtype)
-        return jnp.asarray(self._log_prob(value.astype(dtype)), value.dtype).reshape(())
+        return _log_density(self._log_prob, value)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Prior) and (self.name, self._digest) == (other.name, other._digest)
 
     def __hash__(self) -> int:
         return hash((self.name, self._digest))
+
+
+def _log_density(log_prob: Callable[[Array], Any], value: Array) -> Array:
+    # TFP builds float32 distributions from Python numbers, and these refuse float64 values.
+    dtype = getattr(getattr(log_prob, "__self__", None), "dtype", value.dtype)
+    return jnp.asarray(log_prob(value.astype(dtype)), value.dtype).reshape(())
 
 
 def checked_priors(prior: Mapping[str, Any] | None, free: Sequence[str]) -> tuple[Prior, ...]:
