@@ -35,6 +35,7 @@ __all__ = [
     "odd_burr",
     "poisson_mixture",
     "power",
+    "shifted",
     "transmuted",
     "unit",
     "zero_inflated",
@@ -59,6 +60,11 @@ def power(base: _Base) -> type[Family]:
 def inverse(base: _Base) -> type[Family]:
     """1 / X follows the base."""
     return _generate("inverse", base)
+
+
+def shifted(base: _Base) -> type[Family]:
+    """X - mu follows the base, for a real threshold mu."""
+    return _generate("shifted", base)
 
 
 def marshall_olkin(base: _Base) -> type[Family]:
@@ -128,7 +134,10 @@ _BASES: dict[str, Callable[[Support], bool]] = {
 
 @dataclasses.dataclass(frozen=True)
 class _Recipe:
-    """`seen` turns sorted quantiles, at a start of the new parameters, into those of the base."""
+    """How a generator builds a law, and starts a fit from sorted quantiles.
+
+    `placed` adapts a start of the new parameters to them, and `seen` gives those of the base.
+    """
 
     construct: Callable[..., Law]
     names: tuple[str, ...]
@@ -136,6 +145,12 @@ class _Recipe:
     domain: Domain = _POSITIVE
     base: str = "on any support"
     seen: Callable[..., Array] = lambda x, *_: x
+    placed: Callable[..., tuple[Any, ...]] = lambda _, *values: values
+
+
+def _below_the_least(x: Array, share: float) -> tuple[Array]:
+    spread = x[len(x) // 2] - x[0]
+    return (x[0] - share * jnp.where(spread > 0, spread, x.mean()),)
 
 
 def _of_failures(x: Array, cured: float) -> Array:
@@ -155,6 +170,15 @@ _RECIPES = {
         [()],
         base="on (0, inf)",
         seen=lambda x: 1 / x[::-1],
+    ),
+    "shifted": _Recipe(
+        constructions.Shift,
+        ("mu",),
+        [(0.1,), (1.0,)],
+        Domain(),
+        "on (0, inf)",
+        jnp.subtract,
+        _below_the_least,
     ),
     "marshall_olkin": _Recipe(
         lambda base, alpha: constructions.OddsMap(base, divisor=alpha), ("alpha",), [(0.2,), (5.0,)]
@@ -238,7 +262,7 @@ def _build(kind: str, base: type[Family]) -> type[Family]:
 
     def start(cls: Any, x: Array) -> list[Family] | None:
         laws = []
-        for values in recipe.starts:
+        for values in (recipe.placed(x, *each) for each in recipe.starts):
             inner = as_list(cls._recipe[1].start(recipe.seen(x, *values)))[
                 : _MOST_STARTS // len(recipe.starts)
             ]

@@ -1,5 +1,7 @@
 """Families written as a user would write them."""
 
+from typing import Annotated
+
 import jax.numpy as jnp
 
 import lindjax as lj
@@ -37,3 +39,26 @@ class Confounded(lj.Family):
 
     def log_survival_function(self, x):
         return -(self.a + self.b) * x
+
+
+class ShiftedExponential(lj.Family):
+    theta: lj.Positive
+    mu: lj.Real
+
+    @property
+    def support(self):
+        return self.mu, jnp.inf
+
+    def cdf(self, x):
+        return 1 - jnp.exp(-self.theta * (x - self.mu))
+
+
+class ShiftedWeibull(lj.Family):
+    """Its threshold is declared, but its support is not."""
+
+    mu: Annotated[float, lj.Domain(endpoint="lower")]
+    shape: lj.Positive
+    scale: lj.Positive
+
+    def cdf(self, x):
+        return 1 - jnp.exp(-((jnp.maximum(x - self.mu, 0) / self.scale) ** self.shape))

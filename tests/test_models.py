@@ -155,26 +155,6 @@ def test_moments_on_a_range_have_second_derivatives():
     assert_allclose(found, jax.hessian(closed)(0.5), rtol=1e-9)
 
 
-def test_a_parameter_held_by_a_threshold_is_not_said_to_run_away():
-    class Pareto(lj.Family):
-        a: lj.Positive
-        m: lj.Positive
-
-        @property
-        def support(self):
-            return self.m, np.inf
-
-        def log_survival_function(self, x):
-            return -self.a * jnp.log(x / self.m)
-
-    x = 3 * (1 + np.random.default_rng(0).pareto(2, 50))
-    fit = lj.fit(Pareto, x)
-    assert fit.params == pytest.approx({"a": 1 / np.log(x / x.min()).mean(), "m": x.min()}, 1e-4)
-    assert f"m is stopped at {x.min():.6g}" in fit.notes[0]
-    with pytest.warns(UserWarning, match="bootstrap has no interval for .*m"):
-        assert np.isnan(fit.confint(method="bootstrap", replications=5)["m"]).all()
-
-
 def test_a_cure_model_has_no_mean():
     class Cure(lj.Family):
         rate: lj.Positive

@@ -6,8 +6,9 @@ import zipfile
 
 import numpy as np
 import pytest
+import saved_own_laws as own
 from numpy.testing import assert_allclose
-from own_families import FromHazard
+from own_families import FromCdf, FromHazard, ShiftedExponential
 from pandas.testing import assert_frame_equal
 from references import FOLDER, SURVREG
 from saved_results import DATA, MAKERS, STUDY, TABLE
@@ -80,6 +81,26 @@ def test_a_stored_checkpoint_of_format_2_opens_whole(tmp_path, monkeypatch):
     other = {"methods": ["mle", lj.Bayes({"rate": lj.Gamma(3.0, 1.0)})]}
     with pytest.raises(ValueError, match=r"another|different"):
         lj.simulate(**STUDY | other, checkpoint=folder)
+
+
+def test_stored_fits_of_typed_laws_open_and_go_on():
+    # The profile intervals are those of the release that saved the fits.
+    profiles = {
+        FromCdf: ("theta", [0.92229356, 1.29272999]),
+        ShiftedExponential: ("theta", [0.33672966, 0.53835380]),
+    }
+    for family in own.FAMILIES:
+        fit = lj.load(own.OWN / f"{family.key}.lindjax", family)
+        if family in profiles:
+            name, ends = profiles[family]
+            assert_allclose(fit.confint(method="profile")[name], ends, rtol=1e-6)
+
+
+def test_a_stored_checkpoint_of_a_typed_law_opens_whole(tmp_path, monkeypatch):
+    folder = shutil.copytree(own.OWN / "checkpoint", tmp_path / "copy")
+    monkeypatch.delattr("lindjax._simulation.design.Design.samples")
+    bias = lj.simulate(**own.STUDY, checkpoint=folder).summary()["bias"]
+    assert_allclose(bias, [0.3395, 0.04698], rtol=2e-4)
 
 
 def test_doubtful_fits_schemes_and_generators_survive(reopened):

@@ -403,7 +403,7 @@ def stack(samples: Sequence[Lifetimes]) -> Lifetimes:
 def extent_of(data: Lifetimes) -> tuple[Any, Any]:
     """A support must start below the first of these and end above the second."""
     xp, used = namespace(data), weights_of(data) != 0
-    high = xp.where(used, data.lower, 0).max(axis=-1)
+    high = xp.where(used, data.lower, open_end(data)).max(axis=-1)
     return xp.minimum(xp.where(used, data.upper, xp.inf).min(axis=-1), high), high
 
 

@@ -108,7 +108,7 @@ class Estimator:
     def load(self, batch: Sample, device: Device = None) -> Landscape:
         times, model = batch.times, self.model
         extent, has_zero = self.extents(times), None
-        if not (model.has_moving_wall or times._signed or times.upper.min() > 0):
+        if not (model.has_lower_threshold or times._signed or times.upper.min() > 0):
             has_zero = lifetimes.exact_zeros(times).any(axis=-1)
         with np.errstate(all="ignore"):
             parts, constant, unit = model.objective(self.method, batch, self.held)
@@ -182,7 +182,7 @@ class Estimator:
         if not self.thorough:
             attempts = landscape.minimise(hard, points, points, self.held)
             self._record(found, rows, landscape, attempts)
-            hard = hard[found.status[rows] == Status.FAILED]
+            hard = hard[self._are_hard(found.status[rows], landscape, attempts)]
         for first in range(0, len(hard), _THOROUGH_SAMPLES):
             some = hard[first : first + _THOROUGH_SAMPLES]
             attempts = self.search_widely(landscape, some, points[:, some])
@@ -192,6 +192,13 @@ class Estimator:
                 found, np.broadcast_to(lifetimes.weights_of(times).sum(axis=-1), shape[0]), device
             )
         return found
+
+    def _are_hard(self, status: np.ndarray, landscape: Landscape, attempts: Attempts) -> np.ndarray:
+        """The samples whose starts led nowhere, or into a wall."""
+        is_hard = status == Status.FAILED
+        if np.any(status == Status.BOUNDARY):
+            is_hard |= curvature.is_blocked(search.best_of(landscape, attempts)[0])
+        return is_hard
 
     def _correct(self, found: Estimates, sizes: np.ndarray, device: Device) -> None:
         rows = np.flatnonzero(found.status == Status.CONVERGED)

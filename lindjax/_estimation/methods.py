@@ -29,7 +29,7 @@ from lindjax._data.plans import Progressive
 from lindjax._data.slips import TO_LIFETIMES
 from lindjax._estimation import moment_equations
 from lindjax._laws.functions import near_zero
-from lindjax._laws.law import Law, evaluate_anywhere, locate
+from lindjax._laws.law import Law, evaluate_anywhere, locate, log_prob_up_to_the_ends
 from lindjax._laws.supports import is_half_line
 from lindjax._numerics.arrays import is_traced, namespace
 from lindjax._numerics.logspace import Tails, log_between, tails_from_logit
@@ -52,7 +52,7 @@ def _tails(law: Law, x: Array) -> Tails:
 
 
 def _density(law: Law, x: Array) -> Array:
-    return -(law._log_prob(x) if _is_lifetime(law) else evaluate_anywhere(law, x)[0])
+    return -(law._log_prob(x) if _is_lifetime(law) else log_prob_up_to_the_ends(law, x))
 
 
 def _between(law: Law, x: Array, end: Array) -> Array:

@@ -23,6 +23,7 @@ from lindjax._laws import domains, functions
 from lindjax._laws.domains import Domain
 from lindjax._laws.parameters import Parametric
 from lindjax._laws.ranges import Support, support_of
+from lindjax._laws.thresholds import fitted_domains
 from lindjax._runtime.devices import Device
 from lindjax._runtime.scope import float64
 from lindjax._solver.problem import Vector
@@ -38,7 +39,7 @@ class Model:
 
     @property
     def domains(self) -> Mapping[str, Domain]:
-        return self.family._domains
+        return fitted_domains(self.family)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -54,7 +55,11 @@ class Model:
 
     @property
     def has_moving_wall(self) -> bool:
-        return any(domain.endpoint for domain in self.domains.values())
+        return any(map(domains.walls_of, self.domains.values()))
+
+    @property
+    def has_lower_threshold(self) -> bool:
+        return any(wall.end == 0 for x in self.domains.values() for wall in domains.walls_of(x))
 
     @property
     def support(self) -> Support:
@@ -101,14 +106,17 @@ class Model:
         law = self.family._unchecked(*domains.constrain(own, point, held, context).values())
         largest = reduce(jnp.maximum, map(jnp.abs, law.params.values()))
         feasible = largest < jnp.finfo(largest.dtype).max ** 0.7
-        return (
-            feasible & law._is_valid() if any(map(domains.is_dependent, own.values())) else feasible
-        )
+        may_stray = self.has_moving_wall or any(map(domains.is_dependent, own.values()))
+        return feasible & law._is_valid() if may_stray else feasible
 
     def values(self, point: Vector, held: Vector, context: Vector) -> np.ndarray:
         """The parameters, along the first axis."""
         with np.errstate(all="ignore"):
             return np.stack(list(domains.constrain(self.domains, point, held, context).values()))
+
+    def toward_walls(self, point: Vector, held: Vector, context: Vector) -> Vector:
+        with np.errstate(all="ignore"):
+            return domains.toward_walls(self.domains, point, held, context)
 
     def coordinates(self, params: Mapping[str, Any], extent: Vector) -> Any:
         """The inverse of `values`, along a new last axis."""
@@ -198,7 +206,7 @@ class Model:
     def accepts_zero(self, method: str, held: Vector, values: Array) -> Array:
         """Whether the density at 0 is finite and positive, judged at two unremarkable points."""
         family, size = self.family, self.own
-        moves = any(domain.endpoint for domain in family._domains.values())
+        moves = self.has_lower_threshold
         if method in ("ad", "moments", "percentile") or moves:
             return jnp.asarray(moves or method != "ad")
 

@@ -28,7 +28,7 @@ from lindjax._families.registry import edition_of
 from lindjax._laws.family import Family
 from lindjax._numerics.arrays import as_floats
 from lindjax._numerics.frozen import Frozen
-from lindjax._solver import traced
+from lindjax._solver import traced, walls
 from lindjax._solver.selection import mark_spikes_at_zero, pick_best
 from lindjax._solver.status import Status
 
@@ -165,6 +165,9 @@ def _estimate(
         model, mask, points, frozen.extent, lax.stop_gradient(parts), frozen.matrix
     )
     points, states = attempts.point, attempts.descent
+    if model.has_moving_wall:
+        toward = model.toward_walls(states.best.point, attempts.held > 0, attempts.context)
+        states = walls.settled(states, toward)
     states = moment_equations.only_roots(states) if method == "moments" else states
 
     best, status, found = pick_best(mark_spikes_at_zero(states, has_zero), model.has_moving_wall)

@@ -52,8 +52,7 @@ class RegressionModel(Model):
     @cached_property
     def parameters(self) -> dict[str, Domain]:
         """Those of a row's law, apart from its unit of time or its mean."""
-        declared = self.form.others if self.form else self.family._domains
-        return {name: replace(each, endpoint=None) for name, each in declared.items()}
+        return self.form.others if self.form else self.family._domains
 
     @cached_property
     def own_domains(self) -> dict[str, Domain]:
@@ -78,6 +77,10 @@ class RegressionModel(Model):
 
     @property
     def has_moving_wall(self) -> bool:
+        return False
+
+    @property
+    def has_lower_threshold(self) -> bool:
         return False
 
     @property

@@ -14,6 +14,7 @@ from lindjax._estimation import starts
 from lindjax._estimation.predictors import TIME
 from lindjax._laws import domains
 from lindjax._laws.by_mean import MEAN
+from lindjax._laws.thresholds import fitted_domains
 from lindjax._numerics.arrays import Numbers, namespace
 
 if TYPE_CHECKING:
@@ -47,7 +48,7 @@ def _in_unit(
     model: "RegressionModel", of_family: FamilyStarts, quantiles: Any, ends: Any, log_unit: Numbers
 ) -> Any:
     """[sample, start, coordinate] of the family, for values multiplied by the unit."""
-    xp, declared = namespace(quantiles), model.family._domains
+    xp, declared = namespace(quantiles), fitted_domains(model.family)
     unit = xp.exp(log_unit + 0 * ends[:, :1])
     points = of_family(quantiles * unit, ends * unit)
     params = domains.constrain(declared, points, extent=tuple((ends * unit).T[..., None]))

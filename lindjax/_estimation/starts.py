@@ -17,6 +17,7 @@ from lindjax._laws.domains import Domain, Extent
 from lindjax._laws.family import as_list
 from lindjax._laws.parameters import Parametric
 from lindjax._laws.ranges import Support, support_of
+from lindjax._laws.thresholds import fitted_domains
 from lindjax._numerics.arrays import namespace
 from lindjax._runtime import devices
 from lindjax._runtime.kernels import lanewise
@@ -100,13 +101,14 @@ def _quantiles(x: Any, weights: Any, is_unweighted: bool) -> Any:
 
 def starts_from(family: type[Parametric], quantiles: Array, extent: Extent) -> Array:
     """The family's starting points for one sample, as rows of coordinates."""
-    if any(domain.endpoint for domain in family._domains.values()):
+    declared = fitted_domains(family)
+    if any(map(domains.walls_of, declared.values())):
         quantiles = quantiles.at[0].min(extent[0]).at[-1].max(extent[1])
     laws = as_list(family.start(quantiles))  # type: ignore[attr-defined]
     if not laws:
         return _screened_starts(family, quantiles, extent)
     laws = jax.tree.map(lambda value: jnp.asarray(value, quantiles.dtype), laws)
-    return jnp.stack([start_coordinates(family._domains, law.params, extent) for law in laws])
+    return jnp.stack([start_coordinates(declared, law.params, extent) for law in laws])
 
 
 def _starts_of_many(
@@ -147,22 +149,40 @@ def _screened_starts(family: type[Parametric], quantiles: Array, extent: Extent)
     # Unequal offsets keep a mixture's parts from starting as one.
     points = (roles * scale + 0.1 * np.cos(np.arange(size))).astype(quantiles.dtype)
 
+    declared = fitted_domains(family)
+    is_threshold = np.array([bool(domains.walls_of(domain)) for domain in declared.values()])
+    if is_threshold.any():  # the size of the data may say nothing of their spread
+        log_spread = jnp.log(jnp.where(median > quantiles[0], median - quantiles[0], 1))
+        gaps = [_start_near_wall(domain, quantiles, log_spread) for domain in declared.values()]
+        by_spread = roles * log_spread + 0.1 * np.cos(np.arange(size))
+        points = jnp.concatenate([points, by_spread.astype(points.dtype)])
+        points = jnp.where(is_threshold, jnp.stack(gaps).astype(points.dtype), points)
     if support_of(family).lower < 0:  # a real parameter may be a location
-        is_real = np.array([domain.lower == -math.inf for domain in family._domains.values()])
+        is_real = np.array([x.lower == -math.inf for x in declared.values()]) & ~is_threshold
         spread = jnp.log(jnp.maximum(quantiles.std(), jnp.finfo(quantiles.dtype).tiny))
         points = jnp.concatenate(
             [points, jnp.where(is_real, roles * median, roles * spread).astype(points.dtype)]
         )
 
     def log_likelihood(point: Array) -> Array:
-        law: Any = family._unchecked(
-            *domains.constrain(family._domains, point, None, extent).values()
-        )
+        law: Any = family._unchecked(*domains.constrain(declared, point, None, extent).values())
         return law._log_prob(quantiles[2::4]).sum()
 
     fits = jax.vmap(log_likelihood)(points)
     scores = jnp.where(jnp.isfinite(fits), fits, -jnp.inf)
     return points[jax.lax.top_k(scores, size)[1] if size > 2 else scores.argmax()[None]]
+
+
+def _start_near_wall(domain: Domain, quantiles: Array, log_spread: Array) -> Array:
+    """The coordinate of a threshold that leaves a gap of about a third of the data's spread."""
+    walls = domains.walls_of(domain)
+    if not walls:
+        return log_spread
+    far_bound = domain.lower if walls[0].is_ceiling else domain.upper
+    if len(walls) == 1 and not callable(far_bound) and math.isinf(far_bound):
+        return log_spread - 1
+    logit = jnp.maximum(jnp.log(jnp.abs(quantiles).mean()) - log_spread + 1, 1)
+    return logit if walls[0].is_ceiling else -logit
 
 
 def start_params(

@@ -65,7 +65,7 @@ class Reading:
     def _place_trials(self, bounds: Sequence[Term], example: Sequence[float]) -> None:
         def evaluation(x: np.ndarray) -> Evaluation:
             inputs = [x, *map(np.float64, example)]
-            return Evaluation(Arithmetic(np, np.float64), inputs, self._ends, _run_on_host)
+            return Evaluation(Arithmetic(np, np.float64), inputs, self._ends, run_on_host)
 
         with np.errstate(all="ignore"):
             lower, upper = (float(evaluation(_RUNGS).of(bound).value) for bound in bounds)
@@ -141,7 +141,7 @@ def _as_given(aval: Any, operand: Any) -> Any:
     return jnp.asarray(operand, aval.dtype) if isinstance(aval.dtype, np.dtype) else operand
 
 
-def _run_on_host(term: Term, operands: list[Any]) -> list[Any]:
+def run_on_host(term: Term, operands: list[Any]) -> list[Any]:
     """Compiled ahead of time, so that it gives numbers while the caller is being traced."""
     call: Call = term.detail
     arrays = [np.asarray(x, aval.dtype) for x, aval in zip(operands, call.inputs, strict=True)]

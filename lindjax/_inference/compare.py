@@ -258,9 +258,10 @@ def compare(
         raise ValueError("a formula or an exposure needs covariates=")
     formulas = None if covariates is None else Formulas(covariates, formula, parameters, exposure)
 
-    def posed(model: Model) -> tuple[Estimator, Sample]:
+    def posed(family: type[Family]) -> tuple[Estimator, Sample]:
         if formulas:
-            return formulas.estimator(model.family, data, None)
+            return formulas.estimator(family, data, None)
+        model = Model(family)
         own = times if model.support.is_signed or is_negative else lifetimes.checked(data)
         return Estimator.checked(model, thorough=True), Sample(own)
 
@@ -271,7 +272,7 @@ def compare(
             reason = str(error).splitlines()[0] if str(error) else repr(error)
             return failed_fit(*problem, f"Not fitted: {reason}")
 
-    problems, fits = list(map(posed, models)), []
+    problems, fits = list(map(posed, classes)), []
     with progress_bar(len(problems), progress) as advance:
         prepare([estimator for estimator, _ in problems], problems[0][1])
         for result in map_over_devices(fit_one, problems):

@@ -177,6 +177,8 @@ def _of_continuous(fit: "Fit", sample: Sample) -> tuple[dict[str, float], Measur
     if sample.times._censoring != ANY_CENSORING and sample.times.entry is None:
         observed = measure(fit._outcome.values[None], sample.take(None))
         result.update(zip(DISTANCES, observed[0].tolist(), strict=False))
+    if fit._thresholds:  # these give infinite weight to the value on which a threshold rests
+        result.update(dict.fromkeys(("ad", "w_star", "a_star"), math.nan))
     if sample.times._censoring == EXACT:
         values = fit.n * fit._model.values_in_row
         result["ks_pvalue_naive"] = max(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lindjax._choices import check_choice
-from lindjax._data.lifetimes import EXACT, is_independent
+from lindjax._data.lifetimes import EXACT, extent_of, is_independent
 from lindjax._estimation.methods import LIKELIHOODS
 from lindjax._estimation.models import Model
 from lindjax._inference import bootstrap, divergence, profile, quantities, region, wald
@@ -56,7 +56,8 @@ def warn_if_doubtful(fit: "Fit", stacklevel: int = 4) -> None:
 
 
 def range_of(fit: "Fit", name: str) -> wald.Range:
-    return wald.range_of(fit._model.domains[name], fit.params)
+    extent = extent_of(fit._sample.times) if fit._model.has_moving_wall else None
+    return wald.range_of(fit._model.domains[name], fit.params, extent)
 
 
 def _covariance(fit: "Fit", information: str) -> np.ndarray:
@@ -68,6 +69,8 @@ def _covariance(fit: "Fit", information: str) -> np.ndarray:
         raise ValueError(
             "the expected information is for one law of one variable; use the observed"
         )
+    if fit._thresholds:
+        raise ValueError("a threshold has no expected information; use the observed")
     if times._censoring != EXACT or times.entry is not None or not is_independent(times):
         raise ValueError(
             "the expected information depends on how data are censored; use the observed"
@@ -96,7 +99,18 @@ def wald_ends(fit: "Fit", request: Request) -> Ends:
         within = wald.Range() if request.scale == "plain" else range_of(fit, name)
         low, high = wald.interval(value, error, request.level, within)
         ends[name] = float(low), float(high)
+    if fit.method in LIKELIHOODS:
+        ends |= {name: _beside_the_wall(fit, name, request.level) for name in fit._thresholds}
     return ends
+
+
+def _beside_the_wall(fit: "Fit", name: str, level: float) -> tuple[float, float]:
+    """A threshold's error is exponential."""
+    mean_error = np.linalg.norm(fit._outcome.root[fit._model.names.index(name)]) / np.sqrt(2)
+    estimate = fit.params[name]
+    far = estimate - fit._thresholds[name] * mean_error * wald.threshold_drop(level)
+    far = float(np.clip(far, *range_of(fit, name)))
+    return min(far, estimate), max(far, estimate)
 
 
 def _runaways(fit: "Fit") -> dict[str, bool]:
@@ -112,7 +126,7 @@ def _runaways(fit: "Fit") -> dict[str, bool]:
 def _beyond_the_bootstrap(fit: "Fit") -> list[str]:
     """Refits only show where a runaway's search stopped, and all lie to one side of a threshold."""
     vague = np.array(fit._model.names)[fit._outcome.undetermined].tolist()
-    return vague if fit._outcome.has_threshold else list(_runaways(fit))
+    return vague if fit._outcome.has_threshold else [*_runaways(fit), *fit._thresholds]
 
 
 def _bootstrap_ends(
@@ -128,13 +142,14 @@ def _warn_of_an_edge(fit: "Fit", lacking: list[str]) -> None:
     if lacking or fit.status == "boundary":
         fault = f"has no interval for {', '.join(lacking)}" if lacking else "may be too narrow here"
         advice = f"The bootstrap {fault}; use the profile."
-        warnings.warn(f"{fit._outcome.notes[0]} {advice}", stacklevel=4)
+        warnings.warn(f"{fit.notes[0]} {advice}", stacklevel=4)
 
 
 def _profile(fit: "Fit", name: str, level: float) -> profile.Reach:
     if (name, level) not in fit._profiles:
         searched = fit._refitting(), fit._sample, fit._outcome.attempts
-        scales, drop = (range_of(fit, name), fit.stderr[name]), wald.likelihood_drop(level)
+        scales = range_of(fit, name), fit.stderr[name]
+        drop = (wald.threshold_drop if name in fit._thresholds else wald.likelihood_drop)(level)
         with float64():
             found = profile.parameter_interval(*searched, name, *scales, fit.objective + drop)
         fit._profiles[name, level] = found

@@ -96,6 +96,7 @@ def lr_test(
         )
     params, regular = locate_null(null, alternative)
     regular = regular and not alternative._outcome.has_threshold
+    regular = regular and len(null._thresholds) == len(alternative._thresholds)
     statistic = max(2 * (null.objective - alternative.objective), 0.0)
     replications = (0 if regular else 999) if bootstrap is None else bootstrap
     if not replications:

@@ -19,8 +19,6 @@ from lindjax._solver.selection import TIE, ranking_value
 from lindjax._solver.status import STATUS_NAMES, Status
 from lindjax._text.numbers import number
 
-_STEEP = 0.1
-
 
 @dataclass(frozen=True)
 class Optimum:
@@ -96,18 +94,11 @@ def _land_on_closed_bounds(
     return best, landscape.values(best)
 
 
-def _is_against_a_wall(attempt: Attempts) -> bool:
-    moved = np.abs(attempt.point - attempt.descent.anchor).max()
-    # A path that fades out is flat; only a wall holds it on a slope.
-    flat = curvature.weak_axes(attempt) & (np.abs(attempt.descent.best.slopes) < _STEEP)
-    return bool(not flat.any() and moved < 2 * FAR)
-
-
 def _escapes(model: Model, attempt: Attempts, involved: np.ndarray) -> str:
     """Where each involved parameter is going, in words."""
     moved, phrases = attempt.point - attempt.descent.anchor, []
     offsets, params = model.displacement(moved), _params(model, attempt)
-    against_wall = _is_against_a_wall(attempt)
+    against_wall = curvature.is_blocked(attempt)
     for j in np.flatnonzero(involved):
         name = model.names[j]
         lower, upper = _limits(model, attempt, name)
@@ -128,14 +119,57 @@ def _unbounded_note(model: Model, attempts: Attempts) -> str:
     return f"No estimate exists: the likelihood grows without bound as {path}."
 
 
+def _blocked_note(escapes: str, limit: Limit) -> str:
+    beyond = "Beyond that point the objective jumps, bends sharply or cannot be computed."
+    return (
+        f"The search met a wall: {escapes}. {limit.words if limit.has_threshold else beyond} "
+        "Better values may lie along that wall, and there are no ordinary standard errors."
+    )
+
+
+def _failure_note(model: Model, attempts: Attempts) -> str:
+    first = take(attempts, 0, 0)
+    params = _params(model, first)
+    held = {name for name, is_held in zip(model.names, first.held, strict=True) if is_held}
+    for name in held:
+        for wall in domains.walls_of(model.domains[name]):
+            extreme = first.context[wall.end]
+            excess = (params[name] - wall.at(params, extreme)) * (1 if wall.is_ceiling else -1)
+            if wall.needs <= held and excess >= 0:
+                where = "outside" if excess > 0 else "on the end of"
+                return (
+                    f"No estimate exists: with {name} fixed at {number(params[name], 6)}, the "
+                    f"observation {number(extreme, 6)} lies {where} the law's support."
+                )
+    return "No optimum was found from any starting point."
+
+
+def thresholds(model: Model, attempt: Attempts) -> dict[str, int]:
+    """The parameters that rest on a wall, with 1 for a ceiling and -1 for a floor."""
+    toward = curvature.resting(model, attempt)
+    if not toward.any():
+        return {}
+    sides = toward * np.sign(np.diag(curvature.jacobian(model, attempt)))
+    return {name: int(side) for name, side in zip(model.names, sides, strict=True) if side}
+
+
+def _threshold_remark(model: Model, attempt: Attempts, name: str) -> str:
+    params, extent = _params(model, attempt), attempt.context
+    walls = domains.walls_of(model.domains[name])
+    end = min(walls, key=lambda x: abs(x.at(params, extent[x.end]) - params[name])).end
+    where = ("begins at the smallest", "ends at the largest")[end]
+    return (
+        f"{name} is a threshold: the fitted law {where} observation, {number(extent[end], 6)}. "
+        "Its error is one-sided, so it has no standard error."
+    )
+
+
 def conclude(model: Model, sample: Sample, landscape: Landscape, attempts: Attempts) -> Outcome:
     chosen, codes, found = search.best_of(landscape, attempts)
     best, status, size = take(chosen, 0), STATUS_NAMES[codes[0]], len(model.names)
     notes = []
     if status == "failed":
-        return Outcome.without_estimate(
-            size, status, "No optimum was found from any starting point."
-        )
+        return Outcome.without_estimate(size, status, _failure_note(model, attempts))
     if status == "unbounded":
         note = _unbounded_note(model, attempts)
         if not found[0]:
@@ -154,15 +188,18 @@ def conclude(model: Model, sample: Sample, landscape: Landscape, attempts: Attem
     )
     if on_edge:
         limit = limit if separation else limits.describe(model, values, sample, undetermined)
-        if _is_against_a_wall(best) and not (separation or limit.has_threshold):
-            limit = Limit("Beyond that point the likelihood is 0, or cannot be computed.")
-        notes.append(
-            "The best value lies on an edge of the parameter space: "
-            f"{_escapes(model, best, undetermined)}. {limit.words} There is no ordinary standard "
-            "error for these, and any others are those of the limiting law."
-        )
-    elif undetermined.any():
-        vague = ", ".join(np.array(model.names)[undetermined])
+        escapes = _escapes(model, best, undetermined)
+        if curvature.is_blocked(best) and not separation:
+            notes.append(_blocked_note(escapes, limit))
+            undetermined = best.held == 0
+        else:
+            notes.append(
+                f"The best value lies on an edge of the parameter space: {escapes}. {limit.words} "
+                "There is no ordinary standard error for these, and any others are those of the "
+                "limiting law."
+            )
+    elif (is_singular := undetermined & (curvature.resting(model, best) == 0)).any():
+        vague = ", ".join(np.array(model.names)[is_singular])
         notes.append(
             f"The information is singular: the data do not determine {vague}, so there is no "
             "standard error."
@@ -185,4 +222,5 @@ def conclude(model: Model, sample: Sample, landscape: Landscape, attempts: Attem
         notes,
         Trail(attempts, best),
         limit.has_threshold,
+        [_threshold_remark(model, best, name) for name in thresholds(model, best)],
     )

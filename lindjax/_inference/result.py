@@ -33,7 +33,7 @@ from lindjax._inference import (
 from lindjax._inference.frequencies import Frequencies
 from lindjax._inference.goodness import GoodnessOfFit
 from lindjax._inference.intervals import Ends, Request
-from lindjax._inference.outcome import Optimum, Outcome
+from lindjax._inference.outcome import Optimum, Outcome, thresholds
 from lindjax._inference.quantities import Interval, Quantity, checked_measure
 from lindjax._inference.reliability import Reliability
 from lindjax._laws import editions
@@ -101,6 +101,12 @@ class Fit(Tabular):
         self._require_estimate()
         values = np.array(list(self.params.values()))
         return in_float64(self._model.users_law(values, self._model.code(covariates)))
+
+    @cached_property
+    def _thresholds(self) -> dict[str, int]:
+        if not self._model.has_moving_wall or self._outcome.trail is None:
+            return {}
+        return thresholds(self._model, self._outcome.best)
 
     @cached_property
     def cov(self) -> np.ndarray:

@@ -19,7 +19,7 @@ from lindjax._estimation.predictors import Predictor, Predictors, Shares
 from lindjax._estimation.regression import RegressionModel
 from lindjax._inference.outcome import Optimum, Outcome
 from lindjax._inference.stored_laws import Own, of_family, to_family
-from lindjax._laws import editions
+from lindjax._laws import domains, editions
 from lindjax._laws.by_mean import ByMean
 from lindjax._runtime.scope import float64
 from lindjax._solver import search
@@ -36,6 +36,7 @@ _PLANS: dict[str, type[Plan]] = {
     "records": plans.Records,
     "ranked_sets": plans.RankedSets,
 }
+_WITHIN_WALLS = "within_walls"
 _CENSORING = ("none", "right", "any")
 _SUMMARY = (
     "status",
@@ -200,6 +201,16 @@ def _places(attempts: Attempts) -> Record:
     }
 
 
+def _within_walls(estimator: Estimator, points: np.ndarray, extent: np.ndarray) -> np.ndarray:
+    """From the coordinates of release 0.2, where the data alone bound a declared `endpoint`."""
+    model, held = estimator.model, estimator.held[:, None, None]
+    by_end = {"lower": domains.Domain(upper=extent[0]), "upper": domains.Domain(extent[1])}
+    then = {name: by_end.get(x.endpoint or "", x) for name, x in model.family._domains.items()}
+    with np.errstate(all="ignore"):
+        moved = model.coordinates(domains.constrain(then, points, held), extent)
+    return np.where(held, points, np.moveaxis(moved, -1, 0))
+
+
 @dataclass(frozen=True)
 class _SavedTrail:
     """Only where the attempts ended is kept. What the solver knew there is worked out on demand."""
@@ -215,6 +226,11 @@ class _SavedTrail:
         )
         with float64():
             landscape = estimator.load(estimator.model.condensed(self.sample.take(None)))
+            if estimator.model.has_moving_wall and _WITHIN_WALLS not in self.record:
+                point, centre, anchor = (
+                    _within_walls(estimator, x, landscape.context[0])
+                    for x in (point, centre, anchor)
+                )
             found = landscape.minimise(search.ONLY, centre, anchor, estimator.held, steps=0)
         descent = found.descent._replace(
             heading=heading, status=np.reshape(places["status"], (1, -1))
@@ -237,7 +253,7 @@ def of_fit(fit: "Fit") -> Record:
         trail = (
             trail.record
             if isinstance(trail, _SavedTrail)
-            else {k: _places(x) for k, x in trail._asdict().items()}
+            else {k: _places(x) for k, x in trail._asdict().items()} | {_WITHIN_WALLS: True}
         )
     result = {name: getattr(outcome, name) for name in _SUMMARY}
     result |= {"optima": list(map(vars, outcome.optima)), "search": trail}

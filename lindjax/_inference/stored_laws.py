@@ -27,7 +27,7 @@ def of_family(family: Any) -> dict[str, Any]:
         return {"key": family.key}
     if "_recipe" in vars(family):
         return {"generator": family._recipe[0], "base": of_family(family._recipe[1])}
-    values = {name: probe(family) for name, probe in _SIGNATURES.items()}
+    values = {name: np.asarray(probe(family)) for name, probe in _SIGNATURES.items()}
     return {"own": family.key, "parameters": family.parameter_names, **values}
 
 
@@ -46,7 +46,7 @@ def _named_family(record: Mapping[str, Any], own: Own) -> Any:
         )
     is_same = list(family.parameter_names) == record["parameters"]
     agreements = (
-        np.allclose(probe(family), record[name], rtol=1e-6, equal_nan=True)
+        signatures.agree(record[name], probe(family), 1e-6)
         for name, probe in _SIGNATURES.items()
         if name in record
     )

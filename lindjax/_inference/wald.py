@@ -1,11 +1,13 @@
 """Wald intervals, on a scale that keeps them in range."""
 
+import math
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lindjax._laws import domains
+from lindjax._laws.domains import Extent
 
 SCALES = ("transformed", "plain")
 
@@ -48,11 +50,20 @@ def likelihood_drop(level: float) -> float:
     return normal_quantile(level) ** 2 / 2
 
 
-def range_of(domain: domains.Domain, params: dict[str, float]) -> Range:
+def threshold_drop(level: float) -> float:
+    """The same for a threshold on an observation, whose ratio has two degrees of freedom."""
+    return -math.log1p(-check_level(level))
+
+
+def range_of(domain: domains.Domain, params: dict[str, float], extent: Extent = None) -> Range:
     """Where a parameter may lie whatever the others are."""
-    lower, upper = domains.bounds(domain, params)
-    if domains.is_dependent(domain):
-        return Range(0.0) if lower is not None and lower > 0 and not domain.endpoint else Range()
+    if domains.is_dependent(domain) and not domains.walls_of(domain):
+        lower = domains.bounds(domain, params)[0]
+        return Range(0.0) if lower is not None and lower > 0 else Range()
+    ends = domain.lower, domain.upper
+    own: Any = [x if not callable(x) else end for x, end in zip(ends, Range(), strict=True)]
+    walls = tuple(wall for wall in domains.walls_of(domain) if not wall.needs)
+    lower, upper = domains.bounds(domains.Threshold(own[0], own[1], walls=walls), params, extent)
     return Range(-np.inf if lower is None else lower, np.inf if upper is None else upper)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
+from lindjax._laws import functions
 from lindjax._laws.law import Law, evaluate_anywhere
 from lindjax._numerics.elementary import log, log1p
 from lindjax._numerics.incomplete_beta import log_beta, log_beta_tails
@@ -294,6 +295,46 @@ class Stretch(Law):
     def _moment(self, order: Array) -> Array | None:
         moment = self.base._moment(order)
         return None if moment is None else moment * self.factor**order
+
+
+@dataclass
+class Shift(Law):
+    """X + threshold, for X from a base law on (0, inf)."""
+
+    base: Law
+    threshold: Array
+
+    def _evaluate(self, x: Array) -> tuple[Array, Tails]:
+        return self.base._evaluate(x - self.threshold)
+
+    def _log_prob(self, x: Array) -> Array:
+        return functions.log_prob(self.base, x - self.threshold)  # with its limit at 0
+
+    def _cdf(self, x: Array) -> Array:
+        return self.base._cdf(x - self.threshold)
+
+    def _support(self) -> tuple[Any, Any]:
+        return self.threshold, math.inf
+
+    def _has_shifted_support(self) -> bool:
+        return True
+
+    def _knots(self, dtype: Any) -> list[Array]:
+        return [x + self.threshold for x in self.base._knots(dtype)]
+
+    def _invert(self, tails: Tails) -> Array:
+        return self.base._invert(tails) + self.threshold
+
+    def _draw(self, key: Array, like: Array) -> Array:
+        return self.base._draw(key, like) + self.threshold
+
+    def _mgf(self, t: Array) -> Array | None:
+        mgf = self.base._mgf(t)
+        return None if mgf is None else mgf * jnp.exp(t * self.threshold)
+
+    def _mode(self) -> Array | None:
+        mode = self.base._mode()
+        return None if mode is None else mode + self.threshold
 
 
 @dataclass

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -19,7 +19,7 @@ class Domain:
 
     A bound may be a function of the dictionary of those parameters whose own bounds are numbers.
     `closed` includes the finite bounds, and `text` describes the domain in error messages.
-    `endpoint` marks a parameter that is an end of the support, which a fit keeps outside the data.
+    `endpoint` marks a parameter that is an end of the support, where `support` does not show that.
     `name` is what users call a parameter whose attribute cannot have that name, such as "mean".
     """
 
@@ -41,6 +41,22 @@ class Domain:
         return " and ".join(["finite", *limits])
 
 
+class Wall(NamedTuple):
+    """The value of a parameter at which an end of the support meets the data."""
+
+    end: int  # 0 for the lower one
+    is_ceiling: bool
+    at: Callable[[Mapping[str, Any], Any], Any]  # of the parameters and the extreme observation
+    needs: frozenset[str]  # the parameters that it reads
+
+
+@dataclass(frozen=True)
+class Threshold(Domain):
+    """The domain of a parameter that the data bound as well."""
+
+    walls: tuple[Wall, ...] = ()
+
+
 Positive: TypeAlias = Annotated[Any, Domain(0.0, text="positive and finite")]
 NonNegative: TypeAlias = Annotated[Any, Domain(0.0, closed=True)]
 Real: TypeAlias = Annotated[Any, Domain()]
@@ -50,17 +66,55 @@ def is_dependent(domain: Domain) -> bool:
     return callable(domain.lower) or callable(domain.upper)
 
 
+def known_sign(domain: Domain) -> int:
+    """1 if the parameter is always positive, and else 0."""
+    if callable(domain.lower):
+        return 0
+    return int(domain.lower > 0 or (domain.lower == 0 and not domain.closed))
+
+
+def walls_of(domain: Domain) -> tuple[Wall, ...]:
+    return domain.walls if isinstance(domain, Threshold) else ()
+
+
+def reads_others(domain: Domain) -> bool:
+    return is_dependent(domain) or any(wall.needs for wall in walls_of(domain))
+
+
 def bounds(
     domain: Domain, params: Mapping[str, Any], extent: Extent | None = None
 ) -> tuple[Any, Any]:
     """The two bounds, with None for an infinite one."""
-    if extent is not None and domain.endpoint:
-        return (None, extent[0]) if domain.endpoint == "lower" else (extent[1], None)
-    lower, upper = (
+    found: list[Any] = [
         bound(params) if callable(bound) else (None if math.isinf(bound) else bound)
         for bound in (domain.lower, domain.upper)
-    )
-    return lower, upper
+    ]
+    if extent is None:
+        return found[0], found[1]
+    for wall in walls_of(domain):
+        limit, other = wall.at(params, extent[wall.end]), found[wall.is_ceiling]
+        xp = namespace(limit, other)
+        tighter = xp.minimum if wall.is_ceiling else xp.maximum
+        found[wall.is_ceiling] = limit if other is None else tighter(limit, other)
+    return found[0], found[1]
+
+
+def toward_walls(domains: Mapping[str, Domain], coordinates: Any, held: Any, extent: Extent) -> Any:
+    """The sign of the move that takes each coordinate to a wall, or 0 if it nears none."""
+    xp, params = namespace(coordinates, extent), constrain(domains, coordinates, held, extent)
+    signs = []
+    for domain, u, is_held in zip(domains.values(), coordinates, held, strict=True):
+        own, both = bounds(domain, params), bounds(domain, params, extent)
+        is_floor, is_ceiling = (
+            bound is not None and (mine is None or bound != mine)
+            for mine, bound in zip(own, both, strict=True)
+        )
+        if any(bound is None for bound in both):
+            sign = -1.0 * (is_floor | is_ceiling)
+        else:
+            sign = xp.where(u > 0, 1.0 * is_ceiling, -1.0 * is_floor)
+        signs.append(xp.where(is_held, 0, sign) + xp.zeros_like(u))
+    return xp.stack(signs)
 
 
 def contains(domain: Domain, value: Any, params: Mapping[str, Any]) -> Any:
@@ -79,6 +133,11 @@ def contains(domain: Domain, value: Any, params: Mapping[str, Any]) -> Any:
     return inside
 
 
+def _turn(domain: Domain) -> tuple[bool, bool]:
+    """A parameter comes after those that its bounds may read."""
+    return is_dependent(domain), reads_others(domain)
+
+
 def constrain(
     domains: Mapping[str, Domain], coordinates: Any, held: Any = None, extent: Extent | None = None
 ) -> dict[str, Any]:
@@ -86,7 +145,7 @@ def constrain(
     xp = namespace(coordinates, held, extent)
     position = {name: j for j, name in enumerate(domains)}
     params: dict[str, Any] = {}
-    for name in sorted(domains, key=lambda name: is_dependent(domains[name])):
+    for name in sorted(domains, key=lambda name: _turn(domains[name])):
         given = coordinates[position[name]]
         u = given if held is None else xp.where(held[position[name]], 0, given)
         lower, upper = bounds(domains[name], params, extent)

@@ -126,7 +126,7 @@ def _calls(family: Any) -> dict[str, Callable[[Any, Any], Any]]:
         definition = law.definition()
         return definition and definition._log_prob(x)
 
-    formulas = {name: partial(_pointwise, name) for name in _POINTWISE}
+    formulas: dict[str, Any] = {name: partial(_pointwise, name) for name in _POINTWISE}
     formulas["quantile_of_tails"] = lambda law, x: law._call("quantile_of_tails", (x, x))
     formulas["sample"] = lambda law, x: law._call("sample", jax.random.key(0), x.shape)
     return {name: call for name, call in formulas.items() if name in family._written} | {
@@ -168,5 +168,6 @@ def _metaclass(usual: type) -> type:
 
 
 def _unpickled(family: type, address: int) -> type:
-    same = (each for each in type.__subclasses__(family) if id(each) == address)
+    editions: list[type] = type.__subclasses__(family)
+    same = (each for each in editions if id(each) == address)
     return next(same, None) or current(family)

@@ -198,9 +198,14 @@ class Family(Parametric, Distribution):
     def _declares_support(cls) -> bool:
         return cls.support is not Family.support
 
+    def _implied_support(self) -> tuple[Any, Any] | None:
+        is_open = not self._declares_support() and not self._writes("log_tails")
+        return written.implied_support(self) if is_open and self._users_formulas() else None
+
     def _support(self) -> tuple[Any, Any]:
         if not self._declares_support():
-            return self._ask_definition("_support") or (0.0, math.inf)
+            found = self._ask_definition("_support") or self._implied_support()
+            return found or (0.0, math.inf)
         declared = self.support
         ends = (declared.first, math.inf) if isinstance(declared, Counts) else declared
         lower, upper = (float(x) if isinstance(x, int) else x for x in ends)
@@ -230,11 +235,12 @@ class Family(Parametric, Distribution):
         if self._is_integrated():
             return undeclared.wrong_total(self)
         is_users = self._writes(*_TAILS) and self._users_formulas()
-        return undeclared.complaint(self) if is_users and not self._declares_support() else None
+        is_known = self._declares_support() or self._implied_support()
+        return undeclared.complaint(self) if is_users and not is_known else None
 
     def _has_shifted_support(self) -> bool:
         if not self._declares_support():
-            return bool(self._ask_definition("_has_shifted_support"))
+            return bool(self._ask_definition("_has_shifted_support") or self._implied_support())
         return not (self._is_discrete() or is_half_line(self._support()))
 
     def _evaluate(self, x: Array) -> tuple[Array, Tails]:

@@ -22,14 +22,18 @@ def log_prob(law: Law, x: Array) -> Array:
         return evaluate_anywhere(law, x)[0]
     lower, upper = law._support()
     at_zero = (x == 0) & (lower == 0)
-    # A regular formula may be evaluated on a truncation point; a singular one may not.
+    # A formula may be evaluated on a truncation point or a threshold, but not on a fixed end.
+    on_threshold = jnp.asarray(False)
     if law._has_shifted_support():
-        inside = (x > lower) & (x < upper)
+        for end in (end for end in (lower, upper) if not isinstance(end, float)):
+            on_threshold |= (x == end) & jnp.isfinite(x) & ~at_zero
+        inside = ((x > lower) & (x < upper)) | on_threshold
     else:
         inside = (x >= lower) & (x <= upper) & (x > 0) & (x < jnp.inf)
     tiny = float(jnp.finfo(x.dtype).tiny)
     point = jnp.where(inside, x, jnp.where(at_zero, near_zero(x.dtype), interior_point(law, x)))
     value = law._log_prob(point)
+    value = jnp.where(on_threshold & jnp.isnan(value), -jnp.inf, value)
     # The density at 0 is a limit, and a second point still closer shows which one.
     rise = lax.stop_gradient(law._log_prob(jnp.asarray(tiny**0.6, x.dtype)) - value)
     level = jnp.abs(rise) < jnp.finfo(x.dtype).eps ** 0.5

@@ -177,6 +177,17 @@ def evaluate_anywhere(law: Law, x: Array) -> tuple[Array, Tails]:
     )
 
 
+def log_prob_up_to_the_ends(law: Law, x: Array) -> Array:
+    """The formula holds on the ends too, since a threshold may rest on an observation."""
+    if law._is_discrete():
+        return evaluate_anywhere(law, x)[0]
+    lower, upper = law._support()
+    outside = (x < lower) | (x > upper)
+    return jnp.where(
+        outside, -jnp.inf, law._log_prob(jnp.where(outside, interior_point(law, x), x))
+    )
+
+
 @jax.custom_jvp
 def _on_level(law: Any, logit: Array, x: Array) -> Array:
     """x, known to satisfy logit F(x) = logit, with the derivatives which that equation implies."""

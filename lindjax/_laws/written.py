@@ -1,6 +1,9 @@
 """Hands the densities and tails that a user wrote to the reader of formulas."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -10,15 +13,38 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from lindjax._formula import implied, inversion
 from lindjax._formula.reading import Quantity, Reading
-from lindjax._laws.domains import Domain
+from lindjax._laws.domains import known_sign
 from lindjax._laws.parameters import each
-from lindjax._numerics.arrays import is_traced
+from lindjax._numerics.arrays import is_traced, namespace
 from lindjax._runtime.identity import digest_of_trace
 from lindjax._runtime.programs import remembered
+from lindjax._runtime.scope import float64
+from lindjax._runtime.snapshots import is_copy
 
 # The sign that makes a formula a logarithm, for those that are one.
 _LOGARITHMS = {"log_prob": 1, "log_cdf": 1, "log_survival_function": 1, "cumulative_hazard": -1}
+_KINDS: dict[str, implied.Kind] = {
+    "cdf": "cdf",
+    "log_cdf": "cdf",
+    "survival_function": "survival",
+    "log_survival_function": "survival",
+    "cumulative_hazard": "survival",
+    "prob": "density",
+    "log_prob": "density",
+}
+_is_as_typed = ContextVar("is_as_typed", default=False)
+
+
+@contextmanager
+def as_typed() -> Iterator[None]:
+    """No formula is read, and none implies a support."""
+    token = _is_as_typed.set(True)
+    try:
+        yield
+    finally:
+        _is_as_typed.reset(token)
 
 
 @dataclass(frozen=True)
@@ -36,13 +62,17 @@ def _reading_of(source: _Source) -> Reading | None:
     return source.read()
 
 
+def _formula(family: Any, name: str, x: Array, *values: Array) -> Array:
+    found = family._unchecked(*values)._call(name, x)
+    return jnp.reshape(jnp.asarray(found, x.dtype), ()) * _LOGARITHMS.get(name, 1)
+
+
 def _reading(law: Any, name: str, dtype: Any) -> Reading | None:
     """None for a formula that takes no scalars, calls back or holds an outer traced value."""
+    if _is_as_typed.get():
+        return None
     family = type(law)
-
-    def formula(x: Array, *values: Array) -> Array:
-        found = family._unchecked(*values)._call(name, x)
-        return jnp.reshape(jnp.asarray(found, dtype), ()) * _LOGARITHMS.get(name, 1)
+    formula = partial(_formula, family, name)
 
     def support(*values: Array) -> list[Array]:
         return [jnp.asarray(end, dtype) for end in family._unchecked(*values)._support()]
@@ -60,7 +90,7 @@ def _reading(law: Any, name: str, dtype: Any) -> Reading | None:
             return None
         lower = law._support()[0]
         is_positive = isinstance(lower, float) and lower >= law._is_discrete()
-        signs = [int(is_positive), *map(_sign, family._domains.values())]
+        signs = [int(is_positive), *map(known_sign, family._domains.values())]
         with jax.ensure_compile_time_eval():
             example = family.from_unconstrained(0.23 + np.sqrt(np.arange(len(scalars)) + 2) / 9)
             values = list(map(float, example.params.values()))
@@ -69,10 +99,45 @@ def _reading(law: Any, name: str, dtype: Any) -> Reading | None:
     return _reading_of(_Source(family, name, f"{dtype} {digest_of_trace(traces)}", read))
 
 
-def _sign(domain: Domain) -> int:
-    if callable(domain.lower):
-        return 0
-    return int(domain.lower > 0 or (domain.lower == 0 and not domain.closed))
+def trial_values(family: Any) -> np.ndarray:
+    """Ordinary parameters, as [parameter, trial]. A real one takes both signs."""
+    coordinates = np.add.outer([0.3, -0.5, 0.6], np.arange(len(family.parameter_names)) / 11)
+    with jax.ensure_compile_time_eval():
+        return np.array(list(family.from_unconstrained(coordinates).params.values()), float)
+
+
+def _find_ends(family: Any, name: str) -> implied.Ends:
+    try:
+        with float64(), as_typed():  # a formula may ask for its own support
+            ones = np.ones(1 + len(family.parameter_names))
+            traced = jax.make_jaxpr(partial(_formula, family, name))(*ones)
+            if is_traced(traced.consts) or "callback[" in str(traced):
+                return None, None
+            signs = list(map(known_sign, family._domains.values()))
+            trials = trial_values(family)
+            return implied.moving_ends(traced, _KINDS[name], name in _LOGARITHMS, signs, trials)
+    except Exception:  # whoever needs the formula reports why it fails
+        return None, None
+
+
+_ends_of_edition = remembered(_find_ends)
+
+
+def implied_support(law: Any) -> tuple[Any, Any] | None:
+    """For a family that declares none: the ends that its formula shows, if they move."""
+    name = next((name for name in _KINDS if name in law._written), None)
+    if name is None or _is_as_typed.get():
+        return None
+    family = type(law)
+    ends = (_ends_of_edition if is_copy(family) else _find_ends)(family, name)
+    if ends == (None, None):
+        return None
+    inputs = dict(enumerate(law.params.values(), 1))
+    lower, upper = (
+        usual if end is None else inversion.value_of(end, inputs, namespace(inputs))
+        for end, usual in zip(ends, (0.0, math.inf), strict=True)
+    )
+    return lower, upper
 
 
 def _inputs(law: Any, x: Array) -> list[Array]:

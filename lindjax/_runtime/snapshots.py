@@ -126,7 +126,7 @@ class _Pickler(pickle.Pickler):
         if isinstance(thing, FunctionType):
             return self._reduce_function(thing)
         if isinstance(thing, _JITTED):  # its own cache would keep what it first traced
-            return partial, (thing.__wrapped__,)
+            return partial, (thing.__wrapped__,)  # type: ignore[attr-defined]
         if isinstance(thing, MethodType):
             return MethodType, (thing.__func__, thing.__self__)
         if isinstance(thing, classmethod | staticmethod):

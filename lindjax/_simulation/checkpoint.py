@@ -22,12 +22,14 @@ import numpy as np
 
 from lindjax._estimation.bayes.method import Integrator
 from lindjax._files import flush_folder, write_atomically
+from lindjax._laws import signatures
 from lindjax._runtime.scope import float64
 from lindjax._simulation import probes
 from lindjax._simulation.design import Design, Records, Span
 
 _FORMAT = "lindjax-checkpoint"
 _ARRAYS = {1: Records._fields[:4], 2: Records._fields}
+_ROUNDING = 1e-6
 _BLOCK_NAME = re.compile(r"s(\d+)-n(\d+)-(\d+)-(\d+)\.npz")
 
 
@@ -35,13 +37,28 @@ def _rounded(values: Any) -> list[str]:
     return [f"{value:.7g}" for value in np.ravel(values).tolist()]
 
 
-def _fingerprint(law: Any) -> list[str] | None:
+def _fingerprint(law: Any) -> np.ndarray | None:
     """A user's formula may change under the same name, so its values stand in for it."""
     if type(law).__module__.startswith("lindjax._families"):
         return None
-    with float64():
-        x = np.array([0.0, 1, 2, 11] if law._is_discrete() else [0.03, 0.7, 1.9, 11.0])
-        return _rounded([law.log_prob(x), law.log_cdf(x)])
+    x = np.array([0.0, 1, 2, 11] if law._is_discrete() else [0.03, 0.7, 1.9, 11.0])
+    return np.ma.hstack([signatures.where_sound(law, name, x) for name in ("log_prob", "log_cdf")])
+
+
+def _as_text(item: Any, stored: Any = None) -> Any:
+    """With arrays as rounded numbers. Digests cover the stored ones, so those win if they agree."""
+    if isinstance(item, dict):
+        known = stored if isinstance(stored, dict) else {}
+        return {key: _as_text(each, known.get(key)) for key, each in item.items()}
+    if isinstance(item, list):
+        is_alike = isinstance(stored, list) and len(stored) == len(item)
+        return list(map(_as_text, item, stored if is_alike else [None] * len(item)))
+    if not isinstance(item, np.ndarray):
+        return item
+    with suppress(TypeError, ValueError):
+        if signatures.agree(np.array(stored, float), item, _ROUNDING):
+            return stored
+    return _rounded(np.ma.getdata(item))
 
 
 def _version(design: Design) -> int:
@@ -71,8 +88,8 @@ def describe(design: Design) -> dict[str, Any]:
                 and {name: float(value) for name, value in estimator.start.items()},
                 "thorough": estimator.thorough,
                 "targets": list(setting.truth),
-                "truth": _rounded(list(setting.truth.values())),
-                "censoring": _rounded(setting.censoring_rate or 0),
+                "truth": np.array(list(setting.truth.values()), float),
+                "censoring": np.array([setting.censoring_rate or 0], float),
             }
         )
         if _version(design) > 1:
@@ -92,7 +109,7 @@ def describe(design: Design) -> dict[str, Any]:
 class Checkpoint:
     def __init__(self, folder: Path, design: Design) -> None:
         self._folder, self._design, wanted = folder, design, describe(design)
-        self._identity = json.dumps(wanted, sort_keys=True)
+        self._description = _as_text(wanted)
         manifest, self._probes = folder / "design.json", probes.of_design(design)
         if manifest.exists() and not self._lost_its_content(manifest):
             self._check(manifest, wanted)
@@ -105,8 +122,8 @@ class Checkpoint:
             raise ValueError(f"{folder} exists and is no checkpoint; give a new or empty folder")
         folder.mkdir(parents=True, exist_ok=True)
         flush_folder(folder.parent)
-        content = {"format": _FORMAT, "version": _version(design), "design": wanted}
-        content["probes"] = {name: " ".join(_rounded(x)) for name, x in self._probes.items()}
+        content = {"format": _FORMAT, "version": _version(design), "design": self._description}
+        content["probes"] = {name: " ".join(_as_text(x)) for name, x in self._probes.items()}
         write_atomically(manifest, (json.dumps(content, indent=1) + "\n").encode())
 
     def _lost_its_content(self, manifest: Path) -> bool:
@@ -132,7 +149,8 @@ class Checkpoint:
                 f"{manifest} has format {kind} {version}, which this lindjax cannot read; upgrade "
                 "it"
             )
-        different = [key for key in wanted if design.get(key) != wanted[key]]
+        self._description = _as_text(wanted, design)
+        different = [key for key, each in self._description.items() if design.get(key) != each]
         if different := different or probes.differing(seen, self._probes):
             raise ValueError(
                 f"the checkpoint {self._folder} is of another design, which differs in "
@@ -140,7 +158,8 @@ class Checkpoint:
             )
 
     def _digest(self, name: str) -> str:
-        return hashlib.sha256((self._identity + name).encode()).hexdigest()
+        identity = json.dumps(self._description, sort_keys=True)
+        return hashlib.sha256((identity + name).encode()).hexdigest()
 
     def save(self, span: Span, records: Records) -> None:
         name, buffer = "s{}-n{}-{}-{}.npz".format(*span), io.BytesIO()

@@ -46,7 +46,5 @@ def of_design(design: Design) -> dict[str, np.ndarray]:
 
 
 def differing(stored: Mapping[str, np.ndarray], now: Mapping[str, np.ndarray]) -> list[str]:
-    def agree(a: np.ndarray, b: np.ndarray) -> bool:
-        return a.shape == b.shape and np.allclose(a, b, _TOLERANCE, 1e-9, equal_nan=True)
-
-    return [name for name in now if name in stored and not agree(stored[name], now[name])]
+    shared = (name for name in now if name in stored)
+    return [name for name in shared if not signatures.agree(stored[name], now[name], _TOLERANCE)]

@@ -3,11 +3,14 @@
 import numpy as np
 
 from lindjax._numerics.eigen import identity
+from lindjax._solver import walls
 from lindjax._solver.attempts import Attempts
+from lindjax._solver.descent import FAR
 from lindjax._solver.problem import Problem
 from lindjax._solver.quadratic import noise_level
 from lindjax._solver.status import Status
 
+_STEEP = 0.1
 _INVOLVED = 0.01  # a coordinate belongs to a direction if it has this much of it
 _SHALLOW = 0.25  # a curvature that leaves a coordinate a standard error of 2
 
@@ -27,8 +30,25 @@ def weak_axes(attempts: Attempts) -> np.ndarray:
     return fit.curvatures < np.where(on_edge, np.maximum(100 * level, 1e-4), level)
 
 
+def is_blocked(attempts: Attempts) -> np.ndarray:
+    """A path that fades out is flat; only a wall holds it on a slope."""
+    descent = attempts.descent
+    moved = np.abs(attempts.point - descent.anchor).max(axis=0)
+    is_flat = weak_axes(attempts) & (np.abs(descent.best.slopes) < _STEEP)
+    return (descent.status == Status.BOUNDARY) & ~is_flat.any(axis=0) & (moved < 2 * FAR)
+
+
+def resting(problem: Problem, attempts: Attempts) -> np.ndarray:
+    """For each coordinate of an optimum, the sign of the move toward the wall on which it rests."""
+    if not problem.has_moving_wall:
+        return np.zeros_like(attempts.point)
+    fit = attempts.descent.best
+    toward = problem.toward_walls(fit.point, attempts.held > 0, attempts.context)
+    return toward * (walls.pressed(fit, toward) & (attempts.descent.status == Status.CONVERGED))
+
+
 def undetermined(problem: Problem, attempts: Attempts) -> np.ndarray:
-    """The values that run away, or that the Hessian cannot separate."""
+    """The values that run away, rest on a wall, or that the Hessian cannot separate."""
     descent = attempts.descent
     in_weak_axis = (
         np.abs(problem.displacement(descent.best.axes)) * weak_axes(attempts) > _INVOLVED
@@ -37,7 +57,8 @@ def undetermined(problem: Problem, attempts: Attempts) -> np.ndarray:
     against_wall = (descent.status != Status.CONVERGED) & ~in_weak_axis.any(axis=0)
     heading = np.abs(problem.displacement(descent.heading))
     leading = heading > 0.2 * heading.max(axis=0)
-    return np.where(against_wall, leading, in_weak_axis) & (attempts.held == 0)
+    is_vague = np.where(against_wall, leading, in_weak_axis) | (resting(problem, attempts) != 0)
+    return is_vague & (attempts.held == 0)
 
 
 def loose(problem: Problem, attempts: Attempts) -> np.ndarray:
@@ -48,11 +69,17 @@ def loose(problem: Problem, attempts: Attempts) -> np.ndarray:
 
 
 def covariance_root(problem: Problem, attempts: Attempts) -> np.ndarray:
-    """R such that R R' inverts the Hessian in the values, over the directions it determines."""
+    """R such that R R' inverts the Hessian in the values, over the directions it determines.
+
+    An estimate on a wall misses by an exponential variate, and has its root mean square instead.
+    """
     fit = attempts.descent.best
     with np.errstate(all="ignore"):
-        spreads = np.where(weak_axes(attempts), 0, 1 / np.sqrt(fit.curvatures))
-        return (jacobian(problem, attempts)[:, :, None] * (fit.axes * spreads)).sum(axis=1)
+        root = fit.axes * np.where(weak_axes(attempts), 0, 1 / np.sqrt(fit.curvatures))
+        if (rests := resting(problem, attempts) != 0).any():
+            misses = fit.axes * rests[:, None] * np.sqrt(2) / np.abs(walls.slopes(fit))[:, None]
+            root = np.where(walls.axes_of(fit, rests), np.nan_to_num(misses), root)
+        return (jacobian(problem, attempts)[:, :, None] * root).sum(axis=1)
 
 
 def covariance(problem: Problem, attempts: Attempts) -> np.ndarray:

@@ -9,7 +9,7 @@ from lindjax._numerics.arrays import aligned_empty
 from lindjax._runtime import devices
 from lindjax._runtime.devices import Device
 from lindjax._runtime.programs import compiled
-from lindjax._solver import driver, evaluator, tiling
+from lindjax._solver import driver, evaluator, tiling, walls
 from lindjax._solver.attempts import Attempts, unpack
 from lindjax._solver.descent import MAX_STEPS
 from lindjax._solver.evaluator import Rows
@@ -101,6 +101,9 @@ class Landscape:
         with driver.host_loop(pool, self.device) as loop:
             packed = loop.run(self.problem, tile, self._data, seeds, steps)
         done = unpack(packed.reshape(-1, *owners.shape), len(point))
+        if self.problem.has_moving_wall:
+            toward = self.problem.toward_walls(done.descent.best.point, mask, done.context)
+            done = done._replace(descent=walls.settled(done.descent, toward))
         if self._has_zero is None:
             return done
         return done._replace(descent=mark_spikes_at_zero(done.descent, self._has_zero[owners]))

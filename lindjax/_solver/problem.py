@@ -47,6 +47,9 @@ class Problem(Protocol):
     def values(self, point: Vector, held: Vector, context: Vector) -> np.ndarray:
         """What the coordinates stand for. A held coordinate is given as this value."""
 
+    def toward_walls(self, point: Vector, held: Vector, context: Vector) -> Vector:
+        """With a moving wall: the sign of the move that takes each coordinate to it, or 0."""
+
     def displacement(self, move: Vector) -> np.ndarray:
         """A move of the coordinates as seen by each value, in units that make 1 a long way."""
 

@@ -15,7 +15,14 @@ from lindjax._data import lifetimes
 from lindjax._data.sample import Sample
 from lindjax._data.slips import pointing_to_lifetimes
 from lindjax._estimation import methods, starts
-from lindjax._estimation.bayes.priors import Prior, checked_priors, log_prior, squeezed, windows_of
+from lindjax._estimation.bayes.priors import (
+    Prior,
+    checked_priors,
+    confined,
+    log_prior,
+    squeezed,
+    windows_of,
+)
 from lindjax._estimation.bayes.windows import Window
 from lindjax._estimation.estimator import Estimator
 from lindjax._estimation.methods import Parts
@@ -151,15 +158,13 @@ def posterior(
     else:
         estimator = Estimator.checked(Model(family), fixed=fixed)
         sample = Sample(lifetimes.checked(data, estimator.model.support.is_signed))
-    model, free = estimator.model, np.flatnonzero(~estimator.held)
-    names = [model.names[j] for j in free]
-    target = _LogPosterior(
-        model,
-        tuple(estimator.held.tolist()),
-        checked_priors(prior, names),
-        model.names,
-        (Window(),) * len(model.names),
-    )
+    free = np.flatnonzero(~estimator.held)
+    names = [estimator.model.names[j] for j in free]
+    priors = checked_priors(prior, names)
+    model = confined(priors, estimator.model)
+    estimator = replace(estimator, model=model)
+    open_windows = (Window(),) * len(model.names)
+    target = _LogPosterior(model, tuple(estimator.held.tolist()), priors, model.names, open_windows)
     for name, count, least in (("chains", chains, 2), ("draws", draws, 10), ("warmup", warmup, 20)):
         whole_number(name, count, least)
 

@@ -16,6 +16,7 @@ from lindjax._estimation.bayes.priors import (
     Prior,
     check_walls,
     checked_priors,
+    confined,
     squeezed,
     windows_of,
 )
@@ -111,12 +112,13 @@ class Integrator:
     @classmethod
     def checked(cls, estimator: Estimator, method: Bayes) -> "Integrator":
         free = [name for name in estimator.model.names if name not in estimator.fixed]
+        priors = checked_priors(method.prior, free)
+        estimator = replace(estimator, model=confined(priors, estimator.model))
         for name in free if method.loss == "entropy" else ():
             if estimator.model.domains[name].lower == -np.inf:
                 raise ValueError(
                     f"the entropy loss is for positive quantities, but {name} may be negative"
                 )
-        priors = checked_priors(method.prior, free)
         check_walls(priors, estimator.model)
         return cls(
             estimator,

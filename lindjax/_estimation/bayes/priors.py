@@ -1,7 +1,7 @@
 """Priors, and the posterior as one more sum of terms for the solver."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, ClassVar
 
@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from lindjax._choices import check_choice
+from lindjax._data.sample import Sample
 from lindjax._estimation import methods
 from lindjax._estimation.bayes import windows
 from lindjax._estimation.bayes.windows import Window
@@ -18,6 +19,7 @@ from lindjax._estimation.methods import Parts
 from lindjax._estimation.models import Model
 from lindjax._laws import domains
 from lindjax._laws.domains import Domain
+from lindjax._runtime.devices import Device
 from lindjax._runtime.identity import Pinned
 from lindjax._runtime.programs import cached_jit
 from lindjax._runtime.scope import float64
@@ -100,7 +102,7 @@ def _window(prior: Prior, domain: Domain) -> Window:
 def windows_of(priors: Sequence[Prior], model: Model) -> tuple[Window, ...]:
     """One for each coordinate. It is open wherever a coordinate alone does not set a parameter."""
     own = dict(list(model.domains.items())[: model.own])
-    plain = {k: x for k, x in own.items() if not (domains.is_dependent(x) or x.endpoint)}
+    plain = {k: x for k, x in own.items() if not (domains.is_dependent(x) or domains.walls_of(x))}
     found = {x.name: _window(x, plain[x.name]) for x in priors if x.name in plain}
     return tuple(found.get(name, Window()) for name in model.names)
 
@@ -115,11 +117,43 @@ def check_walls(priors: Sequence[Prior], model: Model) -> None:
             -np.inf if lower is None else float(lower), np.inf if upper is None else float(upper)
         )
         is_bounded = _window(prior, typical).has_walls(_REACH / 2)
-        if is_bounded and (domains.is_dependent(domain) or domain.endpoint):
+        if is_bounded and domains.is_dependent(domain):
             raise ValueError(
-                f"the range of {prior.name} moves with the data or other parameters, so its prior "
-                "must be positive on all of it"
+                f"the range of {prior.name} moves with other parameters, so its prior must be "
+                "positive on all of it"
             )
+
+
+@dataclass(frozen=True)
+class _Confined(Model):
+    """Its thresholds have the `limits` of their priors: name, lower and upper."""
+
+    limits: tuple[tuple[str, float, float], ...]
+
+    @property
+    def domains(self) -> Mapping[str, Domain]:
+        usual = Model(self.family).domains
+        narrow = {name: replace(usual[name], lower=a, upper=b) for name, a, b in self.limits}
+        return {**usual, **narrow}
+
+    def starting_points(self, batch: Sample, extent: np.ndarray, device: Device) -> np.ndarray:
+        usual, ends = Model(self.family), extent.T[..., None]
+        values = usual.values(usual.starting_points(batch, extent, device), None, ends)
+        params = dict(zip(self.names, values, strict=True))
+        return np.moveaxis(self.coordinates(params, ends), -1, 0)
+
+
+def confined(priors: Sequence[Prior], model: Model) -> Model:
+    """The same model, in coordinates that keep each threshold where its prior allows."""
+    limits = []
+    for prior in priors:
+        domain = model.domains[prior.name]
+        if domains.walls_of(domain) and not domains.is_dependent(domain):
+            window = np.array(_window(prior, domain))
+            with np.errstate(all="ignore"):
+                ends = sorted(domains.constrain({"": domain}, [window])[""].tolist())
+            limits.append((prior.name, ends[0], ends[1]))
+    return _Confined(model.family, tuple(limits)) if limits else model
 
 
 def squeezed(within: Sequence[Window], point: Any) -> list[Any]:
@@ -194,6 +228,9 @@ class NegativeLogPosterior:
 
     def values(self, point: Vector, held: Vector, context: Vector) -> np.ndarray:
         return point
+
+    def toward_walls(self, point: Vector, held: Vector, context: Vector) -> Vector:
+        return 0 * point  # the Jacobian keeps a mode off them
 
     def displacement(self, move: Vector) -> np.ndarray:
         return move
