@@ -1,6 +1,7 @@
 """Parameters that move an end of the support, and walls that stop a search."""
 
 import os
+from typing import Annotated
 
 import jax
 import jax.numpy as jnp
@@ -38,6 +39,14 @@ WRITINGS = {
 @pytest.mark.parametrize("writing", WRITINGS)
 def test_a_formula_shows_where_its_law_begins(writing):
     assert WRITINGS[writing](2.0, 1.5).support == (1.5, np.inf)
+
+
+def test_a_root_of_a_formula_below_zero_is_no_end():
+    def quasi_lindley(x, t, a):
+        return t * (a + t * x) / (1 + a) * jnp.exp(-t * x)
+
+    for domain in (lj.Positive, Annotated[float, lj.Domain(-1)]):
+        assert undeclared("prob", quasi_lindley, domain)(2.0, 1.5).support == (0, np.inf)
 
 
 @pytest.mark.parametrize(

@@ -20,6 +20,8 @@ Kind: TypeAlias = Literal["cdf", "survival", "density"]
 Ends: TypeAlias = tuple[Term | None, Term | None]  # in the parameters, which are inputs from 1 on
 
 _STEPS = np.array([-0.5, -1e-3, 1e-12, 1e-3])  # into the support, relative to the candidate
+_LOG_GRID = np.linspace(-60, 20, 801)
+_WHOLE = 1e-4  # the mass that a law may miss on that grid
 _MOST_TERMS = 400
 _ROUNDING = 1e-9
 
@@ -36,11 +38,19 @@ def moving_ends(
     candidates = _candidates([*inversion.parts_of(written), *margins], inputs[0])
     if not any(map(inversion.inputs_of, candidates)):
         return None, None
+    value = algebra.exp(written) if in_logs else written
     with np.errstate(all="ignore"):
-        heights = _heights(algebra.exp(written) if in_logs else written, candidates, trials)
-        lower, upper = (
-            _first(candidates, _begins(heights[side], kind, side).all(axis=-1)) for side in (0, 1)
+        places = _places(candidates, trials)
+        inward = np.multiply.outer(np.outer([1, -1], _STEPS), np.abs(places))
+        begins, stops = (
+            _begins(heights, kind, side).all(axis=-1)
+            for side, heights in enumerate(_heights(value, places + inward, trials))
         )
+        # Below 0, a formula that makes a whole law from 0 on may do anything.
+        is_stray = (places < 0) & _is_whole_from_zero(value, kind, trials)
+        lower = _first(candidates, begins & (places > 0).any(axis=-1) & ~is_stray.any(axis=-1))
+        start = 0 if lower is None else _places([lower], trials)
+        upper = _first(candidates, stops & (places > start).all(axis=-1))
     moves = any(end and inversion.inputs_of(end) for end in (lower, upper))
     return (lower, upper) if moves else (None, None)
 
@@ -56,17 +66,28 @@ def _candidates(terms: list[Term], x: Term) -> list[Term]:
     return sorted(found, key=lambda root: len(inversion.parts_of(root)))
 
 
-def _heights(value: Term, candidates: list[Term], trials: np.ndarray) -> np.ndarray:
-    """[side, step, candidate, trial]."""
+def _places(candidates: list[Term], trials: np.ndarray) -> np.ndarray:
+    """[candidate, trial]."""
     parameters = dict(enumerate(trials, 1))
-    places = np.array([inversion.value_of(x, parameters, np) + 0 * trials[0] for x in candidates])
-    inward = np.multiply.outer(np.outer([1, -1], _STEPS), np.abs(places))
-    inputs = np.broadcast_arrays(places + inward, *trials)
-    evaluation = Evaluation(
-        Arithmetic(np, np.float64), [x.ravel() for x in inputs], [], run_on_host
-    )
-    found = np.broadcast_to(evaluation.of(value).value, inward.size).reshape(inward.shape)
-    return np.where(np.isfinite(places), found, np.nan)
+    return np.array([inversion.value_of(x, parameters, np) + 0 * trials[0] for x in candidates])
+
+
+def _heights(value: Term, x: np.ndarray, trials: np.ndarray) -> np.ndarray:
+    """The trials run along the last axis."""
+    inputs = np.broadcast_arrays(x, *trials)
+    flat = [each.ravel() for each in inputs]
+    evaluation = Evaluation(Arithmetic(np, np.float64), flat, [], run_on_host)
+    found = np.broadcast_to(evaluation.of(value).value, flat[0].shape).reshape(inputs[0].shape)
+    return np.where(np.isfinite(x), found, np.nan)
+
+
+def _is_whole_from_zero(value: Term, kind: Kind, trials: np.ndarray) -> np.ndarray:
+    x = np.exp(_LOG_GRID)[:, None]
+    heights = _heights(value, x, trials)
+    if kind == "density":
+        total = np.nansum(heights * x, axis=0) * (_LOG_GRID[1] - _LOG_GRID[0])
+        return np.abs(total - 1) < _WHOLE
+    return np.abs(heights[0] - (kind == "survival")) < _WHOLE
 
 
 def _begins(heights: np.ndarray, kind: Kind, side: int) -> np.ndarray:
