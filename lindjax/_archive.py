@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from lindjax._files import write_atomically
+from lindjax._limits import FREE_INFLATION, MOST_FITS, MOST_INFLATION
 from lindjax._version import __version__
 
 _FORMAT, VERSION = "lindjax-result", 1
@@ -55,29 +56,62 @@ def damaged(path: str | os.PathLike[str]) -> ValueError:
     return ValueError(f"{os.fspath(path)} is damaged, or is no result that lindjax saved")
 
 
-def read_archive(path: str | os.PathLike[str]) -> tuple[str, Any]:
-    """Its kind and content. The zip format's checksums reveal a changed byte."""
-    raw = Path(path).read_bytes()
+class _TooLargeError(ValueError):
+    pass
 
-    def decoded(item: Any) -> Any:
+
+class _Members:
+    """Each is unpacked once, and no further than its declared size."""
+
+    def __init__(self, archive: zipfile.ZipFile, packed_size: int) -> None:
+        self._archive, members = archive, archive.infolist()
+        self._arrays: dict[str, np.ndarray] = {}
+        if sum(x.file_size for x in members) > FREE_INFLATION + MOST_INFLATION * packed_size:
+            raise _TooLargeError
+        if any(x.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for x in members):
+            raise ValueError("no other method can be stopped at the declared size")
+
+    def content(self, name: str) -> bytes:
+        with self._archive.open(name) as member:
+            return member.read(self._archive.getinfo(name).file_size + 1)
+
+    def array(self, name: str) -> np.ndarray:
+        if name not in self._arrays:
+            array = np.load(io.BytesIO(self.content(name)), allow_pickle=False)
+            if not array.itemsize or math.prod(filter(None, array.shape)) > array.size + MOST_FITS:
+                raise ValueError("an array without bytes may claim any shape")
+            self._arrays[name] = array
+        return self._arrays[name]
+
+    def decoded(self, item: Any) -> Any:
         if isinstance(item, list):
-            return [decoded(each) for each in item]
+            return [self.decoded(each) for each in item]
         if not isinstance(item, dict):
             return item
         if "array" in item:
-            return np.load(io.BytesIO(archive.read(item["array"])), allow_pickle=False)
-        return (
-            float(item["number"]) if "number" in item else {k: decoded(x) for k, x in item["items"]}
-        )
+            return self.array(item["array"])
+        if "number" in item:
+            return float(item["number"])
+        return {key: self.decoded(value) for key, value in item["items"]}
 
-    try:
-        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-            index = json.loads(archive.read(_INDEX))
-            is_ours, version = index["format"] == _FORMAT, int(index["version"])
-            if is_ours and version <= VERSION:
-                return index["kind"], decoded(index["content"])
-    except Exception:  # zipfile, json and NumPy have many ways to fail on a damaged file
-        raise damaged(path) from None
+
+def read_archive(path: str | os.PathLike[str]) -> tuple[str, Any]:
+    """Its kind and content. The zip format's checksums reveal a changed byte."""
+    with Path(path).open("rb") as file:
+        try:
+            with zipfile.ZipFile(file) as archive:
+                members = _Members(archive, os.fstat(file.fileno()).st_size)
+                index = json.loads(members.content(_INDEX))
+                is_ours, version = index["format"] == _FORMAT, int(index["version"])
+                if is_ours and version <= VERSION:
+                    return index["kind"], members.decoded(index["content"])
+        except _TooLargeError:
+            raise ValueError(
+                f"{os.fspath(path)} unpacks to over {MOST_INFLATION} times its size, which is the "
+                "limit; no result that lindjax saved does"
+            ) from None
+        except Exception:  # zipfile, json and NumPy have many ways to fail on a damaged file
+            raise damaged(path) from None
     if not is_ours:
         raise damaged(path)
     raise ValueError(

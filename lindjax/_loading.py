@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from lindjax._archive import damaged, read_archive
-from lindjax._families.registry import resolve
+from lindjax._choices import check_choice
+from lindjax._families.keys import resolve
 from lindjax._inference import stored
-from lindjax._inference.compare import Comparison
+from lindjax._inference.compare import CRITERIA, Comparison
 from lindjax._inference.groups import Groups
 from lindjax._inference.nested import LikelihoodRatioTest
 from lindjax._inference.posterior import Posterior
@@ -28,6 +29,7 @@ def _built(kind: str, record: Record, own: Own, may_evaluate: bool) -> Any:
     if kind == "fit":
         return fit(record)
     if kind == "comparison":
+        check_choice("criterion", record["criterion"], CRITERIA)
         return Comparison(list(map(fit, record["fits"])), record["criterion"])
     if kind == "groups":
         fits = {name: fit(each) for name, each in record["fits"].items()}
@@ -72,8 +74,11 @@ def load(
         own[family.key] = family
     kind, record = read_archive(path)
     try:
-        return _built(kind, record, own, evaluate_formulas)
+        result = _built(kind, record, own, evaluate_formulas)
+        if getattr(result, "method", "mle") == "mle":  # other fits' tables need a bootstrap
+            repr(result)  # reads every part, so that no damage shows only later
+        return result
     except MissingPartError as error:
         raise ValueError(f"cannot load {os.fspath(path)}: {error}") from None
-    except (AttributeError, LookupError, TypeError, ValueError) as error:
+    except Exception as error:  # a record that lacks a part, or has a wrong one, fails in many ways
         raise damaged(path) from error

@@ -39,8 +39,8 @@ from lindjax._laws.guesses import (
 from lindjax._laws.law import Law
 from lindjax._numerics.draws import open_uniform
 from lindjax._numerics.elementary import digamma, expm1, log, log1p, log1pmx, log_gamma, log_rising
-from lindjax._numerics.incomplete_beta import log_beta, log_beta_tails
-from lindjax._numerics.incomplete_gamma import log_gamma_tails
+from lindjax._numerics.incomplete_beta import log_beta, log_beta_density, log_beta_tails
+from lindjax._numerics.incomplete_gamma import log_gamma_density, log_gamma_tails, log_poisson_mass
 from lindjax._numerics.logspace import (
     Tails,
     log1mexp,
@@ -86,12 +86,15 @@ __all__ = [
     "log1p",
     "log1pmx",
     "log_beta",
+    "log_beta_density",
     "log_beta_tails",
     "log_gamma",
+    "log_gamma_density",
     "log_gamma_tails",
     "log_mix",
     "log_moments",
     "log_normal_tails",
+    "log_poisson_mass",
     "log_rising",
     "median_tails",
     "open_uniform",

@@ -254,3 +254,11 @@ def test_groups_are_names_and_csv_holds_one_table(run, tmp_path):
 def test_a_generated_family_goes_by_its_key(run):
     out = run("sample --family zero_truncated_poisson --param rate=0.1 -n 20 --format csv")[1]
     assert pd.read_csv(io.StringIO(out)).to_numpy().min() == 1
+
+
+def test_a_plan_beyond_the_limit_is_refused(run):
+    code, _, err = run(
+        "simulate --family lindley --param theta=1 --scheme progressive:0*900000000,1"
+    )
+    assert code == 1
+    assert "up to 1,000,000 numbers" in err

@@ -135,7 +135,7 @@ def test_cells_keep_their_types():
 
 
 @pytest.mark.parametrize(
-    "rows", [[["lower", "upper"], [1, 2], [3, "=A3+1"]], [["time"], [1], [2], ["=A2+A3"]]]
+    "rows", [[["lower", "upper"], [1, 2], [3, "=A3+1"]], [["time"], [1], [2], ["=A3+1"]]]
 )
 def test_a_formula_without_a_value_is_refused(rows):
     with pytest.raises(ValueError, match=rf"line {len(rows)}.*formula has no stored value"):
@@ -224,3 +224,89 @@ def test_formulas_that_are_no_lifetimes():
 def test_the_number_in_state_is_a_count():
     with pytest.raises(ValueError, match="--weight"):
         read("Number in state,State,End time\n1,F,10\n5,S,20\n2,F,30", column="End time")
+
+
+def edited(raw, edit):
+    book, buffer = openpyxl.load_workbook(io.BytesIO(raw)), io.BytesIO()
+    edit(book)
+    book.save(buffer)
+    return buffer.getvalue()
+
+
+def with_stored_values(raw):
+    """As a spreadsheet program saves it: each formula has a value, here 7."""
+    with zipfile.ZipFile(io.BytesIO(raw)) as old, zipfile.ZipFile(out := io.BytesIO(), "w") as new:
+        for name in old.namelist():
+            new.writestr(name, re.sub(rb"</f><v ?(/>|></v>)", b"</f><v>7</v>", old.read(name)))
+    return out.getvalue()
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "=SUBTOTAL(109,Table1[hours])",
+        "=_xlfn.STDEV.S(A2:A7)",
+        "=ROUND(AVERAGE(A2:A7),1)",
+        "=A2+A3+A4+A5+A6+A7",
+        "=SUM('data'!$A$2:$A$7)/6",
+        "=COUNTIF(B2:B7,1)",
+    ],
+)
+def test_a_formula_over_the_rows_above_is_no_unit(formula):
+    raw = workbook(data=[["hours", "event"], *([x, 1] for x in range(11, 17)), [formula]])
+    with pytest.raises(ValueError, match="line 8 is a summary"):
+        read(with_stored_values(raw))
+
+
+@pytest.mark.parametrize("formula", ["=B{0}*24", "=SUM(B$2:B{0})", "=A{1}+B{0}", "=SUM(B$1:B{1})"])
+def test_a_formula_for_each_row_is_a_value(formula):
+    rows = [[formula.format(i, i - 1), i + 0.5] for i in range(2, 8)]
+    assert len(read(with_stored_values(workbook(a=[["t", "u"], *rows])), column="t").data) == 6
+
+
+def test_a_merged_value_holds_for_each_row_that_it_spans():
+    raw = workbook(a=[["lower", "upper"], [1, 5], [2], [3], [4], [], [6, 8]])
+
+    def merge(book):
+        for cells in ("B2:B4", "A5:B6"):
+            book["a"].merge_cells(cells)
+
+    assert ends(read(edited(raw, merge))) == [(1, 5), (2, 5), (3, 5), (4, 4), (6, 8)]
+
+
+def test_hidden_sheets_and_rows_are_named():
+    def hide(book):
+        book["old"].sheet_state = "hidden"
+        book["new"].row_dimensions[3].hidden = True
+        book.active = 1
+
+    raw = workbook(old=[["time"], [1], [2], [3]], new=[["time"], [4], [5], [6]])
+    with pytest.warns(UserWarning, match="1 hidden or filtered row.* line 3"):
+        reading = read(edited(raw, hide))
+    assert reading.data.lower.tolist() == [4, 5, 6]
+    assert "hidden 'old'" in repr(reading)
+
+
+def test_a_frequency_table_may_have_decimal_zeros_and_gaps():
+    text = "claims,frequency\n0.0,40\n1.0,12\n2.0,3\n"
+    assert read(text, support=lj.Counts()).data.weights.tolist() == [40, 12, 3]
+    for cell, gap in (("1.0", ""), ("1.0", "n/a"), ("12", "n/a")):
+        with pytest.raises(ValueError, match=r"line 3.*missing"):
+            read(text.replace(cell, gap), support=lj.Counts())
+
+
+@pytest.mark.parametrize(
+    "table", ["t,event\n1.5,1\n2,0", "| t | event |\n|--|--|\n| 1.5 | 1 |\n| 2 | 0 |"]
+)
+def test_a_table_in_a_code_fence_is_read(table):
+    reading = read(f"Here are the 2 units:\n```csv\n{table}\n```\nThanks, and see you.\n")
+    assert ends(reading) == [(1.5, 1.5), (2, INF)]
+
+
+def test_a_group_may_be_called_na():
+    text = "time,region\n1.5,NA\n2.5,EU\n3.5,\n4.5,NA\n"
+    with pytest.warns(UserWarning, match="NA in the column 'region' was read as a name"):
+        regions = read(text, by="region", drop_missing=True).covariates["region"]
+    assert regions.tolist() == ["NA", "EU", "NA"]
+    dropped = read(text.replace("EU", "Europe"), by="region", drop_missing=True)
+    assert dropped.covariates["region"].tolist() == ["Europe"]

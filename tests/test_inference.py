@@ -5,7 +5,7 @@ from references import FITS, SURVREG
 from scipy import optimize, stats
 
 import lindjax as lj
-from lindjax._data.empirical import survival_steps
+from lindjax._data.empirical import Observed, survival_steps
 
 REPAIRS = lj.datasets.load("repair_times")
 Z = stats.norm.ppf(0.975)
@@ -229,3 +229,10 @@ def test_comparison_ranks_and_weighs():
     with_zero = lj.compare([0, 1, 2, 5], ["lindley", "gamma"])
     assert [fit.status for fit in with_zero.fits.values()] == ["converged", "failed"]
     assert "left-censored" in repr(with_zero)
+
+
+def test_turnbulls_estimate_has_no_mass_that_is_only_fading():
+    lower, upper = [0, 0, 30, 41, 50, 50, 62], [35, 44, 30.001, np.inf, np.inf, 58, np.inf]
+    times, levels = Observed(lj.Lifetimes.interval(lower, upper)).positions()
+    assert_allclose(times, [30.001, 58])
+    assert_allclose(levels, [3 / 7, 5 / 7], rtol=1e-6)

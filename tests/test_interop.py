@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import lindjax as lj
+from lindjax._estimation.bayes.priors import Prior
 from lindjax.interop._tfp import tfd
 
 REPAIRS = lj.datasets.load("repair_times")
@@ -236,3 +237,28 @@ def test_the_chains_start_inside_a_support_that_moves():
     posterior = lj.posterior(Uniform, REPAIRS, {"end": lambda end: -jnp.log(end)})
     beyond = np.median(posterior.draws["end"]) / REPAIRS.max() - 1  # the posterior is Pareto's
     assert beyond == pytest.approx(2 ** (1 / 46) - 1, rel=0.3)
+
+
+@pytest.mark.parametrize(
+    ("law", "ends"),
+    [
+        (tfd.Beta(1.0, 1.0), (0, 1)),
+        (tfd.Exponential(1.0), (0, np.inf)),
+        (tfd.Pareto(2.0, 3.0), (3, np.inf)),
+        (tfd.MixtureSameFamily(tfd.Categorical([0.0, 0]), tfd.Beta([1.0, 2], 1.0)), (0, 1)),
+        (numpyro.distributions.Uniform(1.0, 2.0), (1, 2)),
+        (numpyro.distributions.HalfNormal(1.0), (0, np.inf)),
+        (numpyro.distributions.TruncatedNormal(0.0, 1.0, high=2.0), (-np.inf, 2)),
+    ],
+    ids=lambda x: type(x).__name__,
+)
+def test_another_librarys_prior_is_zero_outside_its_support(law, ends):
+    x = np.array([-3, -0.5, 0.5, 1.5, 2.5, 7])
+    is_positive = jax.vmap(Prior("rate", law))(x) > -np.inf
+    assert is_positive.tolist() == ((x > ends[0]) & (x < ends[1])).tolist()
+
+
+def test_a_beta_prior_keeps_a_posterior_mean_inside():
+    method = lj.Bayes({"rate": tfd.Beta(1.0, 1.0)})
+    mean = lj.fit_many("exponential", np.full((1, 5), 0.2), method).params["rate"]
+    assert_allclose(mean, 0.840558, rtol=1e-4)

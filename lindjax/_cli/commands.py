@@ -6,6 +6,7 @@ import click
 
 from lindjax._choices import suggestion
 from lindjax._cli import options
+from lindjax._limits import LARGEST_SAMPLE
 from lindjax._text.tables import Table
 from lindjax._version import __version__
 
@@ -225,7 +226,12 @@ def posterior(**given: Any) -> int:
 @options.family
 @options.named_values("--param", "The value of a parameter.")
 @click.option(
-    "-n", "size", type=click.IntRange(1, 10**7), default=100, show_default=True, help="How many."
+    "-n",
+    "size",
+    type=click.IntRange(1, LARGEST_SAMPLE),
+    default=100,
+    show_default=True,
+    help="How many.",
 )
 @options.seed
 @options.output_format

@@ -11,7 +11,9 @@ from lindjax._cli import figures, report
 from lindjax._cli.analysis import Analysis
 from lindjax._cli.inputs import load_data, load_family, load_loss, load_priors, naming_lines, note
 from lindjax._cli.output import Output
-from lindjax._families.registry import GROUPS, resolve
+from lindjax._data.terms import Names
+from lindjax._families.keys import resolve
+from lindjax._families.registry import GROUPS
 from lindjax._inference import bootstrap
 from lindjax._inference.compare import DEFAULT_FAMILIES
 from lindjax._inference.groups import Groups, compare_in_groups
@@ -46,13 +48,13 @@ def _read(
         return load_data(file, flags, families), {}
     if flags.get("by"):
         raise ValueError("--by goes with no regression; put the group in the formula")
-    formulas = [main, *parameters.values(), exposure and f"`{exposure}`"]
+    formulas = [main, *parameters.values(), exposure]
     reading = load_data(file, flags | {"covariates": [x for x in formulas if x]}, families)
 
-    def as_formula(text: str) -> str:
+    def as_formula(text: str) -> str | Names:
         for names in ([text.strip()], [name.strip() for name in text.split(",")]):
             if reading.covariates.keys() >= set(names):
-                return " + ".join(f"`{name}`" for name in names)
+                return Names(dict.fromkeys(names))
         return text
 
     formula = as_formula(main) if main else None if parameters else "1"

@@ -8,7 +8,7 @@ import re
 import sys
 import types
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
@@ -18,17 +18,18 @@ import click
 import jax.numpy as jnp
 from jax import Array
 
-from lindjax import datasets, generators, schemes
+from lindjax import datasets, schemes
 from lindjax._choices import choose, suggestion
 from lindjax._data import lifetimes
 from lindjax._data.columns import DataError
 from lindjax._data.lifetimes import Lifetimes
 from lindjax._data.plans import Plan
 from lindjax._estimation.bayes.method import Bayes
-from lindjax._families.registry import BUILT_IN, resolve
+from lindjax._families.keys import resolve
 from lindjax._laws.family import Family
 from lindjax._laws.ranges import support_of
 from lindjax._laws.supports import Counts
+from lindjax._limits import LONGEST_PLAN
 from lindjax._reading.reader import Reading, read
 from lindjax._reading.roles import WARNING
 from lindjax._text.names import printable
@@ -95,21 +96,12 @@ def _run_file(path: Path) -> types.ModuleType:
     return module
 
 
-def _by_key(key: str) -> type[Family]:
-    """A generated family goes by the key that it prints, such as cure_weibull."""
-    for kind in generators._RECIPES if key not in BUILT_IN else ():
-        if key.startswith(f"{kind}_"):
-            with suppress(ValueError):
-                return generators._generate(kind, _by_key(key.removeprefix(f"{kind}_")))
-    return resolve(key)
-
-
 def load_family(name: str) -> type[Family]:
     path, _, attribute = name.rpartition(":")
     if name.endswith(".py"):
         raise ValueError(f"name the class too, as in {name}:MyLaw")
     if not path.endswith(".py"):
-        return _by_key(name.lower().replace("-", "_"))
+        return resolve(name.lower().replace("-", "_"))
     members = vars(_run_file(Path(path)))
     found = {
         key: x
@@ -124,7 +116,9 @@ def _numbers(text: str) -> list[float]:
     found: list[float] = []
     for item in filter(None, text.split(",")):
         value, _, times = item.partition("*")
-        found += [float(value)] * min(int(times or 1), 10**6)
+        if not 0 <= (count := int(times or 1)) <= LONGEST_PLAN - len(found):
+            raise ValueError(f"a list may have up to {LONGEST_PLAN:,} numbers")
+        found += [float(value)] * count
     return found
 
 

@@ -12,12 +12,16 @@ class Basis(NamedTuple):
     transform: np.ndarray  # coefficients = transform @ coordinates
     sizes: np.ndarray  # of each column's variation
 
-    def isolating(self, column: int) -> "Basis":
-        """One coordinate becomes that coefficient, and the others no longer change it."""
-        row = self.transform[column]
-        others = np.linalg.svd(row[None]).Vh[1:].T
-        transform = self.transform @ np.insert(others, column, row / (row @ row), axis=1)
-        transform[column] = np.arange(len(row)) == column
+    def isolating(self, chosen: np.ndarray) -> "Basis":
+        """The chosen coordinates become their coefficients, which the others no longer change."""
+        if not chosen.any():
+            return self
+        rows, change = self.transform[chosen], np.empty_like(self.transform)
+        lengths = np.linalg.norm(rows, axis=1)
+        change[:, chosen] = np.linalg.pinv(rows / lengths[:, None]) / lengths
+        change[:, ~chosen] = np.linalg.svd(rows / lengths[:, None]).Vh[len(rows) :].T
+        transform = self.transform @ change
+        transform[chosen] = np.eye(len(chosen))[chosen]
         return self._replace(transform=transform)
 
 

@@ -95,7 +95,9 @@ def _from_arrow_or_polars(values: Any) -> tuple[np.ndarray, tuple[Any, ...] | No
     if series.dtype == nw.Enum:
         levels = tuple(series.dtype.categories)  # type: ignore[attr-defined]
     if (series.dtype.is_integer() or series.dtype.is_float()) and not series.null_count():
-        return series.to_numpy(), None
+        is_too_wide = series.dtype in (nw.Int128, nw.UInt128)  # for any type of NumPy
+        if not is_too_wide:
+            return series.to_numpy(), None
     return np.array(series.to_list(), object), levels
 
 

@@ -1,8 +1,9 @@
 """From a user's covariates to a checked matrix with named columns, and the same for new rows."""
 
+import math
 import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,17 +12,17 @@ import numpy as np
 
 from lindjax._choices import suggestion
 from lindjax._data import columns as door
+from lindjax._data import levels, terms
 from lindjax._data.basis import INTERCEPT
 from lindjax._data.columns import Column, DataError
+from lindjax._data.terms import Names
+from lindjax._limits import MOST_CELLS, MOST_COEFFICIENTS
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_MANY_LEVELS = 12
 _PROBE = 8  # rows of the fit that are coded again beside new ones
-_NAME = re.compile(
-    r"`([^`]+)`|\bQ\(\s*['\"](.+?)['\"]|'[^']*'|\"[^\"]*\"|([^\W\d][\w.]*)(\s*[(=](?!=))?"
-)
+_WITNESSES = 32  # rows of the fit that are coded again alone
 
 
 @dataclass(frozen=True)
@@ -31,10 +32,11 @@ class Coding:
     specification: Any
     columns: Mapping[str, Column]  # as they were fitted
     by_position: tuple[str, ...] | None  # what the columns of a plain array stand for
-    formula: str | None = None  # and `intercept`, as the user gave them
+    formula: str | Names | None = None  # and `intercept`, as the user gave them
     intercept: bool = True
     names: list[str] = field(default_factory=list)
     probe: Any = None
+    stand_ins: Mapping[str, str] = field(default_factory=dict)  # C(name) as a column, for a name
 
     def for_rows(self, covariates: Any) -> np.ndarray:
         """The matrix of new rows, coded as the original ones were."""
@@ -45,7 +47,7 @@ class Coding:
                 f"needs {', '.join(self.columns)}"
             )
         new = door.read_columns(raw, self.columns)
-        new = {name: _like(_checked(new[name]), old) for name, old in self.columns.items()}
+        new = {name: levels.like(new[name], old) for name, old in self.columns.items()}
         if not new:
             return self.probe[:1].repeat(np.size(raw[0][1]) if raw else 1, axis=0)
         count = len(self.probe)
@@ -53,15 +55,34 @@ class Coding:
             name: replace(old, values=np.concatenate([old.values[:count], new[name].values]))
             for name, old in self.columns.items()
         }
-        matrix = self._materialise(both, first_row=count)[0]
-        if np.allclose(matrix[:count], self.probe, rtol=1e-9, atol=1e-12):
-            return matrix[count:]
+        if self._is_row_by_row:
+            matrix = self._materialise(both, first_row=count)[0]
+            if _is_same(matrix[:count], self.probe):
+                return matrix[count:]
         if all(np.array_equal(new[name].values, x.values) for name, x in self.columns.items()):
             return self._materialise(new)[0]
         raise ValueError(
             "the formula takes a statistic of a whole column, such as x.mean(), so new rows would "
             "be coded differently; use center(x), scale(x) or a number instead"
         )
+
+    @cached_property
+    def _is_row_by_row(self) -> bool:
+        """Whether the rows at the extremes of each column are coded alone as among the rest."""
+        factors = [] if self.is_plain else terms.factors_in(self.specification.formula)
+        if all(terms.categorised(each) for each in filter(terms.is_python, factors)):
+            return True
+        matrix = self._materialise(self.columns)[0]
+        numbers = [x.values for x in self.columns.values() if x.values.dtype != object]
+        extremes = (row for x in (*numbers, *matrix.T) for row in (x.argmin(), x.argmax()))
+        for row in list(dict.fromkeys(extremes))[:_WITNESSES]:
+            twice = {k: replace(x, values=x.values[[row, row]]) for k, x in self.columns.items()}
+            try:
+                if not _is_same(self._materialise(twice)[0], matrix[row]):
+                    return False
+            except ValueError:
+                return False
+        return True
 
     def _named(self, covariates: Any) -> list[tuple[str, Any]]:
         labels = door.labels_of(covariates)
@@ -105,10 +126,8 @@ class Coding:
         import formulaic
         from formulaic.errors import DataMismatchWarning, FormulaicError
 
-        frame, context = (
-            _frame(columns, rows, str(getattr(self.specification, "formula", self.specification))),
-            {} if "C" in columns else {"C": _categorical(self.columns)},
-        )
+        frame = _frame(columns, self.stand_ins, rows)
+        context = {} if "C" in columns else {"C": _categorical(self.columns)}
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("error", DataMismatchWarning)
@@ -120,6 +139,8 @@ class Coding:
         except FormulaicError as error:
             cause = str(error).splitlines()[0]
             raise ValueError(f"the covariates do not fit the model: {cause}") from None
+        except TypeError as error:
+            raise ValueError(f"a term gives no numbers; put one of text in C(): {error}") from None
         return np.asarray(built, float), built.model_spec
 
 
@@ -134,12 +155,11 @@ class SavedCoding(Coding):
 
     @cached_property
     def _rebuilt(self) -> Coding:
-        terms = _terms(self.formula, list(self.columns), self.intercept)
-        coding = Coding(
-            terms if self.may_evaluate else self._without_python(terms),
-            self.columns,
-            self.by_position,
-        )
+        formula = Names(self.columns) if self.formula is None else self.formula
+        found, stand_ins = terms.parsed(formula, self.intercept), dict[str, str]()
+        if not self.may_evaluate:
+            found, stand_ins = terms.without_python(found, self.columns)
+        coding = Coding(found, self.columns, self.by_position, stand_ins=stand_ins)
         coding = _finished(coding, len(self.probe))[0]
         if coding.names != self.names or not np.allclose(coding.probe, self.probe):
             raise ValueError(
@@ -147,22 +167,9 @@ class SavedCoding(Coding):
             )
         return coding
 
-    def _without_python(self, terms: Any) -> Any:
-        """C(name) is looked up as a column, which `_frame` supplies."""
-        from formulaic import Formula
-        from formulaic.parser.types import Factor, Term
 
-        def plain(factor: Any) -> Any:
-            if factor.eval_method.value != "python":
-                return factor
-            if factor.expr in (f"C({name})" for name in self.columns):
-                return Factor(factor.expr, eval_method="lookup")
-            raise ValueError(
-                f"the saved formula holds the Python code {factor.expr!r}. To code new rows with "
-                "it, load the file with evaluate_formulas=True, if you trust where it came from"
-            )
-
-        return Formula([Term(list(map(plain, term.factors))) for term in terms], _ordering="none")
+def _is_same(matrix: np.ndarray, expected: np.ndarray) -> bool:
+    return np.allclose(matrix, expected, rtol=1e-9, atol=1e-12)
 
 
 def _categorical(columns: Mapping[str, Column]) -> Any:
@@ -174,6 +181,8 @@ def _categorical(columns: Mapping[str, Column]) -> Any:
         data = pd.Series(getattr(data, "__wrapped__", data))
         if data.isna().any():
             raise ValueError(f"its argument is missing at position {np.argmax(data.isna())}")
+        if data.nunique() > MOST_COEFFICIENTS:
+            raise _too_many(f"its argument has {data.nunique():,} levels")
         source = columns.get(str(data.name))
         if source and source.kind == "integer" and data.dtype == float and not (data % 1).any():
             data = data.astype(int)  # a level is named 2, not 2.0
@@ -184,87 +193,27 @@ def _categorical(columns: Mapping[str, Column]) -> Any:
 
 def _mismatch(specification: Any, frame: "pd.DataFrame", context: dict[str, Any]) -> ValueError:
     """Which factor has a level that the fit did not."""
-    from formulaic import model_matrix
+    from formulaic import Formula, model_matrix
+    from formulaic.parser.types import Term
 
-    for factor, (_, state) in getattr(specification, "encoder_state", {}).items():
+    for factor in terms.factors_in(getattr(specification, "formula", ())):
+        _, state = specification.encoder_state.get(factor.expr, (None, {}))
         if known := list(state.get("categories", ())):
-            alone = model_matrix(factor if "(" in factor else f"`{factor}`", frame, context=context)
+            alone = model_matrix(Formula([Term([factor])]), frame, context=context)
             for _, found in alone.model_spec.encoder_state.values():
                 for level in (x for x in found.get("categories", ()) if x not in known):
-                    return ValueError(_unseen(factor, level, known, 0).cause)
+                    return ValueError(levels.unseen(factor.expr, level, known, 0).cause)
     return ValueError("a covariate has a value that is not among the levels that the formula lists")
 
 
-def _unseen(name: str, value: Any, levels: Iterable[Any], position: int) -> DataError:
-    shown = ", ".join(map(str, sorted(levels, key=str)[:12]))
-    cause = f"the covariate {name!r} has the level {str(value)!r}, which is none of its categories"
-    return DataError(f"{cause}; use one of {shown}", position)
-
-
-def _frame(columns: Mapping[str, Column], rows: int, formula: str) -> "pd.DataFrame":
+def _frame(
+    columns: Mapping[str, Column], stand_ins: Mapping[str, str], rows: int
+) -> "pd.DataFrame":
     import pandas as pd
 
-    def typed(column: Column) -> Any:
-        if column.levels is not None:
-            return pd.Categorical(column.values, list(column.levels), ordered=True)
-        return column.values.astype(bool) if column.kind == "flag" else column.values
-
-    found = {
-        name: pd.Series(typed(x), dtype=object if x.kind == "text" and x.levels is None else None)
-        for name, x in columns.items()
-    }
-    for name, x in columns.items():
-        if f"C({name})" in formula:
-            is_whole = x.kind == "integer" and x.levels is None and not (x.values % 1).any()
-            levels = found[name].astype(int) if is_whole else found[name]
-            found.setdefault(
-                f"C({name})", levels if x.levels is not None else levels.astype(object)
-            )
+    found = {name: levels.as_factor(columns[source]) for name, source in stand_ins.items()}
+    found |= {name: levels.as_series(column) for name, column in columns.items()}
     return pd.DataFrame(found, index=None if columns else range(rows))
-
-
-def _checked(column: Column) -> Column:
-    if column.kind == "time" and column.levels is None:
-        raise ValueError(
-            f"the covariate {column.name!r} holds dates or durations; convert it to a number in "
-            "one unit, as in (date - start) / pandas.Timedelta(days=1)"
-        )
-    if column.missing.any():
-        raise DataError(f"the covariate {column.name!r} is missing", int(np.argmax(column.missing)))
-    return column
-
-
-def _as_fitted(column: Column) -> Column:
-    """Declared levels without rows would be columns of zeros, so they are left out."""
-    if column.levels is not None:
-        present = set(column.values.tolist())
-        return replace(column, levels=tuple(x for x in column.levels if x in present))
-    if column.kind == "text":
-        distinct = set(column.values.tolist())
-        digits = r"\d*[.,]?\d+" if len(distinct) > _MANY_LEVELS else r"\d*[.,]\d+"
-        measured = sum(bool(re.fullmatch(rf"\s*-?{digits}\s*", str(x))) for x in distinct)
-        if any(isinstance(x, int | float) for x in distinct) or 2 * measured > len(distinct):
-            warnings.warn(
-                f"the covariate {column.name!r} holds numbers as text, or beside text, so each "
-                "value gets an effect of its own; convert it if it is a measurement",
-                stacklevel=5,
-            )
-    return column
-
-
-def _like(new: Column, old: Column) -> Column:
-    if old.levels is None and old.kind != "text":
-        values = new.numbers()
-        if old.kind == "flag" and not np.isin(values, (0, 1)).all():
-            position = int(np.argmin(np.isin(values, (0, 1))))
-            raise _unseen(old.name, values[position], (False, True), position)
-        return replace(old, values=values)
-    levels = old.levels or dict.fromkeys(old.values.tolist())
-    for position, value in enumerate(new.values.tolist()):
-        if value not in levels:
-            whole = new.kind == "integer"
-            raise _unseen(old.name, int(value) if whole else value, levels, position)
-    return replace(old, values=new.values.astype(old.values.dtype))
 
 
 def _raw_columns(covariates: Any, flat_is_row: bool = False) -> tuple[list[tuple[str, Any]], bool]:
@@ -285,56 +234,55 @@ def _raw_columns(covariates: Any, flat_is_row: bool = False) -> tuple[list[tuple
     return [(f"x{j + 1}", values) for j, values in enumerate(array.T)], True
 
 
-def _variables(terms: Any) -> set[str]:
-    """formulaic's own list omits columns named like its functions, and cuts names at a dot."""
-    found = set()
-    for factor in (factor for term in terms for factor in term.factors):
-        if factor.eval_method.value == "lookup":
-            found.add(factor.expr)
-        elif factor.eval_method.value == "python":
-            for quoted, asked, bare, called in _NAME.findall(factor.expr):
-                found |= {quoted, asked, "" if called else bare}
-                found.add(bare.split(".")[0] if "." in bare else "")
-    return found
-
-
-def _terms(formula: str | None, names: list[str], intercept: bool) -> Any:
-    from formulaic import Formula
-    from formulaic.errors import FormulaicError
-    from formulaic.parser.types import Factor, Term
-
-    if formula is None:
-        factors = [Factor("1", eval_method="literal")] * intercept
-        factors += [Factor(name, eval_method="lookup") for name in names]
-        return Formula([Term([factor]) for factor in factors])
-    response, _, right = re.sub(r"`[^`]*`|\(.*\)", lambda m: " " * len(m[0]), formula).rpartition(
-        "~"
-    )
-    if response.strip():
-        raise ValueError("give only the right side of the formula: the lifetimes are `data`")
-    right = formula[len(formula) - len(right) :]
-    try:
-        return Formula(right if intercept else f"{right} - 1")
-    except (FormulaicError, SyntaxError) as error:
-        cause = str(error).splitlines()[0]
-        raise ValueError(f"cannot read the formula {formula!r}: {cause}") from None
-
-
-def build(covariates: Any, formula: str | None, intercept: bool) -> tuple[Coding, np.ndarray]:
+def build(
+    covariates: Any, formula: str | Names | None, intercept: bool
+) -> tuple[Coding, np.ndarray]:
     raw, is_array = _raw_columns(covariates)
-    names = [name for name, _ in raw]
-    terms = _terms(formula, names, intercept)
-    read = door.read_columns(raw, _variables(terms))
-    columns = {
-        name: _as_fitted(_checked(replace(x, values=x.values.copy()))) for name, x in read.items()
-    }
-    coding = Coding(
-        terms, columns, tuple(names) if is_array or formula is None else None, formula, intercept
-    )
+    names = Names(name for name, _ in raw)
+    found = terms.parsed(names if formula is None else formula, intercept)
+    read = door.read_columns(raw, terms.variables(found))
+    columns = {name: levels.as_fitted(column) for name, column in read.items()}
+    by_position = tuple(names) if is_array or formula is None else None
+    coding = Coding(found, columns, by_position, formula, intercept)
     return _finished(coding, len(raw[0][1]) if raw else 0)
 
 
+def _too_many(cause: str) -> ValueError:
+    return ValueError(
+        f"{cause}, and a model may have {MOST_COEFFICIENTS:,} coefficients; leave it out, or merge "
+        "its levels"
+    )
+
+
+def _check_size(coding: Coding) -> None:
+    """From the numbers of levels alone, before any matrix is made."""
+    counts = {}
+    for factor in terms.factors_in(coding.specification):
+        name = terms.categorised(factor, plainly=False) or coding.stand_ins.get(factor.expr)
+        column = coding.columns.get(name or factor.expr)
+        if column and (name or levels.has_levels(column)):
+            counts[factor] = len(set(column.values.tolist()))
+    widths = [
+        math.prod(max(counts.get(factor, 1) - 1, 1) for factor in term.factors)
+        for term in coding.specification
+    ]
+    if sum(widths) > MOST_COEFFICIENTS:
+        if max(widths) < MOST_COEFFICIENTS / 10:
+            raise ValueError(f"the model passes the limit of {MOST_COEFFICIENTS:,} coefficients")
+        widest = coding.specification[widths.index(max(widths))]
+        name = ":".join(factor.expr for factor in widest.factors)
+        size = math.prod(counts.get(factor, 1) for factor in widest.factors)
+        raise _too_many(f"the covariate {name!r} has {size:,} levels")
+    rows = max((len(column.values) for column in coding.columns.values()), default=0)
+    if rows * sum(widths) > MOST_CELLS:
+        raise ValueError(
+            f"{rows:,} rows by {sum(widths):,} coefficients are more than the limit of "
+            f"{MOST_CELLS:,} cells; merge equal rows and give them weights, or drop terms"
+        )
+
+
 def _finished(coding: Coding, rows: int) -> tuple[Coding, np.ndarray]:
+    _check_size(coding)
     if plain := _plain_names(coding.specification, coding.columns):
         coding = replace(coding, specification=None, names=plain)
     matrix, specification = coding._materialise(coding.columns, rows=rows)
@@ -344,15 +292,15 @@ def _finished(coding: Coding, rows: int) -> tuple[Coding, np.ndarray]:
     ), matrix
 
 
-def _plain_names(terms: Any, columns: Mapping[str, Column]) -> list[str]:
+def _plain_names(found: Any, columns: Mapping[str, Column]) -> list[str]:
     """Empty unless every term is the intercept or a column of numbers."""
     numbers = {
         name for name, x in columns.items() if x.levels is None and x.kind in ("number", "integer")
     }
-    factors = [term.factors[0] if len(term.factors) == 1 else None for term in terms]
+    factors = [term.factors[0] if len(term.factors) == 1 else None for term in found]
     names = [
         INTERCEPT
-        if x and x.eval_method.value == "literal" and x.expr == "1"
+        if x and x.eval_method.value == "literal" and re.fullmatch(r"1(\.0*)?", x.expr)
         else x.expr
         if x and x.eval_method.value == "lookup" and x.expr in numbers - {INTERCEPT}
         else ""

@@ -9,6 +9,7 @@ from lindjax._data import lifetimes
 from lindjax._data.lifetimes import ANY_CENSORING, Lifetimes
 
 _TURNBULL_STEPS = 5000
+_FADING = (3e-3, 1e-4, 1e-6)  # of the largest mass
 _GRID_POINTS = 400
 
 
@@ -57,15 +58,33 @@ def _turnbull(data: Lifetimes) -> Steps:
         size = len(ends) + 1
         return (np.bincount(start, amounts, size) - np.bincount(stop, amounts, size)).cumsum()[:-1]
 
-    mass = np.full(len(ends), 1 / len(ends))
-    for _ in range(_TURNBULL_STEPS):
+    def chances(mass: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of each row's interval, and of being seen at all."""
         reached = np.r_[0, mass.cumsum()]
-        observed = spread(first, last, weights / (reached[last] - reached[first]))
-        unseen = spread(0 * first, seen_from, weights / (reached[-1] - reached[seen_from]))
-        previous, mass = mass, mass * (observed + unseen)
-        mass /= mass.sum()
-        if np.abs(mass - previous).max() < 1e-8:
-            break
+        return reached[last] - reached[first], reached[-1] - reached[seen_from]
+
+    def log_likelihood(mass: np.ndarray) -> float:
+        return weights @ np.log(np.divide(*chances(mass)))
+
+    def self_consistent(mass: np.ndarray) -> np.ndarray:
+        for _ in range(_TURNBULL_STEPS):
+            inside, seen = chances(mass)
+            expected = spread(first, last, weights / inside)
+            expected += spread(0 * first, seen_from, weights / seen)
+            previous, mass = mass, mass * expected / (mass @ expected)
+            if np.abs(mass - previous).max() < 1e-8:
+                break
+        return mass
+
+    mass = self_consistent(np.full(len(ends), 1 / len(ends)))
+    # A mass whose limit is 0 may fade very slowly. It goes if the likelihood is no worse without.
+    for least in _FADING:
+        pruned = np.where(mass < least * mass.max(), 0, mass)
+        if np.any((pruned == 0) & (mass > 0)) and np.all(chances(pruned)[0] > 0):
+            pruned = self_consistent(pruned)
+            if log_likelihood(pruned) > log_likelihood(mass) - 1e-10:
+                mass = pruned
+                break
     return Steps(ends[:-1], np.maximum(1 - mass.cumsum()[:-1], 0), np.full(len(ends) - 1, np.nan))
 
 

@@ -217,8 +217,15 @@ def signed(data: Lifetimes) -> Lifetimes:
     xp, lower, upper, entry = namespace(data), data.lower, data.upper, data.entry
     if data._censoring == ANY_CENSORING:
         lower = xp.where((lower == 0) & (upper > 0) & (upper < xp.inf), -xp.inf, lower)
-    entry = None if entry is None else xp.where(entry == 0, -xp.inf, entry)
+    entry = None if entry is None else signed_entry(entry, upper, weights_of(data))
     return replaced(data, lower=lower, entry=entry, _signed=True)
+
+
+def signed_entry(entry: Any, upper: Any, weights: Any) -> Any:
+    """An entry at 0 truncates there, unless a value that it would forbid shows it to mean none."""
+    xp = namespace(entry, upper, weights)
+    means_none = ((entry == 0) & (upper <= 0) & (weights != 0)).any(axis=-1, keepdims=True)
+    return xp.where((entry == 0) & means_none, -xp.inf, entry)
 
 
 def refuse_traced(data: Any) -> None:

@@ -16,7 +16,7 @@ from lindjax._estimation.bayes import losses
 from lindjax._estimation.bayes.method import Bayes, Integrator, Summaries
 from lindjax._estimation.estimator import Estimates, Estimator, concatenate, prepare
 from lindjax._estimation.models import Model
-from lindjax._families.registry import edition_of
+from lindjax._families.keys import edition_of
 from lindjax._laws.family import Family
 from lindjax._progress import progress_bar
 from lindjax._runtime.devices import Device

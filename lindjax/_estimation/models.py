@@ -134,9 +134,14 @@ class Model:
         """A move of the coordinates as seen by each parameter, in units that make 1 a long way."""
         return move
 
-    def holding(self, name: str) -> "Model":
-        """The same model, in coordinates of which `name` has one to itself."""
+    def holding(self, *names: str) -> "Model":
+        """The same model, in coordinates of which each of `names` has one to itself."""
         return self
+
+    @property
+    def remarks(self) -> list[str]:
+        """What a fit should say of how the data were taken."""
+        return []
 
     def adopt(self, points: Vector, source: Any) -> np.ndarray:
         """Points of the model from which `holding` made this one."""

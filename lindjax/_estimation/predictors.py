@@ -36,6 +36,7 @@ class Predictors:
 
     each: tuple[Predictor, ...]
     exposure: Coding | None = None
+    unexposed: int = 0  # rows that are ignored
 
     @cached_property
     def names(self) -> list[str]:
@@ -64,12 +65,10 @@ class Predictors:
     def sizes(self) -> np.ndarray:
         return np.concatenate([one.basis.sizes for one in self.each])
 
-    def isolating(self, name: str) -> "Predictors":
+    def isolating(self, names: Collection[str]) -> "Predictors":
         def changed(one: Predictor) -> Predictor:
-            names = [one.prefix + column for column in one.columns]
-            return (
-                one._replace(basis=one.basis.isolating(names.index(name))) if name in names else one
-            )
+            chosen = np.array([one.prefix + column in names for column in one.columns])
+            return one._replace(basis=one.basis.isolating(chosen))
 
         return replace(self, each=tuple(map(changed, self.each)))
 

@@ -24,7 +24,7 @@ from lindjax._estimation import (
 )
 from lindjax._estimation.models import Model
 from lindjax._estimation.regression import RegressionModel
-from lindjax._families.registry import edition_of
+from lindjax._families.keys import edition_of
 from lindjax._laws.family import Family
 from lindjax._numerics.arrays import as_floats
 from lindjax._numerics.frozen import Frozen

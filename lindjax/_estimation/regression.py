@@ -148,10 +148,15 @@ class RegressionModel(Model):
         flags = jnp.stack([held[j] & (j >= 0) for j in at])
         return Model(self.family).accepts_zero(method, flags, values[np.array(at)])
 
-    def holding(self, name: str) -> Model:
-        if name not in self.predictors.names:
+    def holding(self, *names: str) -> Model:
+        if set(names).isdisjoint(self.predictors.names):
             return self
-        return replace(self, predictors=self.predictors.isolating(name))
+        return replace(self, predictors=self.predictors.isolating(names))
+
+    @property
+    def remarks(self) -> list[str]:
+        count = self.predictors.unexposed
+        return [f"Ignored {count} row(s) with an exposure of 0 and a count of 0."] * (count > 0)
 
     def adopt(self, points: Vector, source: Any) -> np.ndarray:
         change = np.linalg.solve(self.predictors.transform, source.predictors.transform)

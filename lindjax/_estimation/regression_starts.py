@@ -109,5 +109,8 @@ def starting_points(model: "RegressionModel", batch: Sample, of_family: FamilySt
         found.get(name, 1 + 0 * shift)[..., None] * level[:, None]
         for name, level in zip(model.targets, levels, strict=True)
     ]
+    if model.has_offset and not model.form:
+        offset = (shares * batch.beside[..., -1]).sum(axis=-1, keepdims=True)
+        slopes = -offset * levels[0]
     columns[model.own] = columns[model.own] + slopes[:, None]
     return xp.moveaxis(xp.concatenate(columns, axis=-1), -1, 0)

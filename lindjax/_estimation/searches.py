@@ -24,7 +24,7 @@ def search_sample(estimator: Estimator, sample: Sample) -> tuple[Landscape, Atte
     model, held = estimator.model, estimator.held
     batch = model.condensed(sample.take(None))
     landscape = estimator.load(batch)
-    if estimator.thorough and isinstance(model, RegressionModel):
+    if estimator.thorough and isinstance(model, RegressionModel) and not held[model.own :].any():
         return landscape, _search_regression(estimator, model, sample, landscape)
     points = estimator.starting_points(batch, landscape)
     if not estimator.thorough:

@@ -1,6 +1,7 @@
 """From a user's formulas to a regression model and its sample."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,12 +15,20 @@ from lindjax._data.columns import check_labels, labels_of
 from lindjax._data.covariates import Coding
 from lindjax._data.lifetimes import Lifetimes
 from lindjax._data.sample import Sample
+from lindjax._data.terms import Names
 from lindjax._estimation.estimator import Estimator
 from lindjax._estimation.models import Model
 from lindjax._estimation.predictors import TIME, Predictor, Predictors, log_exposure, own_scale
 from lindjax._estimation.regression import RegressionModel
 from lindjax._laws import domains
-from lindjax._laws.by_mean import MEAN, ByMean, by_mean
+from lindjax._laws.by_mean import (
+    MEAN,
+    ByMean,
+    by_mean,
+    can_move_the_mean,
+    parameter_choices,
+    proportional_parameters,
+)
 from lindjax._laws.family import Family
 from lindjax._laws.ranges import support_of
 
@@ -36,13 +45,13 @@ class Formulas:
     """The arguments of `regress` that say how covariates enter, whatever the family."""
 
     covariates: Any
-    formula: str | None = None
-    parameters: Mapping[str, str] | None = None
+    formula: str | Names | None = None
+    parameters: Mapping[str, str | Names] | None = None
     exposure: Any = None
     intercept: bool = True
 
     def _predictor(
-        self, prefix: str, formula: str | None, intercept: bool, times: Lifetimes
+        self, prefix: str, formula: str | Names | None, intercept: bool, times: Lifetimes
     ) -> tuple[Predictor, np.ndarray]:
         code, matrix = coding.build(self.covariates, formula, intercept)
         if len(matrix) != len(times):
@@ -58,36 +67,29 @@ class Formulas:
         )
         return Predictor(prefix, code.names, basis, has_level, code), matrix
 
-    def _offset(
-        self, family: type[Family], times: Lifetimes
-    ) -> tuple[Coding | None, list[np.ndarray]]:
-        if self.exposure is None:
-            return None, []
+    def _exposures(self, family: type[Family], rows: int) -> tuple[Coding, np.ndarray]:
         if not support_of(family).is_discrete:
             raise ValueError(f"an exposure is for counts, but {family.key} is continuous")
         if isinstance(self.exposure, str):
-            code, column = coding.build(self.covariates, f"`{self.exposure}`", False)
+            code, matrix = coding.build(self.covariates, Names([self.exposure]), False)
             if code.names != [self.exposure]:
                 raise ValueError(f"the exposure {self.exposure!r} must be a column of numbers")
-            return code, [log_exposure(column)]
-        column = np.asarray(lifetimes.as_values("exposure", self.exposure), float)
-        if column.shape != (len(times),):
-            raise ValueError(
-                f"there are {len(times)} counts, but exposure has shape {column.shape}"
-            )
-        offset = log_exposure(column[:, None])
-        return coding.build({_EXPOSURE: column}, _EXPOSURE, False)[0], [offset]
+            column = matrix[:, 0]
+        else:
+            column = np.asarray(lifetimes.as_values("exposure", self.exposure), float)
+        if column.shape != (rows,):
+            raise ValueError(f"there are {rows} counts, but exposure has shape {column.shape}")
+        if not isinstance(self.exposure, str):
+            log_exposure(np.where(column == 0, 1, column))
+            code = coding.build({_EXPOSURE: column}, Names([_EXPOSURE]), False)[0]
+        return code, column
 
-    def _main_formula(self) -> str | None:
+    def _main_formula(self) -> str | Names | None:
         if self.formula is None and isinstance(self.exposure, str) and not self.parameters:
-            return " + ".join(
-                ["1", *(f"`{x}`" for x in coding.names_in(self.covariates) if x != self.exposure)]
-            )
+            return Names(x for x in coding.names_in(self.covariates) if x != self.exposure)
         return "1" if self.formula is None and self.parameters else self.formula
 
-    def estimator(
-        self, family: type[Family], data: Any, fixed: Mapping[str, float] | None
-    ) -> tuple[Estimator, Sample]:
+    def _times(self, family: type[Family], data: Any) -> Lifetimes:
         times = lifetimes.checked(data, support_of(family).is_signed)
         if times._plan is not None:
             raise ValueError(
@@ -99,10 +101,36 @@ class Formulas:
             "the exposure": self.exposure,
         }
         check_labels({name: labels_of(x)[:1] for name, x in given.items()})
-        formulas, fixed = dict(self.parameters or {}), dict(fixed or {})
-        has_main = self.formula is not None or not formulas or self.exposure is not None
+        return times
+
+    def _exposed_parameter(self, family: type[Family], fixed: Collection[str]) -> str | None:
+        """What the exposure multiplies, if the parameters' formulas leave no mean to it."""
+        formulas = self.parameters or {}
+        if self.exposure is None or self.formula is not None or not formulas:
+            return None
+        if can_move_the_mean(family, [*formulas, *fixed]):
+            return None
+        if name := next((x for x in proportional_parameters(family) if x in formulas), None):
+            return name
+        raise ValueError(
+            f"an exposure multiplies the mean, but the formulas leave no parameter of {family.key} "
+            "to move it; give the mean's formula as the main one"
+        )
+
+    def estimator(
+        self, family: type[Family], data: Any, fixed: Mapping[str, float] | None
+    ) -> tuple[Estimator, Sample]:
+        times, exposure, offset, unexposed = self._times(family, data), None, [], 0
+        if self.exposure is not None:
+            exposure, amounts = self._exposures(family, len(times))
+            times, amounts, unexposed = _without_the_unexposed(times, amounts)
+            offset = [log_exposure(amounts[:, None])]
+        formulas, wanted = dict(self.parameters or {}), dict(fixed or {})
+        fixed = {name: x for name, x in wanted.items() if name in parameter_choices(family)}
         for name in formulas.keys() & fixed.keys():
             raise ValueError(f"{name} cannot both be fixed and have a formula")
+        exposed = self._exposed_parameter(family, fixed)
+        has_main = self.formula is not None or not formulas or bool(exposure and not exposed)
         form = _form(family, [*formulas, *fixed]) if has_main and acts_on_the_mean(family) else None
         declared = form.others if form else family._domains
         for name in (*formulas, *fixed):
@@ -122,7 +150,7 @@ class Formulas:
 
         built = {
             name: self._predictor(f"{name}: ", formulas[name], True, times)
-            for name in declared
+            for name in sorted(declared, key=lambda name: name != exposed)
             if name in formulas
         }
         shares = None
@@ -136,32 +164,51 @@ class Formulas:
             if shares and not shares.pinned:  # the scale has a formula, and an intercept with it
                 main, shares = _without_intercept(*main), None
             built = {MEAN if form else TIME: main, **built} if main[0].columns else built
-        exposure, offset = self._offset(family, times)
         each, matrices = zip(*built.values(), strict=True)
-        predictors = Predictors(each, exposure)
-        if (
-            exposure
-            and not isinstance(self.exposure, str)
-            and _EXPOSURE in Predictors(each).covariates
-        ):
+        predictors = Predictors(each, exposure, unexposed)
+        self._check_names(predictors, family, declared)
+        sizes = tuple(len(one.columns) for one in each)
+        model = RegressionModel(family, tuple(built), sizes, form, bool(offset), predictors, shares)
+        for name in wanted.keys() - fixed.keys():
+            check_choice(f"parameter of {family.key} or coefficient", name, model.names)
+            if not np.isfinite(float(wanted[name])):
+                raise ValueError(f"the coefficient {name} must be finite, got {wanted[name]}")
+        held = {name: float(value) for name, value in wanted.items()}
+        held |= shares.pinned if shares else {}
+        matrix = np.hstack([*matrices, *offset]) if len(matrices) + len(offset) > 1 else matrices[0]
+        estimator = replace(baseline, model=model.holding(*held), fixed=held, thorough=True)
+        return estimator, Sample(times, matrix)
+
+    def _check_names(
+        self, predictors: Predictors, family: type[Family], declared: Collection[str]
+    ) -> None:
+        is_array = self.exposure is not None and not isinstance(self.exposure, str)
+        if is_array and _EXPOSURE in Predictors(predictors.each).covariates:
             raise ValueError("a covariate is called 'exposure'; rename it, or give a column's name")
         for name in set(predictors.names) & {*family.parameter_names, *declared}:
             raise ValueError(
                 f"the covariate {name!r} has the name of a parameter of {family.key}; rename it"
             )
-        sizes = tuple(len(one.columns) for one in each)
-        model = RegressionModel(family, tuple(built), sizes, form, bool(offset), predictors, shares)
-        fixed = {name: float(value) for name, value in fixed.items()} | dict(
-            shares.pinned if shares else {}
-        )
-        matrix = np.hstack([*matrices, *offset]) if len(matrices) + len(offset) > 1 else matrices[0]
-        return replace(baseline, model=model, fixed=fixed, thorough=True), Sample(times, matrix)
+        for name in (name for name, count in Counter(predictors.names).items() if count > 1):
+            raise ValueError(f"two coefficients would be called {name!r}; rename that covariate")
+
+
+def _without_the_unexposed(
+    times: Lifetimes, exposures: np.ndarray
+) -> tuple[Lifetimes, np.ndarray, int]:
+    """A count of 0 without exposure is certain under every law, so its row gets weight 0."""
+    weights = lifetimes.weights_of(times)
+    is_idle = (exposures == 0) & ((times.upper == 0) | (weights == 0))
+    if not is_idle.any():
+        return times, exposures, 0
+    kept = lifetimes.replaced(times, weights=np.where(is_idle, 0, weights))
+    lifetimes.check(kept)
+    return kept, np.where(is_idle, 1, exposures), int(np.sum(is_idle & (weights != 0)))
 
 
 def _form(family: type[Family], kept: list[str]) -> ByMean:
-    extra = ByMean(family, None).others if family.from_mean else {}
     for name in kept:
-        check_choice(f"parameter of {family.key}", name, {**family._domains, **extra})
+        check_choice(f"parameter of {family.key}", name, parameter_choices(family))
     return by_mean(family, kept)
 
 

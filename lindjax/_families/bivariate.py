@@ -50,7 +50,7 @@ class BivariateGeneralizedLindley(Parametric):
         return [Gamma._unchecked(self.alpha + k, self.theta) for k in (0, 1)]
 
     def _mix(self, method: str, x: ArrayLike) -> Array:
-        x = jnp.asarray(x)
+        x = jnp.asarray(as_argument(x))
         if x.shape[-1:] != (2,):
             raise ValueError(f"pairs need a last axis of length 2, got shape {x.shape}")
         first, second = (

@@ -1,9 +1,4 @@
-"""Generators: each takes a family and returns a new one, which can be fitted like any other.
-
-The new family's parameters are the generator's, followed by those of the base. If the base already
-has a name, the generator's parameter takes the first free one of `name2`, `name3` and so on.
-Below, G is the cdf of the base.
-"""
+"""The families that generators make. Below, G is the cdf of the base."""
 
 import copyreg
 import dataclasses
@@ -16,31 +11,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lindjax._families.registry import resolve
+from lindjax._choices import choose
+from lindjax._families.registry import BUILT_IN, as_family
 from lindjax._laws import constructions, count_laws, guesses
 from lindjax._laws.domains import Domain
 from lindjax._laws.family import Family, as_list
 from lindjax._laws.gamma_laws import GammaGenerated
 from lindjax._laws.law import Law
 from lindjax._laws.ranges import Support, support_of
-
-__all__ = [
-    "cure",
-    "discretised",
-    "exponentiated",
-    "gamma_generated",
-    "inverse",
-    "kumaraswamy",
-    "marshall_olkin",
-    "odd_burr",
-    "poisson_mixture",
-    "power",
-    "shifted",
-    "transmuted",
-    "unit",
-    "zero_inflated",
-    "zero_truncated",
-]
+from lindjax._limits import MOST_GENERATORS
 
 _Base = type[Family] | str
 _POSITIVE = Domain(0.0, text="positive and finite")
@@ -49,77 +28,77 @@ _SHARE = Domain(0.0, 1.0, closed=True)
 
 def exponentiated(base: _Base) -> type[Family]:
     """F = G ** alpha."""
-    return _generate("exponentiated", base)
+    return generate("exponentiated", base)
 
 
 def power(base: _Base) -> type[Family]:
     """X ** alpha follows the base."""
-    return _generate("power", base)
+    return generate("power", base)
 
 
 def inverse(base: _Base) -> type[Family]:
     """1 / X follows the base."""
-    return _generate("inverse", base)
+    return generate("inverse", base)
 
 
 def shifted(base: _Base) -> type[Family]:
     """X - mu follows the base, for a real threshold mu."""
-    return _generate("shifted", base)
+    return generate("shifted", base)
 
 
 def marshall_olkin(base: _Base) -> type[Family]:
     """F = G / (G + alpha (1 - G))."""
-    return _generate("marshall_olkin", base)
+    return generate("marshall_olkin", base)
 
 
 def kumaraswamy(base: _Base) -> type[Family]:
     """S = (1 - G ** a) ** b."""
-    return _generate("kumaraswamy", base)
+    return generate("kumaraswamy", base)
 
 
 def odd_burr(base: _Base) -> type[Family]:
     """S = (1 + (G / (1 - G)) ** a) ** -b."""
-    return _generate("odd_burr", base)
+    return generate("odd_burr", base)
 
 
 def transmuted(base: _Base) -> type[Family]:
     """F = (1 + alpha) G - alpha G ** 2, with alpha in [-1, 1]."""
-    return _generate("transmuted", base)
+    return generate("transmuted", base)
 
 
 def gamma_generated(base: _Base) -> type[Family]:
     """-log(1 - G(X)) is Ga(delta, 1), after Zografos and Balakrishnan (2009)."""
-    return _generate("gamma_generated", base)
+    return generate("gamma_generated", base)
 
 
 def cure(base: _Base, mixture: bool = True) -> type[Family]:
     """The share `cured` never fails: S = 1 - (1 - cured) G in a mixture, and else cured ** G."""
-    return _generate("cure" if mixture else "non_mixture_cure", base)
+    return generate("cure" if mixture else "non_mixture_cure", base)
 
 
 def discretised(base: _Base) -> type[Family]:
     """The whole part of X: P(k) = G(k + 1) - G(k)."""
-    return _generate("discretised", base)
+    return generate("discretised", base)
 
 
 def poisson_mixture(base: _Base) -> type[Family]:
     """A Poisson count whose rate follows the base."""
-    return _generate("poisson_mixture", base)
+    return generate("poisson_mixture", base)
 
 
 def zero_truncated(base: _Base) -> type[Family]:
     """A count of the base, given that it is not 0."""
-    return _generate("zero_truncated", base)
+    return generate("zero_truncated", base)
 
 
 def zero_inflated(base: _Base) -> type[Family]:
     """0 with probability pi, and otherwise a count of the base."""
-    return _generate("zero_inflated", base)
+    return generate("zero_inflated", base)
 
 
 def unit(base: _Base) -> type[Family]:
     """X / (1 + X), which lies between 0 and 1."""
-    return _generate("unit", base)
+    return generate("unit", base)
 
 
 _DENSITIES = "with a density, and no negative values"
@@ -243,14 +222,35 @@ def _reduce(family: type) -> Any:
 copyreg.pickle(_Generated, _reduce)
 
 
-def _generate(kind: str, base: _Base) -> type[Family]:
-    resolved: type = resolve(base)
+def generate(kind: str, base: _Base) -> type[Family]:
+    resolved: type = by_key(base) if isinstance(base, str) else as_family(base)
     return _build(kind, resolved)
+
+
+def by_key(key: str) -> type[Family]:
+    """A generated family goes by the key that it prints, such as cure_weibull."""
+    kinds: list[str] = []
+    rest = key
+    while rest not in BUILT_IN and len(kinds) < MOST_GENERATORS:
+        if not (kind := next((x for x in _RECIPES if rest.startswith(f"{x}_")), None)):
+            break
+        kinds.append(kind)
+        rest = rest.removeprefix(f"{kind}_")
+    family = choose("family", rest if rest in BUILT_IN else key, BUILT_IN)
+    for kind in reversed(kinds):
+        family = generate(kind, family)
+    return family
+
+
+def _depth(family: type) -> int:
+    return 1 + _depth(vars(family)["_recipe"][1]) if "_recipe" in vars(family) else 0
 
 
 @functools.cache
 def _build(kind: str, base: type[Family]) -> type[Family]:
     recipe = _RECIPES[kind]
+    if _depth(base) >= MOST_GENERATORS:
+        raise ValueError(f"generators may be nested {MOST_GENERATORS} deep")
     if not _BASES[recipe.base](support := support_of(base)):
         where = f"lives on {support}" if support.is_fixed else "has a support that moves"
         raise ValueError(f"{kind} needs a base {recipe.base}, but {base.key} {where}")
@@ -277,7 +277,7 @@ def _build(kind: str, base: type[Family]) -> type[Family]:
     body: dict[str, Any] = {
         "__annotations__": {name: Annotated[Any, domain] for name, domain in domains.items()},
         "__doc__": f"The {kind} generator applied to {base.__name__}: {formula}",
-        "__module__": __name__,
+        "__module__": "lindjax.generators",
         "key": f"{kind}_{base.key}",
         "definition": definition,
         "start": classmethod(start),

@@ -5,8 +5,6 @@ from types import MappingProxyType
 from typing import Any
 
 from lindjax import _families
-from lindjax._choices import choose
-from lindjax._laws import editions
 from lindjax._laws.family import Family
 
 
@@ -22,10 +20,7 @@ BUILT_IN: Mapping[str, type[Family]] = {**FAMILIES, **COUNT_FAMILIES, **UNIT_FAM
 GROUPS = {"all": FAMILIES, "counts": COUNT_FAMILIES, "unit": UNIT_FAMILIES}
 
 
-def resolve(family: Any) -> type[Family]:
-    """The class that a key or a class names."""
-    if isinstance(family, str):
-        return choose("family", family, BUILT_IN)
+def as_family(family: Any) -> type[Family]:
     if isinstance(family, Family):
         raise TypeError(
             f"expected a family, such as {type(family).__name__}, but got the law {family}"
@@ -35,8 +30,3 @@ def resolve(family: Any) -> type[Family]:
             f"expected a family's key or a Family subclass with parameters, got {family!r}"
         )
     return family
-
-
-def edition_of(family: Any) -> type[Family]:
-    """The family that a key or a class names, with its formulas as they are now."""
-    return editions.current(resolve(family))

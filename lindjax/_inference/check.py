@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lindjax._families.registry import edition_of
+from lindjax._families.keys import edition_of
 from lindjax._laws.family import Family
 from lindjax._laws.law import interior_point
 from lindjax._laws.moments import numerical_moment

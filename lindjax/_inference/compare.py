@@ -18,7 +18,8 @@ from lindjax._data.slips import pointing_to_lifetimes
 from lindjax._estimation.estimator import Estimator, prepare
 from lindjax._estimation.models import Model
 from lindjax._estimation.specification import Formulas
-from lindjax._families.registry import GROUPS, edition_of
+from lindjax._families.keys import edition_of
+from lindjax._families.registry import GROUPS
 from lindjax._inference import display, reliability, stored
 from lindjax._inference.fit import check_support, failed_fit, fit_sample
 from lindjax._inference.frequencies import Frequencies

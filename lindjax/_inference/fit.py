@@ -17,7 +17,8 @@ from lindjax._estimation.estimator import Estimator, prepare
 from lindjax._estimation.models import Model, PairModel
 from lindjax._estimation.searches import search_sample
 from lindjax._families.bivariate import BivariateGeneralizedLindley
-from lindjax._families.registry import edition_of
+from lindjax._families.keys import edition_of
+from lindjax._inference import no_failures
 from lindjax._inference.outcome import Outcome, conclude
 from lindjax._inference.result import Fit
 from lindjax._laws.family import Family
@@ -102,9 +103,15 @@ def check_usable(estimator: Estimator, data: Lifetimes) -> str | None:
         )
     if lifetimes.can_be_estimated(data) or estimator.held.all():
         return None
-    all_censored = np.all(data.upper[lifetimes.weights_of(data) != 0] == np.inf)
-    kind = "right-censored" if all_censored else "0 or left-censored"
-    return f"No estimate exists: every observation is {kind}."
+    if not no_failures.all_survived(Sample(data)):
+        return "No estimate exists: every observation is 0 or left-censored."
+    advice = "With all parameters but one fixed, maximum likelihood gives a one-sided bound."
+    if no_failures.has_bound(estimator, Sample(data)):
+        advice = (
+            "The intervals are one-sided: beyond them, so many survivors would be rarer than the "
+            "level allows."
+        )
+    return f"No estimate exists: every observation is right-censored. {advice}"
 
 
 def fit_sample(estimator: Estimator, sample: Sample, for_ranking: bool = False) -> Fit:
@@ -133,6 +140,7 @@ def fit_sample(estimator: Estimator, sample: Sample, for_ranking: bool = False) 
             "If they are counts, compare the families called 'counts'. If they were rounded, give "
             "each as the interval that it stands for, with Lifetimes.interval."
         )
+    outcome.remarks.extend(estimator.model.remarks)
     return Fit(estimator, sample, outcome)
 
 

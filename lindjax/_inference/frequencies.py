@@ -123,7 +123,11 @@ class Frequencies(Tabular):
         expected = np.concatenate(
             [expected_in(cells, fit._model, fit._outcome.values[None], batch) for fit in fits]
         )
-        starts = np.flatnonzero(np.diff(pools(expected[:1], least)[0], prepend=-1))
+        numbers = pools(expected[:1], least)[0]
+        if not least and np.any(np.diff(cells.starts) > 1):  # too wide for a class for each count
+            classes = np.ceil(2 * observed.sum() ** (1 / 3))  # Rice's rule
+            numbers = pools(observed[None], observed.sum() / classes)[0]
+        starts = np.flatnonzero(np.diff(numbers, prepend=-1))
         self._cells = Cells(cells.first, cells.ends[starts[1:] - 1])
         self.labels, self.observed = self._cells.labels(), np.add.reduceat(observed, starts)
         self._rows = np.add.reduceat(expected, starts, axis=1)

@@ -17,7 +17,7 @@ from lindjax._data.sample import Sample
 from lindjax._data.slips import pointing_to_lifetimes
 from lindjax._estimation.estimator import Estimator
 from lindjax._estimation.models import Model
-from lindjax._families.registry import edition_of
+from lindjax._families.keys import edition_of
 from lindjax._inference import bootstrap, reliability, stored
 from lindjax._inference.compare import Comparison, check_comparable
 from lindjax._inference.fit import failed_fit, fit_sample
@@ -27,12 +27,12 @@ from lindjax._inference.outcome import Outcome
 from lindjax._inference.reliability import Reliability
 from lindjax._inference.result import Fit
 from lindjax._laws.family import Family
+from lindjax._limits import MOST_GROUPS
 from lindjax._runtime.devices import Device
 from lindjax._text.names import symbol
 from lindjax._text.numbers import formatted, number, p_value
 from lindjax._text.tables import Table, Tabular, with_error
 
-_MOST_GROUPS = 100
 _REPLICATIONS = 999
 _FEW_FAILURES = 5  # for each parameter: with fewer in a group, the chi-squared law is a poor guide
 
@@ -56,10 +56,9 @@ class Groups(Tabular):
         level: float = 0.95,
         method: str = "wald",
     ) -> Reliability:
-        """`Fit.reliability` for each group that has an estimate."""
-        return reliability.tabulate(
-            self._leaders(), "group", times, quantiles, Request(level, method)
-        )._warning()
+        """`Fit.reliability` for each group. One without an estimate has empty rows and a note."""
+        request = Request(level, method)
+        return reliability.tabulate(self.fits, "group", times, quantiles, request)._warning()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Keep all the fits and their data in a file for `lindjax.load`."""
@@ -154,9 +153,9 @@ def _members_of(groups: Any, times: Lifetimes) -> dict[str, np.ndarray]:
         or sorted(present, key=str if column.values.dtype == object else None)
         if x in present
     ]
-    if not 2 <= len(levels) <= _MOST_GROUPS:
+    if not 2 <= len(levels) <= MOST_GROUPS:
         raise ValueError(
-            f"there must be from 2 to {_MOST_GROUPS} groups, got {len(levels)}; for a measurement, "
+            f"there must be from 2 to {MOST_GROUPS} groups, got {len(levels)}; for a measurement, "
             "use regress"
         )
     names = [

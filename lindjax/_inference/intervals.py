@@ -10,7 +10,7 @@ from lindjax._choices import check_choice
 from lindjax._data.lifetimes import EXACT, extent_of, is_independent
 from lindjax._estimation.methods import LIKELIHOODS
 from lindjax._estimation.models import Model
-from lindjax._inference import bootstrap, divergence, profile, quantities, region, wald
+from lindjax._inference import bootstrap, divergence, no_failures, profile, quantities, region, wald
 from lindjax._inference.quantities import Interval, Measure, as_interval
 from lindjax._runtime.scope import float64
 from lindjax._solver import curvature
@@ -40,7 +40,8 @@ class Request:
         check_choice("kind of interval", self.method, ("wald", "profile", "bootstrap"))
         check_choice("scale", self.scale, wald.SCALES)
         check_choice("information", self.information, ("observed", "expected"))
-        fit._require_estimate()
+        if not fit._has_only_a_bound:
+            fit._require_estimate()
         if self.method == "profile":
             fit._require_likelihood("a profile interval")
             if fit.status == "unbounded":
@@ -99,6 +100,9 @@ def wald_ends(fit: "Fit", request: Request) -> Ends:
         within = wald.Range() if request.scale == "plain" else range_of(fit, name)
         low, high = wald.interval(value, error, request.level, within)
         ends[name] = float(low), float(high)
+    if fit._has_only_a_bound:
+        for name in ends.keys() - fit.fixed.keys():
+            ends[name] = no_failures.of_parameter(fit, name, request.level, range_of(fit, name))
     if fit.method in LIKELIHOODS:
         ends |= {name: _beside_the_wall(fit, name, request.level) for name in fit._thresholds}
     return ends
@@ -119,7 +123,7 @@ def _runaways(fit: "Fit") -> dict[str, bool]:
     if fit.status != "boundary":
         return {}
     moves = model.displacement(best.point - best.descent.anchor)
-    found = zip(model.names, fit._outcome.undetermined, moves, strict=True)
+    found = zip(model.names, curvature.undetermined(model, best), moves, strict=True)
     return {name: move > 0 for name, vague, move in found if vague and name in fit.coef}
 
 
@@ -165,6 +169,8 @@ def _far_points(fit: "Fit", level: float) -> list[np.ndarray]:
 
 def for_parameters(fit: "Fit", request: Request) -> Ends:
     request.check(fit)
+    if fit._has_only_a_bound:
+        return wald_ends(fit, Request(request.level))
     if request.method == "wald":
         warn_if_doubtful(fit)
         return wald_ends(fit, request)
@@ -220,6 +226,9 @@ def _least(fit: "Fit", measure: Measure, request: Request) -> float:
 
 
 def for_quantity(fit: "Fit", measure: Measure, request: Request) -> Interval:
+    if fit._has_only_a_bound:
+        bounds = no_failures.of_quantity(fit, measure, request.level)
+        return as_interval(bounds[0] * np.nan, *bounds)
     lanes = 256 if request.method == "bootstrap" else 1
     (value,), (slopes,) = quantities.evaluate(measure, fit._outcome.values[None], lanes)
     is_unreached = np.ndim(value) == 0 and value == np.inf and not fit._outcome.has_threshold

@@ -46,6 +46,8 @@ def _is_combination(values: np.ndarray, functions: list[np.ndarray]) -> bool:
 def _of_counts(law: Distribution) -> Limit | None:
     k = np.arange(12.0)
     heights = np.asarray(law.log_prob(k[None]))[0]
+    if heights.max() > -_MATCH:
+        return Limit(f"The limiting law has all its mass at {heights.argmax()}.")
     factorials = np.log(np.maximum(k, 1)).cumsum()
     for name, rest in (("geometric", heights), ("Poisson", heights + factorials)):
         if np.isfinite(heights).all() and _is_combination(rest, [k]):

@@ -30,7 +30,8 @@ class Profile:
 
     def __init__(self, estimator: Estimator, sample: Sample, name: str) -> None:
         self._source, batch = estimator.model, estimator.model.condensed(sample.take(None))
-        self._model, self._index = self._source.holding(name), self._source.names.index(name)
+        self._model = self._source.holding(name, *estimator.fixed)
+        self._index = self._source.names.index(name)
         estimator = replace(estimator, model=self._model)
         self._landscape = estimator.load(batch)
         self._own_starts = self._starts = estimator.starting_points(batch, self._landscape)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from lindjax._data.lifetimes import Lifetimes
 from lindjax._data.slips import pointing_to_lifetimes
 from lindjax._estimation.specification import Formulas
-from lindjax._families.registry import edition_of
+from lindjax._families.keys import edition_of
 from lindjax._inference.fit import fit_sample
 from lindjax._inference.result import Fit
 from lindjax._laws.family import Family
@@ -38,7 +38,7 @@ def regress(
             none if there are `parameters`.
         intercept: whether to fit the logarithm of T0's unit of time. If the family has a scale of
             its own, that parameter is then fixed at 1 (or at 0, like lognormal's mu).
-        fixed: values at which to hold parameters of the family.
+        fixed: values at which to hold parameters of the family, or coefficients.
         parameters: a formula for any parameter, which acts on its unconstrained scale.
         exposure: for counts, the amounts by which the means are multiplied, or their column's name.
             New rows need that column, or for an array one called "exposure".

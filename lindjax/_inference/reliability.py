@@ -214,7 +214,9 @@ def tabulate(
     doubts: dict[str, dict[str, dict[str, None]]] = {}  # by text, quantity and fit
     notes, remark = [], ""
     for name, fit in fits.items():
-        request.check(fit)
+        is_blank = bool(column) and math.isnan(fit.objective) and not fit._has_only_a_bound
+        if not is_blank:
+            request.check(fit)
         if fit._model.values_in_row > 1:
             raise ValueError("reliability is for one variable; fit each margin instead")
         if fit._model.support.is_discrete and len(shares) and request.method != "bootstrap":
@@ -225,9 +227,12 @@ def tabulate(
             _rows_of(fit, at), _wanted(fit, times, shares)
         ):
             measure = Measure(fit._model, wanted.quantity, row, arguments=wanted.arguments)
-            value = _value(fit, measure)
-            low, high = _ends(fit, measure, request)
-            doubt = _extrapolation(fit, measure, value)
+            value, low, high, doubt = math.nan, math.nan, math.nan, None
+            if not is_blank:
+                low, high = _ends(fit, measure, request)
+            if not math.isnan(fit.objective):
+                value = _value(fit, measure)
+                doubt = _extrapolation(fit, measure, value)
             if outside:
                 doubt = f"is for a value of {outside[0]} beyond those that were observed"
             infinite = _INFINITE + ", and has no interval" * math.isnan(low)

@@ -25,6 +25,7 @@ from lindjax._inference import (
     goodness,
     influence,
     intervals,
+    no_failures,
     profile,
     reliability,
     residuals,
@@ -101,6 +102,10 @@ class Fit(Tabular):
         self._require_estimate()
         values = np.array(list(self.params.values()))
         return in_float64(self._model.users_law(values, self._model.code(covariates)))
+
+    @cached_property
+    def _has_only_a_bound(self) -> bool:
+        return self.status == "failed" and no_failures.has_bound(self._estimator, self._sample)
 
     @cached_property
     def _thresholds(self) -> dict[str, int]:

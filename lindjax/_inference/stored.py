@@ -1,5 +1,6 @@
 """Samples, models and outcomes as the plain records of a saved result, and back."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
@@ -7,13 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lindjax._choices import check_choice
 from lindjax._data import lifetimes, plans
 from lindjax._data.basis import Basis
 from lindjax._data.columns import Column
 from lindjax._data.covariates import Coding, SavedCoding
+from lindjax._data.levels import storable
 from lindjax._data.plans import Plan
 from lindjax._data.sample import Sample
+from lindjax._data.terms import Names
 from lindjax._estimation.estimator import Estimator
+from lindjax._estimation.methods import check_method
 from lindjax._estimation.models import Model, PairModel
 from lindjax._estimation.predictors import Predictor, Predictors, Shares
 from lindjax._estimation.regression import RegressionModel
@@ -24,6 +29,7 @@ from lindjax._laws.by_mean import ByMean
 from lindjax._runtime.scope import float64
 from lindjax._solver import search
 from lindjax._solver.attempts import Attempts, take
+from lindjax._solver.status import STATUS_NAMES
 
 if TYPE_CHECKING:
     from lindjax._inference.result import Fit
@@ -82,16 +88,22 @@ def _to_sample(record: Record) -> Sample:
         "_signed": record["signed"],
         "_plan": to_plan(record["plan"]),
     }
-    return Sample(
-        lifetimes.replaced(lifetimes.unchecked(record["lower"]), **arrays, **kinds),
-        record["beside"],
-    )
+    times = lifetimes.replaced(lifetimes.unchecked(record["lower"]), **arrays, **kinds)
+    check_shapes((len(times),), times.lower, times.upper)
+    check_shapes((len(times),), *(x for x in (times.weights, times.entry) if x is not None))
+    lifetimes.check(times)
+    return Sample(times, record["beside"])
+
+
+def check_shapes(shape: tuple[int, ...], *arrays: Any) -> None:
+    if any(each.shape != shape or each.dtype.kind not in "biuf" for each in arrays):
+        raise ValueError("an array does not fit the rest")
 
 
 def _of_coding(coding: Any) -> Record:
     columns = {
         name: {"kind": x.kind, "values": x.values, "levels": x.levels}
-        for name, x in coding.columns.items()
+        for name, x in zip(coding.columns, map(storable, coding.columns.values()), strict=True)
     }
     return {"columns": columns} | {
         k: getattr(coding, k) for k in ("formula", "intercept", "names", "by_position", "probe")
@@ -115,6 +127,8 @@ def _to_coding(record: Record, may_evaluate: bool) -> Coding:
 
     columns = {name: column(name, saved) for name, saved in record["columns"].items()}
     given = {k: record[k] for k in ("formula", "intercept", "names", "probe")}
+    if isinstance(given["formula"], list):
+        given["formula"] = Names(given["formula"])
     return SavedCoding(
         None,
         columns,
@@ -187,7 +201,13 @@ def to_problem(record: Record, own: Own, may_evaluate: bool) -> tuple[Estimator,
     model = Model(family) if sample.beside is None else PairModel(family)
     if record["regression"]:
         model = _to_regression(family, record["regression"], may_evaluate)
-    return Estimator(model, record["method"], record["fixed"]), sample
+    if sample.beside is not None or record["regression"]:
+        width = sum(model.widths) + getattr(model, "has_offset", False) or 1
+        check_shapes((len(sample.times), width), sample.beside)
+    check_method(record["method"], None, model.support.is_discrete)
+    fixed = {name: float(value) for name, value in record["fixed"].items()}
+    model.hold(fixed)
+    return Estimator(model, record["method"], fixed), sample
 
 
 def _places(attempts: Attempts) -> Record:
@@ -261,8 +281,23 @@ def of_fit(fit: "Fit") -> Record:
 
 
 def to_outcome(record: Record, estimator: Estimator, sample: Sample) -> Outcome:
-    if len(record["values"]) != len(estimator.held):
-        raise ValueError("the estimates do not fit the model")
-    trail = record["search"] and _SavedTrail(estimator, sample, record["search"])
+    size = len(estimator.held)
+    check_shapes((size,), record["values"], record["undetermined"])
+    check_shapes((size, size), record["root"])
+    check_choice("status", record["status"], STATUS_NAMES)
+    texts = record["notes"] + record["remarks"]
+    is_explained = record["notes"] or record["status"] == "converged"
+    if not (is_explained and all(isinstance(text, str) for text in texts)):
+        raise ValueError("the notes are no text")
+    trail = None
+    if record["search"] is not None or not math.isnan(record["objective"]):
+        trail = _SavedTrail(estimator, sample, record["search"])
+        for places in (trail.record["attempts"], trail.record["best"]):
+            points = (places[name] for name in ("point", "centre", "anchor", "heading"))
+            check_shapes((size, *np.shape(places["status"])), *points)
     outcome = Outcome(**{name: record[name] for name in _SUMMARY})
-    return replace(outcome, optima=[Optimum(**each) for each in record["optima"]], trail=trail)
+    optima = [
+        Optimum({k: float(x) for k, x in each["params"].items()}, float(each["objective"]))
+        for each in record["optima"]
+    ]
+    return replace(outcome, objective=float(outcome.objective), optima=optima, trail=trail)

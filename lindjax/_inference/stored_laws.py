@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from lindjax import generators
 from lindjax._families.bivariate import BivariateGeneralizedLindley
+from lindjax._families.generated import generate
 from lindjax._families.registry import BUILT_IN
 from lindjax._laws import editions, signatures
 from lindjax._laws.distribution import Distribution
@@ -39,7 +39,7 @@ def _named_family(record: Mapping[str, Any], own: Own) -> Any:
     if "key" in record:
         return _KNOWN[record["key"]]
     if "generator" in record:
-        return generators._generate(record["generator"], _named_family(record["base"], own))
+        return generate(record["generator"], _named_family(record["base"], own))
     if (family := own.get(key := record["own"])) is None:
         raise MissingPartError(
             f"it needs your own family {key!r}; pass the class, as in load(path, families=[...])"

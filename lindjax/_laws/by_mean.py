@@ -149,8 +149,12 @@ def _direction(form: ByMean) -> float:
     return float(np.sign(_reach(form).sum()))
 
 
-def by_mean(family: type[Family], kept: Collection[str]) -> ByMean:
-    """A form that has the `kept` parameters beside the mean."""
+def parameter_choices(family: type[Family]) -> dict[str, Domain]:
+    """Its own parameters, and those that `from_mean` takes beside the mean."""
+    return {**family._domains, **(ByMean(family, None).others if family.from_mean else {})}
+
+
+def _best_form(family: type[Family], kept: Collection[str]) -> ByMean | None:
     if family.from_mean and set(kept) <= (form := ByMean(family, None)).others.keys():
         return form
     forms = [ByMean(family, name) for name in family.parameter_names if name not in kept]
@@ -159,9 +163,27 @@ def by_mean(family: type[Family], kept: Collection[str]) -> ByMean:
         (np.abs(reach).min() * (reach.prod() > 0), np.abs(reach).max())
         for reach in map(_reach, forms)
     ]
-    if not any(widest > 0 for _, widest in spans):
-        raise ValueError(
-            f"the main formula sets the mean of {family.key}, but no parameter is left to move "
-            "it; leave that formula out, or free a parameter"
-        )
-    return forms[spans.index(max(spans))]
+    return forms[spans.index(max(spans))] if any(widest > 0 for _, widest in spans) else None
+
+
+def can_move_the_mean(family: type[Family], kept: Collection[str]) -> bool:
+    return _best_form(family, kept) is not None
+
+
+def by_mean(family: type[Family], kept: Collection[str]) -> ByMean:
+    """A form that has the `kept` parameters beside the mean."""
+    if form := _best_form(family, kept):
+        return form
+    raise ValueError(
+        f"the main formula sets the mean of {family.key}, but no parameter is left to move "
+        "it; leave that formula out, or free a parameter"
+    )
+
+
+def proportional_parameters(family: type[Family]) -> list[str]:
+    """Those to which the mean of a count is proportional, or that of a generator's base."""
+    forms = (ByMean(family, name) for name in family.parameter_names)
+    found = [str(form.solved) for form in forms if np.allclose(_reach(form), np.diff(_TRIALS))]
+    recipe: Any = vars(family).get("_recipe")
+    is_of_counts = recipe and support_of(recipe[1]).is_discrete
+    return proportional_parameters(recipe[1]) if is_of_counts and not found else found

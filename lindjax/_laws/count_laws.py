@@ -22,7 +22,7 @@ from lindjax._numerics.elementary import (
     log_rising,
     log_rising_excess,
 )
-from lindjax._numerics.incomplete_beta import log_beta_tails
+from lindjax._numerics.incomplete_beta import log_beta_tails, sharpened
 from lindjax._numerics.incomplete_gamma import log_gamma_kernel, log_gamma_tails
 from lindjax._numerics.logspace import Tails, balance, log1mexp, log_between, log_mix, log_step
 from lindjax._numerics.panels import leading
@@ -84,7 +84,9 @@ def log_negative_binomial(size: Array, mean: Array, k: Array) -> Array:
         + k * (log(mean) - log1p(mean / size))
     )
     by_count = log_rising(k + 1, size) - log(k + size) - log_gamma(size) - k * log1p(size / mean)
-    return jnp.where(few, by_size, by_count) - size * log1p(mean / size)
+    plain = jnp.where(few, by_size, by_count) - size * log1p(mean / size)
+    shares = -log1p(mean / size), -log1p(size / mean)
+    return sharpened(plain, size, k, shares, -log(jnp.maximum(k, 1)))
 
 
 def poisson_tails(rate: Array, k: Array) -> Tails:

@@ -64,8 +64,10 @@ _NO_LOWER_END = _Default(0.0)
 
 
 def as_argument(x: Any) -> Any:
-    if isinstance(x, Frozen | jax.Array | np.ndarray | float):
+    if isinstance(x, Frozen | jax.Array | float):
         return x
+    if isinstance(x, np.ndarray):  # without x64, JAX would wrap large integers around
+        return x.astype(float) if x.dtype.kind in "iu" else x
     if hasattr(x, "__array__") and not isinstance(x, np.generic):  # a column, perhaps with gaps
         x = np.asarray(x.to_numpy(float, na_value=np.nan) if hasattr(x, "iloc") else x)
     return as_parameter("the argument", x)

@@ -12,8 +12,13 @@ from jax import Array
 from lindjax._laws.constructions import Distortion, flip
 from lindjax._laws.law import Law
 from lindjax._numerics import draws
-from lindjax._numerics.elementary import log, log1pmx, log_gamma
-from lindjax._numerics.incomplete_gamma import log_gamma_tails
+from lindjax._numerics.elementary import in_long_sum, log, log1pmx, log_gamma, log_rising
+from lindjax._numerics.incomplete_gamma import (
+    log_gamma_density,
+    log_gamma_kernel,
+    log_gamma_tails,
+    would_cancel,
+)
 from lindjax._numerics.logspace import (
     Tails,
     balance,
@@ -28,7 +33,10 @@ from lindjax._numerics.roots import invert_tails
 def evaluate_log_gamma_law(shape: Array, log_z: Array) -> tuple[Array, Tails]:
     """The log-density and tails of log Z, for Z ~ Ga(shape, 1)."""
     z = jnp.exp(log_z)
-    return shape * log_z - z - log_gamma(shape), log_gamma_tails(shape, z, log_z)
+    log_density = shape * log_z - z - log_gamma(shape)
+    if not in_long_sum.value:
+        log_density = log_gamma_kernel(shape, z, log_z)
+    return log_density, log_gamma_tails(shape, z, log_z)
 
 
 def invert_log_gamma_law(shape: Array, tails: Tails) -> Array:
@@ -38,7 +46,9 @@ def invert_log_gamma_law(shape: Array, tails: Tails) -> Array:
 def gamma_moment(shape: Array, order: Array) -> Array:
     """E Z ** order for Z ~ Ga(shape, 1)."""
     exists = shape + order > 0
-    log_moment = log_gamma(jnp.where(exists, shape + order, 1)) - log_gamma(shape)
+    sign = jnp.where(order < 0, -1, 1)
+    smaller = jnp.where(exists & (order < 0), shape + order, shape)
+    log_moment = sign * log_rising(smaller, sign * order)
     return jnp.where(exists, jnp.exp(log_moment), jnp.inf)
 
 
@@ -71,7 +81,13 @@ class GammaMixture(Law):
         shapes, rate = self.shapes, self.rate
         log_z = log(rate) + log(x)
         kernels = [(shape - 1) * log_z - log_gamma(shape) for shape in shapes]
-        return log(rate) - rate * x + self._mix_logs(kernels)
+        plain = log(rate) - rate * x + self._mix_logs(kernels)
+        if in_long_sum.value:
+            return plain
+        cancels = reduce(jnp.logical_or, (would_cancel(shape, rate * x) for shape in shapes))
+        z = jnp.where(cancels, rate * x, 1)
+        parts = [log_gamma_density(shape, z, log(z)) for shape in shapes]
+        return jnp.where(cancels, log(rate) + self._mix_logs(parts), plain)
 
     def _tails(self, x: Array) -> Tails:
         parts = self._component_tails(x)

@@ -111,6 +111,8 @@ def as_parameter(name: str, value: Any) -> Any:
     if isinstance(value, list | tuple) and is_traced(value):
         return jax.numpy.asarray(value)
     array = np.array(value)
+    if array.dtype == object and all(type(x) is int for x in array.flat):  # beyond 64 bits
+        array = array.astype(float)
     if array.dtype.kind not in "iuf":
         raise TypeError(f"{name} must be a real number or an array of them, got {value!r}")
     if array.dtype.kind != "f":

@@ -21,6 +21,8 @@ _SHIFT = 10  # Stirling's series is exact to rounding from here on
 HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 vectorised = jax.make_user_context(False)
+# In a fit, a form that keeps data and shapes apart lets the sum over the rows be made just once.
+in_long_sum = jax.make_user_context(False)
 
 
 def horner(coefficients: Sequence[float], x: Array) -> Array:

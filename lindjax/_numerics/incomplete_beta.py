@@ -4,17 +4,40 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from lindjax._numerics.elementary import log, log_gamma, log_rising
+from lindjax._numerics.elementary import in_long_sum, log, log_gamma, log_rising
 from lindjax._numerics.forward import by_forward_mode
+from lindjax._numerics.incomplete_gamma import log_gamma_kernel
 from lindjax._numerics.logspace import Tails, tails_from_one
 
 _DEEPEST = 20_000
+_LARGE_SHAPE = 15.0
 
 
 def log_beta(a: Array, b: Array) -> Array:
     """log B(a, b), accurate however much larger one shape is than the other."""
     small, large = jnp.where(a < b, a, b), jnp.where(a < b, b, a)
     return log_gamma(small) - log_rising(large, small)
+
+
+def sharpened(plain: Array, a: Array, b: Array, point: Tails, rest: Array | float = 0.0) -> Array:
+    """log(x^a (1 - x)^b / B(a, b)) + rest, given a `plain` form that cancels at large shapes."""
+    if in_long_sum.value:
+        return plain
+    is_large = jnp.minimum(a, b) > _LARGE_SHAPE
+    a, b = (jnp.where(is_large, shape, _LARGE_SHAPE) for shape in (a, b))
+    total, log_total = a + b, log(a + b)
+    first, second = (
+        log_gamma_kernel(shape, total * jnp.exp(log_share), log_total + log_share)
+        for shape, log_share in zip((a, b), point, strict=True)
+    )
+    kernel = first + second - log_gamma_kernel(total, total, log_total)
+    return jnp.where(is_large, kernel + rest, plain)
+
+
+def log_beta_density(a: Array, b: Array, point: Tails) -> Array:
+    """Of Beta(a, b) at x, given (log x, log(1 - x))."""
+    plain = (a - 1) * point[0] + (b - 1) * point[1] - log_beta(a, b)
+    return sharpened(plain, a, b, point, -point[0] - point[1])
 
 
 @by_forward_mode
@@ -41,5 +64,5 @@ def log_beta_tails(a: Array, b: Array, point: Tails) -> Tails:
     logit = point[0] - point[1]
     lower = logit < log(a + 1) - log(b + 1)
     turned = jnp.where(lower, a, b), jnp.where(lower, b, a), jnp.where(lower, logit, -logit)
-    front = a * point[0] + b * point[1] - log_beta(a, b)
+    front = sharpened(a * point[0] + b * point[1] - log_beta(a, b), a, b, point)
     return tails_from_one(front - _log_fraction(*turned), lower)

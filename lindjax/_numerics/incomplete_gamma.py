@@ -102,13 +102,37 @@ def _factor(a: Array, x: Array, order: int) -> tuple[Factor, Array]:
     return lax.while_loop(lambda carry: jnp.any(carry[0]), integrate, start)[1], lower
 
 
+def would_cancel(a: Array, x: Array) -> Array:
+    """Whether the terms of log(x^a e^-x / gamma(a)) may be far larger than their sum."""
+    return (a > _LARGE_SHAPE) & (x > a / 2) & (x < 4 * a)
+
+
+def _central_kernel(a: Array, x: Array, is_central: Array) -> Array:
+    a, x = (jnp.where(is_central, each, _LARGE_SHAPE) for each in (a, x))
+    stirling = log(a) / 2 - elementary.HALF_LOG_TWO_PI - elementary.stirling_remainder(a)
+    return a * log1pmx((x - a) / a) + stirling
+
+
 def log_gamma_kernel(a: Array, x: Array, log_x: Array) -> Array:
     """log(x^a e^-x / gamma(a)), arranged so that nothing large cancels."""
-    large = a > _LARGE_SHAPE
-    central = large & (x > a / 2)
-    deviance = a * log1pmx((x - a) / a)
-    stirling = log(a) / 2 - elementary.HALF_LOG_TWO_PI - elementary.stirling_remainder(a)
-    return jnp.where(central, deviance + stirling, a * log_x - x - log_gamma(a))
+    is_central = would_cancel(a, x)
+    return jnp.where(is_central, _central_kernel(a, x, is_central), a * log_x - x - log_gamma(a))
+
+
+def log_gamma_density(a: Array, x: Array, log_x: Array) -> Array:
+    """log(x^(a - 1) e^-x / gamma(a)), which keeps its digits at a large shape."""
+    plain = (a - 1) * log_x - x - log_gamma(a)
+    if elementary.in_long_sum.value:
+        return plain
+    is_central = would_cancel(a, x)
+    return jnp.where(is_central, _central_kernel(a, x, is_central) - log_x, plain)
+
+
+def log_poisson_mass(k: Array, rate: Array) -> Array:
+    """log(rate^k e^-rate / k!), which keeps its digits at a large count."""
+    is_central = would_cancel(k, rate)
+    central = _central_kernel(k, rate, is_central) - log(jnp.maximum(k, 1))
+    return jnp.where(is_central, central, k * log(rate) - rate - log_gamma(k + 1))
 
 
 @partial(jax.jit, static_argnames="order")

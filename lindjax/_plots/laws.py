@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from lindjax._choices import choose
-from lindjax._families.registry import resolve
+from lindjax._families.keys import resolve
 from lindjax._laws.distribution import Distribution
 from lindjax._plots.canvas import POINTS, finish, line_style, new_axes, values_of
 from lindjax._runtime.scope import float64

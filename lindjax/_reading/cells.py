@@ -1,5 +1,6 @@
 """From the cells of the chosen columns to lifetimes and covariates."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from lindjax._reading.grid import Grid
 from lindjax._reading.numbers import MISSING, CellError
 
 _NO_LABEL = MISSING - {"none"}
+_NAMES_OR_GAPS = {"NA", "Na"}  # North America, or sodium
 
 
 def complete_rows(
@@ -27,7 +29,11 @@ def complete_rows(
         return np.array([cell.lower() in marks for cell in grid.column(j)])
 
     gaps = [missing(j) for role, j in roles.items() if role not in ("lower", "upper")]
-    gaps += [missing(j, MISSING if grid.is_numeric(j) else _NO_LABEL) for j in covariates.values()]
+    for j in covariates.values():
+        names = {cell for cell in grid.column(j) if cell.lower() not in MISSING}
+        are_codes = all(re.fullmatch("[A-Z][A-Za-z]|[A-Z]{3,5}", name) for name in names)
+        marks = _NO_LABEL - {"na"} if are_codes else _NO_LABEL
+        gaps.append(missing(j, MISSING if grid.is_numeric(j) else marks))
     if "lower" in roles:
         gaps.append(missing(roles["lower"]) & missing(roles["upper"]))
     return ~np.any(gaps, axis=0)
@@ -76,7 +82,8 @@ class Cells:
             if not names_groups or len(np.unique(values)) == len(self._labels(j)[0]):
                 return values
         distinct, which = self._labels(j)
-        return np.array([None if x.lower() in _NO_LABEL else x for x in distinct], object)[which]
+        gaps = {x for x in distinct if x.lower() in _NO_LABEL} - _NAMES_OR_GAPS
+        return np.array([None if x in gaps else x for x in distinct], object)[which]
 
     def _events(self, j: int, said: EventCodes) -> np.ndarray:
         distinct, which = self._labels(j)
@@ -108,6 +115,11 @@ class Cells:
         ]
         return self._numbers(j, bare), above, below
 
+    def _upper_ends(self, roles: Mapping[str, int]) -> np.ndarray:
+        if "upper" in roles:
+            return self._open_ended(roles["upper"], "inf")[0]
+        return self._marked_times(roles["column"])[0]
+
     def _progressive(self, roles: Mapping[str, int]) -> Lifetimes:
         if others := roles.keys() - {"column", "removals"}:
             raise ValueError(
@@ -127,7 +139,8 @@ class Cells:
             self._numbers(roles[x]) if x in roles else None for x in ("weight", "entry")
         )
         if of_counts and entry is not None:
-            entry = np.where(entry == 0, -np.inf, entry)
+            values = self._upper_ends(roles)
+            entry = lifetimes.signed_entry(entry, values, 1 if weights is None else weights)
         j = roles.get("event", roles.get("censored"))
         if j is None and (said.failed is not None or said.survived is not None):
             raise ValueError("--failed and --survived need an event column; name it with --event")

@@ -199,6 +199,7 @@ class _Request:
             workbook.is_workbook(raw)
             or self.encoding
             or self.by
+            or b"```" in raw
             or not (head := bulk.sample_of(raw))
         ):
             return None
@@ -212,7 +213,12 @@ class _Request:
             labelled |= {j for j in layout.covariates.values() if not grid.is_numeric(j)}
             numeric = {*by_role.values(), *layout.covariates.values()} - labelled
             parsed = bulk.parse(raw, grid, separator, numeric, labelled)
-            if parsed is None or any(np.isnan(x).any() for x in parsed.numbers.values()):
+            has_gaps = parsed and any("NA" in names for names, _ in parsed.labels.values())
+            if (
+                parsed is None
+                or has_gaps
+                or any(np.isnan(x).any() for x in parsed.numbers.values())
+            ):
                 return None
             layout.notes.extend(["Dropped 0 row(s) with a missing value."] * self.drop_missing)
             reading = self._reading(layout, Cells(grid, self.decimal, True, parsed))
@@ -224,6 +230,12 @@ class _Request:
     def _reading(self, layout: _Layout, cells: Cells) -> Reading:
         grid, by_role = layout.grid, layout.roles
         extra = {name: cells.covariate(j, name == self.by) for name, j in layout.covariates.items()}
+        for name, values in extra.items():
+            if values.dtype == object and "NA" in values:
+                layout.notes.append(
+                    f"{roles.WARNING}NA in the column {name!r} was read as a name; if it means "
+                    "missing, give --drop-missing."
+                )
         data = cells.lifetimes(by_role, self.said, self.of_counts, self.is_signed)
         parts = [grid.label(j) for role, j in by_role.items() if role == "column"]
         parts += [f"{role} from {grid.label(j)}" for role, j in by_role.items() if role != "column"]

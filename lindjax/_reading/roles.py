@@ -190,14 +190,15 @@ def with_frequencies(
         if _FREQUENCY.fullmatch(names[0]) and not _FREQUENCY.fullmatch(names[1])
         else numeric
     )
-    cells = [re.sub(r"[^\d.]", "", cell) for cell in grid.column(values, _PEEK)]
+    present = filter(is_number, grid.column(values, _PEEK))  # the others get their own errors
+    cells = [re.sub(r"[.,]0{0,2}$|\.0+$|[^\d.]", "", cell) for cell in present]
     if not all(map(str.isdecimal, cells)) or find(grid, given.get("column", values + 1)) != values:
         return given
     steps = np.diff(np.array(cells, float))
     is_named = any(_FREQUENCY.fullmatch(name) for name in names)
     # Rows that run 1, 2, 3 may be days or plots, each with its count.
     is_listing = (
-        cells[0] == "0"
+        cells[:1] == ["0"]
         and bool(np.all(steps > 0))
         and (not grid.names or _COUNT.fullmatch(names[1]))
     )

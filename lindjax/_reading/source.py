@@ -2,12 +2,15 @@
 
 import codecs
 import os
+import re
 import sys
 from pathlib import Path
 from typing import Any
 
-LARGEST_FILE = 2**30  # bytes: some fifty million rows of a time and an event
+from lindjax._limits import LARGEST_FILE
+from lindjax._reading.numbers import is_number
 
+_FENCE = re.compile(r"\s*(`{3,}|~~~)\s*[\w-]*\s*")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -63,11 +66,22 @@ def lines_of(raw: bytes, encoding: str | None, notes: list[str]) -> list[str]:
         )
     if "\0" in text:
         raise ValueError("it is not a text file; save it as CSV or xlsx")
-    return (
-        text.lstrip("\ufeff")
-        .rstrip("\x1a")
-        .replace("\r\r\n", "\n")
-        .replace("\r\n", "\n")
-        .replace("\r", "\n")
-        .split("\n")
-    )
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    lines = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    return _inside_fence(lines, notes) if "```" in text or "~~~" in text else lines
+
+
+def _inside_fence(lines: list[str], notes: list[str]) -> list[str]:
+    """What Markdown sets as code. The other lines are blanked, so that all keep their numbers."""
+    fences = [i for i, line in enumerate(lines) if _FENCE.fullmatch(line)]
+    if len(fences) > 2:
+        raise ValueError(f"a second code fence begins at line {fences[2] + 1}; keep one table")
+    outside = set(fences)
+    if len(fences) == 2:
+        outside.update(range(fences[0]), range(fences[1], len(lines)))
+    if skipped := sorted(i for i in outside.difference(fences) if lines[i].strip()):
+        if any(is_number(re.split(r"[\s,;|]+", lines[i].strip(" |"))[0]) for i in skipped):
+            outside = set(fences)  # they may be data
+        else:
+            notes.append(f"Skipped the text outside the code fence, from line {skipped[0] + 1}.")
+    return ["" if i in outside else line for i, line in enumerate(lines)]

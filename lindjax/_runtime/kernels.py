@@ -111,9 +111,17 @@ def _loop(
     outside = (x for node in body for x in node.operands if x not in inside and not x.is_literal)
     inputs = list(dict.fromkeys(outside))
     steps = ancestry(results, inputs)
+    floats = [x.dtype for x in (*inputs, *results) if jnp.issubdtype(x.dtype, jnp.floating)]
+
+    def carrier(node: Node) -> Any:
+        """XLA allows a reduction one floating type. A float32 prior brings a second."""
+        return jnp.result_type(*floats) if node.dtype in floats else node.dtype
+
+    def cast(value: Any, dtype: Any) -> Any:
+        return value if value.dtype == dtype else value.astype(dtype)
 
     def compute(*scalars: Array) -> list[Array]:
-        values: dict[Node, Any] = dict(zip(inputs, scalars, strict=True))
+        values = {node: cast(x, node.dtype) for node, x in zip(inputs, scalars, strict=True)}
         for node in steps:
             operands = [values[x] for x in node.operands]
             name = node.detail[0].name if node.kind == "scalar" else None
@@ -121,9 +129,11 @@ def _loop(
                 values[node] = _VECTOR_FORMS[name](*operands)
             else:
                 values[node] = _apply(node, operands, [], lanes)
-        return [values[node] for node in results]
+        return [cast(values[node], carrier(node)) for node in results]
 
-    return _as_reduction(compute, list(map(value_of, inputs)), [x.dtype for x in results], lanes)
+    arrays = [cast(value_of(node), carrier(node)) for node in inputs]
+    found = _as_reduction(compute, arrays, list(map(carrier, results)), lanes)
+    return [cast(x, node.dtype) for x, node in zip(found, results, strict=True)]
 
 
 def _as_reduction(

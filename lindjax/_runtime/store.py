@@ -28,12 +28,15 @@ def _limit() -> float:
 
 
 def is_on() -> bool:
-    return _limit() > 0
+    try:
+        return _limit() > 0 and bool(_folder())
+    except (RuntimeError, KeyError):  # the account has no home folder
+        return False
 
 
 def _folder() -> Path:
     chosen = os.environ.get("LINDJAX_CACHE_DIR") or platformdirs.user_cache_dir("lindjax")
-    return Path(os.path.expanduser(chosen), "programs")
+    return Path(chosen, "programs").expanduser()
 
 
 def _seal(key: str, content: bytes) -> bytes:

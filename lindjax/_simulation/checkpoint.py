@@ -68,7 +68,7 @@ def _version(design: Design) -> int:
 def _describe_bayes(integrator: Integrator) -> list[Any]:
     with float64():
         x = jax.numpy.array([-1.3, 0.03, 0.7, 1.9, 11.0])
-        priors = {prior.name: _rounded(jax.vmap(prior)(x)) for prior in integrator.priors}
+        priors = {prior.name: _rounded(jax.vmap(prior.formula)(x)) for prior in integrator.priors}
     return [integrator.loss.name, integrator.loss.shape, integrator.level, priors]
 
 

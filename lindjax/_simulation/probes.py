@@ -39,7 +39,7 @@ def of_design(design: Design) -> dict[str, np.ndarray]:
                 values = quantities.evaluate(Measure(model, quantity), _laws_around(setting))[0]
                 found[f"the estimand {name} at setting {index}"] = values
             for name, method in setting.integrators.items():
-                heights = [jax.vmap(x)(np.r_[-_SIZES[::4], _SIZES]) for x in method.priors]
+                heights = [jax.vmap(x.formula)(np.r_[-_SIZES[::4], _SIZES]) for x in method.priors]
                 walls = np.ravel(windows_of(method.priors, model))
                 found[f"the prior of {name} for {model.family.key}"] = np.r_[walls, *heights]
     return {name: np.ravel(values) for name, values in found.items()}

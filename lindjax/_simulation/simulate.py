@@ -16,12 +16,13 @@ from lindjax._estimation.bayes.method import Bayes, Integrator
 from lindjax._estimation.estimator import Estimator
 from lindjax._estimation.methods import check_method
 from lindjax._estimation.models import Model
-from lindjax._families.registry import edition_of
+from lindjax._families.keys import edition_of
 from lindjax._inference.quantities import Quantity, checked_measure
 from lindjax._laws.distribution import Distribution, whole_number
 from lindjax._laws.family import Family, families_in
 from lindjax._laws.law import Law
 from lindjax._laws.quadrature import nodes_and_weights
+from lindjax._limits import LARGEST_SAMPLE, MOST_FITS, MOST_VALUES
 from lindjax._progress import progress_bar
 from lindjax._runtime import devices
 from lindjax._runtime.scope import float64
@@ -31,9 +32,6 @@ from lindjax._simulation.executors import as_executor, run_blocks
 from lindjax._simulation.study import Study
 from lindjax._solver.tiling import samples_per_block
 
-MOST_FITS = 50_000_000
-LARGEST_SAMPLE = 10_000_000
-MOST_VALUES = 10**12
 _CPU_BLOCK = 2500  # replications: small enough for steady progress and checkpoints
 
 

@@ -15,6 +15,7 @@ import jax
 import numpy as np
 from jax import lax
 
+from lindjax._numerics.elementary import in_long_sum
 from lindjax._runtime.graph import Graph, Node, ancestry, dependents
 from lindjax._runtime.programs import remembered
 from lindjax._solver import expansion
@@ -50,10 +51,11 @@ def stages_of(problem: Problem, structure: Any, dtype: np.dtype) -> Stages:
     predictors, columns = inputs(len(problem.widths)), inputs(structure.num_leaves)
     held = graph.call(lambda *flags: [flag > 0 for flag in flags], *flags)
     row = jax.tree.unflatten(structure, columns)
-    if problem.has_derivatives:
-        by_row = expansion.expand(problem.term, point + predictors, held, context, row)
-    else:
-        by_row = [expansion.value_of(problem.term, point + predictors, held, context, row)]
+    with in_long_sum(True):
+        if problem.has_derivatives:
+            by_row = expansion.expand(problem.term, point + predictors, held, context, row)
+        else:
+            by_row = [expansion.value_of(problem.term, point + predictors, held, context, row)]
     feasible = graph.call(
         lambda *x: problem.is_feasible(x[:size], x[size : 2 * size], x[2 * size :]),
         *(point + held + context),

@@ -29,7 +29,7 @@ from lindjax._estimation.methods import Parts
 from lindjax._estimation.models import Model
 from lindjax._estimation.regression import RegressionModel
 from lindjax._estimation.specification import Formulas
-from lindjax._families.registry import edition_of
+from lindjax._families.keys import edition_of
 from lindjax._inference.fit import check_usable
 from lindjax._inference.posterior import Posterior
 from lindjax._laws import domains

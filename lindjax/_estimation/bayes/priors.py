@@ -13,7 +13,7 @@ from jax import Array
 from lindjax._choices import check_choice
 from lindjax._data.sample import Sample
 from lindjax._estimation import methods
-from lindjax._estimation.bayes import windows
+from lindjax._estimation.bayes import foreign, windows
 from lindjax._estimation.bayes.windows import Window
 from lindjax._estimation.methods import Parts
 from lindjax._estimation.models import Model
@@ -53,9 +53,17 @@ class Prior:
                 f"JAX cannot differentiate the prior of {name}; write it with jax.numpy, and with "
                 "jnp.where in place of if, or use a law such as lindjax.Gamma(1, 1)"
             ) from error
-        self._log_prob, self._digest = pinned.function, pinned.digest
+        self._ends = foreign.ends_of(getattr(log_prob, "__self__", None))
+        self._log_prob, self._digest = pinned.function, (pinned.digest, self._ends)
 
     def __call__(self, value: Array) -> Array:
+        if self._ends == (-np.inf, np.inf):
+            return self.formula(value)
+        is_outside = (value < self._ends[0]) | (value > self._ends[1])
+        return jnp.where(is_outside, -jnp.inf, self.formula(value))
+
+    def formula(self, value: Array) -> Array:
+        """What was given, which for another library's law means nothing outside its support."""
         return _log_density(self._log_prob, value)
 
     def __eq__(self, other: object) -> bool:

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from lindjax import Counts, Family, Positive
-from lindjax.formulas import Tails, log, log_gamma, log_gamma_tails
+from lindjax.formulas import Tails, log_gamma_tails, log_poisson_mass
 
 
 class Poisson(Family):
@@ -15,7 +15,7 @@ class Poisson(Family):
     rate: Positive
 
     def log_prob(self, x: Array) -> Array:
-        return x * log(self.rate) - self.rate - log_gamma(x + 1)
+        return log_poisson_mass(x, self.rate)
 
     def log_tails(self, x: Array) -> Tails:
         above, below = log_gamma_tails(*jnp.broadcast_arrays(x + 1, self.rate))

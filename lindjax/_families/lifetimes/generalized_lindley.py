@@ -10,7 +10,7 @@ from lindjax.formulas import (
     Tails,
     gamma_parameters,
     log,
-    log_gamma,
+    log_gamma_density,
     log_gamma_tails,
     log_mix,
     tails_from_one,
@@ -37,18 +37,14 @@ class GeneralizedLindley(Family):
 
     def log_prob(self, x: Array) -> Array:
         alpha, theta = self.alpha, self.theta
-        constant = (alpha + 1) * log(theta) - log_gamma(alpha + 1)
         total = theta + self.gamma
-        return (
-            constant
-            + (alpha - 1) * log(x)
-            - theta * x
-            + log(alpha / total + self.gamma / total * x)
-        )
+        kernel = log_gamma_density(alpha, theta * x, log(theta) + log(x))
+        constant = 2 * log(theta) - log(alpha)
+        return constant + kernel + log(alpha / total + self.gamma / total * x)
 
     def _log_gap(self, z: Array, log_z: Array) -> Array:
         """log(P(alpha, z) - P(alpha + 1, z)): with it, one incomplete gamma serves both parts."""
-        return self.alpha * log_z - z - log_gamma(self.alpha + 1)
+        return log_gamma_density(self.alpha + 1, z, log_z)
 
     def log_tails(self, x: Array) -> Tails:
         z, log_z = self.theta * x, log(self.theta) + log(x)

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from lindjax import Family, Positive
-from lindjax.formulas import Tails, log, log1p, log_beta, log_beta_tails
+from lindjax.formulas import Tails, log, log1p, log_beta_density, log_beta_tails, log_rising
 
 
 class Beta(Family):
@@ -16,15 +16,17 @@ class Beta(Family):
     b: Positive
 
     def log_prob(self, x: Array) -> Array:
-        return (self.a - 1) * log(x) + (self.b - 1) * log1p(-x) - log_beta(self.a, self.b)
+        return log_beta_density(self.a, self.b, (log(x), log1p(-x)))
 
     def log_tails(self, x: Array) -> Tails:
         return log_beta_tails(self.a, self.b, (log(x), log1p(-x)))
 
     def closed_moment(self, r: Array) -> Array:
-        shifted = jnp.where(self.a + r > 0, self.a + r, 1)
-        moment = jnp.exp(log_beta(shifted, self.b) - log_beta(self.a, self.b))
-        return jnp.where(self.a + r > 0, moment, jnp.inf)
+        exists = self.a + r > 0
+        order = jnp.where(exists, r, 0)
+        sign, least = jnp.where(order < 0, -1, 1), self.a + jnp.where(order < 0, order, 0)
+        rise = log_rising(least, sign * order) - log_rising(least + self.b, sign * order)
+        return jnp.where(exists, jnp.exp(sign * rise), jnp.inf)
 
     @classmethod
     def from_mean(cls, mean: Array, precision: Positive) -> Self:

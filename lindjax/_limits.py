@@ -1,0 +1,13 @@
+"""The sizes beyond which input is refused. The manual's page on limits states each."""
+
+LARGEST_FILE = 2**30  # bytes: some fifty million rows of a time and an event
+MOST_INFLATION = 300  # of a saved result; the compression that `save` uses cannot pass 230
+FREE_INFLATION = 2**22  # bytes, which any saved result may unpack to
+MOST_GENERATORS = 12  # within one another
+MOST_COEFFICIENTS = 2000
+MOST_CELLS = 10**9  # of a regression's matrix
+MOST_GROUPS = 100
+LONGEST_PLAN = 10**6  # removals of a life test
+LARGEST_SAMPLE = 10**7  # that is drawn
+MOST_FITS = 50 * 10**6  # in a study
+MOST_VALUES = 10**12  # in all of a study's samples
