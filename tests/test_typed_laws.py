@@ -69,6 +69,19 @@ def test_a_plain_cdf_reaches_the_optimum_behind_its_rounding():
 
 
 @exhaustive
+@pytest.mark.parametrize("method", ["mle", "wlse", "ad"])
+@pytest.mark.parametrize("name", ["kumaraswamy", "sine", "alpha_power", "log_logistic"])
+def test_a_batch_that_runs_a_formula_as_typed_agrees_with_its_reading(name, method, monkeypatch):
+    samples = np.array(law_of(name).sample(jax.random.key(1), (300, 40)))
+    samples[::3, 0] *= 30  # into the tail, where the typed formula has no digits
+    quick = lj.fit_many(FAMILIES[name], samples, method)
+    monkeypatch.setattr("lindjax._estimation.unread.unread_form", lambda model: None)
+    careful = lj.fit_many(FAMILIES[name], samples, method)
+    assert_allclose(quick.objective, careful.objective, rtol=0, atol=1e-6)
+    assert list(quick.status) == list(careful.status)
+
+
+@exhaustive
 def test_a_long_term_is_cut_into_loops_that_run():
     samples = lj.KumaraswamyLindley(2.0, 1.5, 1.0).sample(jax.random.key(0), (4, 200))
     own, built_in = (

@@ -158,6 +158,9 @@ LAWS = {
     "exponentiated_erlang": cdf(lambda m, x, a, t: (1 - (1 + t * x) * m.exp(-t * x)) ** a, 0.2, 2),
     "of_a_built_in": cdf(lambda m, x, a, b, t: 1 - (1 - m.lindley(x, t) ** a) ** b, 2, 1.5, 1),
     "lognormal": cdf(lambda m, x, mu, s: (1 + m.erf((m.log(x) - mu) / s / m.sqrt(2))) / 2, -1, 2),
+    "birnbaum_saunders": cdf(
+        lambda m, x, a, b: m.ndtr((m.sqrt(x / b) - m.sqrt(b / x)) / a), 0.5, 2
+    ),
     "gompertz": Typed(
         "survival_function", lambda m, x, a, b: m.exp(-a / b * (m.exp(b * x) - 1)), (0.1, 0.5)
     ),

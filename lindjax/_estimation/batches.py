@@ -131,7 +131,7 @@ def fit_many(
             *found[:2], np.full(len(found.status), np.nan), found.status, found.intervals
         )
     total = sum(len(rows) for rows, _ in groups)
-    prepare([estimator], Sample(groups[0][1]).take(0))
+    prepare([estimator.first_try], Sample(groups[0][1]).take(0))
     results = _in_pieces(
         estimator,
         groups,

@@ -12,7 +12,7 @@ from jax import Array
 from lindjax._data import lifetimes
 from lindjax._data.lifetimes import Lifetimes
 from lindjax._data.sample import Sample
-from lindjax._estimation import cox_snell, methods, moment_equations, optimizers, starts
+from lindjax._estimation import cox_snell, methods, moment_equations, optimizers, starts, unread
 from lindjax._estimation.models import Model
 from lindjax._laws.family import check_total
 from lindjax._laws.parameters import as_parameter
@@ -177,21 +177,46 @@ class Estimator:
         batch = batch if len(rows) == shape[0] else batch.take(rows)
         if self.method not in methods.LIKELIHOODS:
             batch = Sample(lifetimes.sorted_if_plain(batch.times))
-        landscape, hard = self.load(batch, device), np.arange(len(rows))
-        points = self.for_samples(rows, shape[0]).starting_points(batch, landscape)
-        if not self.thorough:
-            attempts = landscape.minimise(hard, points, points, self.held)
-            self._record(found, rows, landscape, attempts)
-            hard = hard[self._are_hard(found.status[rows], landscape, attempts)]
-        for first in range(0, len(hard), _THOROUGH_SAMPLES):
-            some = hard[first : first + _THOROUGH_SAMPLES]
-            attempts = self.search_widely(landscape, some, points[:, some])
-            self._record(found, rows, landscape, attempts)
+        if (quick := self.first_try) is not self:
+            unsure = quick.for_samples(rows, shape[0])._try(found, rows, batch, device)
+            rows, batch = rows[unsure], batch.take(unsure)
+        if len(rows):
+            self.for_samples(rows, shape[0])._fit(found, rows, batch, device)
         if self.method == "corrected_mle":
             self._correct(
                 found, np.broadcast_to(lifetimes.weights_of(times).sum(axis=-1), shape[0]), device
             )
         return found
+
+    @property
+    def first_try(self) -> "Estimator":
+        """For batches. A refit has no such form, since its fit has compiled the careful one."""
+        is_quick = not self.thorough and self.also_from is None and self.optimizer is None
+        bounds_its_error = self.method not in ("moments", "percentile")
+        model = unread.unread_form(self.model) if is_quick and bounds_its_error else None
+        return self if model is None else replace(self, model=model)
+
+    def _try(self, into: Estimates, rows: np.ndarray, batch: Sample, device: Device) -> np.ndarray:
+        """Gives the samples that need the careful model."""
+        landscape = self.load(batch, device)
+        points = self.starting_points(batch, landscape)
+        attempts = landscape.minimise(np.arange(len(rows)), points, points, self.held)
+        self._record(into, rows, landscape, attempts)
+        return np.flatnonzero(
+            ~unread.are_sure(self.model, attempts, into.params[rows], batch.times)
+        )
+
+    def _fit(self, into: Estimates, rows: np.ndarray, batch: Sample, device: Device) -> None:
+        landscape, hard = self.load(batch, device), np.arange(len(rows))
+        points = self.starting_points(batch, landscape)
+        if not self.thorough:
+            attempts = landscape.minimise(hard, points, points, self.held)
+            self._record(into, rows, landscape, attempts)
+            hard = hard[self._are_hard(into.status[rows], landscape, attempts)]
+        for first in range(0, len(hard), _THOROUGH_SAMPLES):
+            some = hard[first : first + _THOROUGH_SAMPLES]
+            attempts = self.search_widely(landscape, some, points[:, some])
+            self._record(into, rows, landscape, attempts)
 
     def _are_hard(self, status: np.ndarray, landscape: Landscape, attempts: Attempts) -> np.ndarray:
         """The samples whose starts led nowhere, or into a wall."""

@@ -62,6 +62,10 @@ class Reading:
         self._value = algebra.exp(written) if in_logs else written
         self._comparisons = list(dict.fromkeys(x for x in translation.comparisons if x.varies))
 
+    @property
+    def has_pieces(self) -> bool:
+        return bool(self._comparisons)
+
     def _place_trials(self, bounds: Sequence[Term], example: Sequence[float]) -> None:
         def evaluation(x: np.ndarray) -> Evaluation:
             inputs = [x, *map(np.float64, example)]

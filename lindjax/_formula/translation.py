@@ -8,6 +8,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax import lax
 from jax.extend.core import JaxprEqn
 
 from lindjax._formula.terms import Algebra, Call, Term, is_number
@@ -65,21 +66,31 @@ class Translation:
         if name == "integer_pow":
             return algebra.whole_power(terms[0], equation.params["y"])
         if name == "custom_jvp_call":
-            return self._logaddexp(equation, terms)
+            return self._of_jax(equation, *terms)
         return self._elementary(name, *terms) if is_number(made) else None
 
     def _compare(self, relation: str, left: Term, right: Term) -> Term:
         self.comparisons.append(self._algebra.compare(relation, left, right))
         return self.comparisons[-1]
 
-    def _logaddexp(self, equation: JaxprEqn, terms: list[Term]) -> Term | None:
-        """JAX's own, whose derivative rule is the true one."""
+    def _of_jax(self, equation: JaxprEqn, u: Term, v: Any = None, *_: Term) -> Term | None:
+        """JAX's own functions with a derivative rule, which is the true one."""
         source = equation.params["call_jaxpr"].jaxpr.debug_info
-        is_jaxs = (source.func_filename or "").startswith(jax.__path__[0])
-        if not is_jaxs or source.func_name.lstrip("_") != "logaddexp" or len(terms) != 2:
+        if not (source.func_filename or "").startswith(jax.__path__[0]):
             return None
-        algebra = self._algebra
-        return algebra.log(algebra.exp(terms[0]) + algebra.exp(terms[1]))
+        algebra, types = self._algebra, tuple(types_of(equation.outvars))
+        match source.func_name.lstrip("_"):
+            case "logaddexp":
+                return algebra.log(algebra.exp(u) + algebra.exp(v))
+            case "logit":
+                return algebra.log(u) - algebra.log(1 - u, -u)
+            case "relu":
+                return self._extreme(u, algebra.zero, is_largest=True)
+            case "ndtr":
+                erfc = Call(lambda z: [lax.erfc(z)], types, types, "erfc")
+                erfc = self._calls.setdefault(("erfc", types), erfc)
+                return algebra.call(erfc, u * -math.sqrt(0.5))[0] * 0.5
+        return None
 
     def _elementary(self, name: str, u: Term, v: Any = None, w: Any = None) -> Term | None:
         algebra = self._algebra

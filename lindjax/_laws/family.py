@@ -225,6 +225,12 @@ class Family(Parametric, Distribution):
             return set() if any(map(_is_built_in, type(self).__mro__)) else names
         return self._ask_definition("_users_formulas") or set()
 
+    def _only_rounds_when_unread(self) -> bool:
+        """Whether it has tails that are read, and reading them changes nothing but the rounding."""
+        names = self._users_formulas() if self._writes(*_TAILS) else set()
+        is_read = bool(names) and not self._writes("log_tails") and not self._is_discrete()
+        return is_read and all(written.is_smooth(self, name) for name in names)
+
     def _knots(self, dtype: Any) -> list[Array]:
         if not self._writes(*_DENSITY, *_TAILS):
             return self._ask_definition("_knots", dtype) or []

@@ -106,14 +106,9 @@ def mode(law: Law, unit: Array) -> Array:
     return (_likeliest_count if law._is_discrete() else numerical_mode)(law, unit)
 
 
-def _relative_error(law: Law, log_density: Any, *log_tails: Any) -> Array | float:
-    """Of those tails, and of a mass, where they are found by subtraction from a plain formula."""
-    written = law._users_formulas() - {"prob", "log_prob"}
-    plain = {"cdf", "survival_function"} if law._is_discrete() else {"cdf"}
-    if not written or written - plain:
-        return 0.0
-    logs = [*log_tails, log_density] if law._is_discrete() else log_tails
-    return 1e-14 * jnp.exp(-jnp.stack(logs).min(axis=0))
+def _noise(law: Law) -> float:
+    """A user's formula may have no more than seven digits where it is not NaN."""
+    return 1e-6 if law._users_formulas() else 1e-11
 
 
 def _hazard_trend(law: Law, x: Array) -> Array:
@@ -121,12 +116,11 @@ def _hazard_trend(law: Law, x: Array) -> Array:
     if law._is_discrete():
         pair = [law._evaluate(jnp.floor(x) + k) for k in (0, 1)]
         here, after = (log_mass - tails[1] for log_mass, tails in pair)
-        noise = 1e-9 + sum(_relative_error(law, f, tails[1]) for f, tails in pair)
-        return jnp.where(jnp.abs(after - here) > noise, jnp.sign(after - here), 0)
+        return jnp.where(jnp.abs(after - here) > max(_noise(law), 1e-9), jnp.sign(after - here), 0)
     log_density, (_, log_sf) = law._evaluate(x)
     hazard = jnp.exp(log_density - log_sf)
     slope = _slope(law._log_prob, x) + hazard
-    noise = 1e-11 * (hazard + 1 / jnp.abs(x)) + hazard * _relative_error(law, log_density, log_sf)
+    noise = _noise(law) * hazard + 1e-11 / jnp.abs(x)
     return jnp.where(jnp.abs(slope) > noise, jnp.sign(slope), 0)
 
 
@@ -159,11 +153,7 @@ def _probe_tail(side: int, law: Law, size: Array) -> tuple[Array, Array]:
     start, is_reached = quantiles[0], jnp.abs(jnp.subtract(*law._tails(quantiles)) - logits) < 1e-3
     near = jnp.where(is_reached, quantiles, jnp.nan)[1:]
     x = jnp.append(start * np.array([1, 1e20, 1e24]) ** sign, near)
-    indices = jnp.abs(x * _slope(lambda at: law._tails(at)[side], x))
-    if law._users_formulas():  # a tail that has rounded to 0 still shows in the density
-        by_density = jnp.abs(1 + x * _slope(law._log_prob, x))
-        indices = jnp.where(law._tails(x)[side] > -jnp.inf, indices, by_density)
-    return start, indices
+    return start, jnp.abs(x * _slope(lambda at: law._tails(at)[side], x))
 
 
 def extreme_value_limit(law: Law, size: int, which: Literal["min", "max"]) -> ExtremeValueLimit:
@@ -199,20 +189,17 @@ def stochastic_orders(smaller: Law, larger: Law) -> dict[str, bool]:
         raise ValueError("is_smaller_than cannot hold a count law against a continuous one")
     (log_f, tails_f), (log_g, tails_g) = jax.device_get(_compare_on_grid(smaller, larger))
 
-    error = np.asarray(
-        _relative_error(smaller, log_f, *tails_f) + _relative_error(larger, log_g, *tails_g)
-    )
+    noise = _noise(smaller) + _noise(larger)
 
     def never_falls(numerator: np.ndarray, denominator: np.ndarray) -> bool:
-        ratio = np.where(error < 1e-3, numerator - denominator, np.nan)
+        ratio = numerator - denominator
         size = np.nan_to_num(np.abs(numerator), posinf=0)[~np.isnan(ratio)]
-        ratio, slack = (x[~np.isnan(ratio)] for x in np.broadcast_arrays(ratio, error))
-        highest = np.maximum.accumulate(ratio - slack)
-        return bool(np.all(ratio + slack >= highest - 1e-10 * (1 + size)))
+        ratio = ratio[~np.isnan(ratio)]
+        return bool(np.all(ratio >= np.maximum.accumulate(ratio) - noise - 1e-10 * (1 + size)))
 
     with np.errstate(invalid="ignore"):
         return {
             "likelihood_ratio": never_falls(log_g, log_f),
             "hazard": never_falls(tails_g[1], tails_f[1]),
-            "usual": not np.any(tails_g[0] - tails_g[1] > tails_f[0] - tails_f[1] + 1e-9 + error),
+            "usual": not np.any(tails_g[0] - tails_g[1] > tails_f[0] - tails_f[1] + 1e-9 + noise),
         }

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -34,17 +33,15 @@ _KINDS: dict[str, implied.Kind] = {
     "prob": "density",
     "log_prob": "density",
 }
-_is_as_typed = ContextVar("is_as_typed", default=False)
+unread = jax.make_user_context(False)  # formulas run as they were typed
+_implies_nothing = jax.make_user_context(False)
 
 
 @contextmanager
 def as_typed() -> Iterator[None]:
     """No formula is read, and none implies a support."""
-    token = _is_as_typed.set(True)
-    try:
+    with unread(True), _implies_nothing(True):
         yield
-    finally:
-        _is_as_typed.reset(token)
 
 
 @dataclass(frozen=True)
@@ -69,7 +66,7 @@ def _formula(family: Any, name: str, x: Array, *values: Array) -> Array:
 
 def _reading(law: Any, name: str, dtype: Any) -> Reading | None:
     """None for a formula that takes no scalars, calls back or holds an outer traced value."""
-    if _is_as_typed.get():
+    if unread.value:
         return None
     family = type(law)
     formula = partial(_formula, family, name)
@@ -126,7 +123,7 @@ _ends_of_edition = remembered(_find_ends)
 def implied_support(law: Any) -> tuple[Any, Any] | None:
     """For a family that declares none: the ends that its formula shows, if they move."""
     name = next((name for name in _KINDS if name in law._written), None)
-    if name is None or _is_as_typed.get():
+    if name is None or _implies_nothing.value:
         return None
     family = type(law)
     ends = (_ends_of_edition if is_copy(family) else _find_ends)(family, name)
@@ -157,3 +154,9 @@ def knots(law: Any, name: str, dtype: Any) -> list[Array]:
     _, *parameters = _inputs(law, jnp.zeros((), dtype))
     reading = _reading(law, name, parameters[0].dtype)
     return reading.knots(*parameters) if reading else []
+
+
+def is_smooth(law: Any, name: str) -> bool:
+    """Whether a formula can be read, and has one branch for all x."""
+    reading = _reading(law, name, jnp.dtype(float))
+    return reading is not None and not reading.has_pieces

@@ -169,7 +169,9 @@ class Design:
         like = lifetimes.take(self.samples(first), 0) if setting.plans[n] else like
         names = [name for name in self.methods if name not in setting.integrators]
         if estimators := [replace(setting.estimator, method=name) for name in names]:
-            prepare(estimators, Sample(like), lambda: self.samples(first))
+            prepare(
+                [each.first_try for each in estimators], Sample(like), lambda: self.samples(first)
+            )
 
     def run(self, span: Span, device: Device) -> Records:
         setting = self.settings[span.setting]

@@ -1,0 +1,75 @@
+"""A user's formulas exactly as typed. That is quicker, and most samples never reach their noise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from lindjax._data.lifetimes import Lifetimes, weights_of
+from lindjax._estimation.methods import Parts
+from lindjax._estimation.models import Model
+from lindjax._laws import written
+from lindjax._laws.law import evaluate_anywhere
+from lindjax._runtime.programs import cached_jit, remembered
+from lindjax._runtime.scope import float64
+from lindjax._solver.attempts import Attempts
+from lindjax._solver.status import Status
+
+_SOUND_SUM = 1e-9  # a rounding error of the objective that moves no estimate
+_SOUND_LOG = 1e-8  # the same, for one row's density and tails
+_LANES = 512
+
+
+@dataclass(frozen=True)
+class UnreadModel(Model):
+    def term(
+        self, point: Sequence[Array], held: Sequence[Array], context: Sequence[Array], row: Parts
+    ) -> Array:
+        with written.unread(True):
+            return super().term(point, held, context, row)
+
+
+@remembered
+def unread_form(model: Model) -> UnreadModel | None:
+    if type(model) is not Model:
+        return None
+    with float64():
+        law: Any = model.family.from_unconstrained(np.zeros(model.own))
+        return UnreadModel(model.family) if law._only_rounds_when_unread() else None
+
+
+def are_sure(model: Model, attempts: Attempts, params: np.ndarray, times: Lifetimes) -> np.ndarray:
+    """The samples whose starts all converged, and over whose range the typed formulas hold."""
+    best = attempts.descent.best
+    is_sound = best.error < _SOUND_SUM * (1 + np.abs(best.value) / 100)
+    is_regular = (is_sound & (attempts.descent.status == Status.CONVERGED)).all(axis=-1)
+    # The bound on the error misses a difference that has rounded to exactly 0.
+    rows = np.hstack([params, _extremes(times)])
+    padded = np.resize(rows, (-(-len(rows) // _LANES), _LANES, rows.shape[1]))
+    agreements = np.concatenate([_agrees_with_reading(model, each.T) for each in padded])
+    return is_regular & agreements[: len(rows)]
+
+
+def _extremes(times: Lifetimes) -> np.ndarray:
+    """[sample, 2]: the least and the greatest value at which the law is asked."""
+    values = times.lower
+    if times.upper is not values or times.entry is not None or times.weights is not None:
+        ends = np.stack([x for x in (times.lower, times.upper, times.entry) if x is not None])
+        is_asked = np.isfinite(ends) & (ends != 0) & (weights_of(times) != 0)
+        values = np.hstack(list(np.where(is_asked, ends, np.nan)))
+    return np.column_stack([np.fmin.reduce(values, axis=-1), np.fmax.reduce(values, axis=-1)])
+
+
+@cached_jit(settings=1)
+def _agrees_with_reading(model: Model, columns: Array) -> Array:
+    def logs() -> Array:
+        log_density, tails = evaluate_anywhere(model.law_of(columns, None), columns[model.own :])
+        return jnp.stack([log_density, *tails])
+
+    read = logs()
+    with written.unread(True):
+        typed = logs()
+    return ((typed == read) | (jnp.abs(typed - read) < _SOUND_LOG)).all(axis=(0, 1))
