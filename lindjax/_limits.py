@@ -3,7 +3,7 @@
 LARGEST_FILE = 2**30  # bytes: some fifty million rows of a time and an event
 MOST_INFLATION = 300  # of a saved result; the compression that `save` uses cannot pass 230
 FREE_INFLATION = 2**22  # bytes, which any saved result may unpack to
-MOST_GENERATORS = 12  # within one another
+MOST_GENERATORS = 6  # within one another: each doubles the work of finding starts
 MOST_COEFFICIENTS = 2000
 MOST_CELLS = 10**9  # of a regression's matrix
 MOST_GROUPS = 100

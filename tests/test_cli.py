@@ -262,3 +262,11 @@ def test_a_plan_beyond_the_limit_is_refused(run):
     )
     assert code == 1
     assert "up to 1,000,000 numbers" in err
+
+
+def test_survivors_alone_get_their_life_bounds(run, tmp_path):
+    (path := tmp_path / "n.csv").write_text("hours,status\n100,0\n200,0\n300,0\n")
+    page = tmp_path / "n.html"
+    out = run("fit --family exponential --survival 100 --format csv --report", page, path)[1]
+    assert pd.read_csv(io.StringIO(out)).low.iloc[-1] == pytest.approx(0.05 ** (1 / 6))
+    assert "No unit has failed" in page.read_text()

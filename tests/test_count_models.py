@@ -66,6 +66,13 @@ def test_survivors_alone_bound_a_single_parameter():
     assert_allclose(survival, [np.nan, least, 1])
 
 
+def test_survivors_may_bound_a_parameter_on_both_sides():
+    hours = np.array([100.0, 200, 300, 400])
+    ends = lj.fit("weibull", lj.Lifetimes(hours, event=0), fixed={"scale": 350}).confint()
+    assert_allclose([np.sum((hours / 350) ** shape) for shape in ends["shape"]], np.log(20))
+    assert ends["shape"][0] < 1 < ends["shape"][1]
+
+
 def test_a_group_without_failures_keeps_its_rows():
     data = lj.Lifetimes([1.0, 2, 3, 4, 5, 6], event=[1, 1, 1, 0, 0, 0])
     groups = lj.fit_groups("exponential", data, list("aaabbb"))

@@ -250,6 +250,9 @@ def with_stored_values(raw):
         "=A2+A3+A4+A5+A6+A7",
         "=SUM('data'!$A$2:$A$7)/6",
         "=COUNTIF(B2:B7,1)",
+        "=SUM(hours)",
+        "=SUM(OFFSET(A1,1,0,6,1))",
+        "=SUM(2:7)",
     ],
 )
 def test_a_formula_over_the_rows_above_is_no_unit(formula):

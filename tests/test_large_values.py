@@ -53,6 +53,7 @@ def test_large_integers_do_not_wrap_without_x64():
             assert_allclose(found, [0.5697828, 0.2096114], rtol=1e-5)
         assert_allclose(lj.Exponential(1e-20).cdf(10**20), -np.expm1(-1), rtol=1e-5)
         assert_allclose(lj.Gamma(1e7, 2.0).mean(), 5e6, rtol=1e-5)
+        assert_allclose(lj.NegativeBinomial(1e20, 3.0).prob(2), 4.5 * np.exp(-3), rtol=1e-5)
 
 
 def test_a_few_classes_span_large_counts():

@@ -75,6 +75,11 @@ def test_an_unseen_level_is_named_without_running_a_name(name, reopened):
             fit.predict({name: ["a"], "my lot": [7]})
 
 
+def test_two_columns_share_no_mean():
+    with pytest.raises(ValueError, match="differ only in punctuation"):
+        lj.regress("exponential", TIME, {"a b": AGE, "a-b": SIDE}, "center(`a b`) + center(`a-b`)")
+
+
 def test_a_header_is_no_formula_on_the_command_line(tmp_path, capsys):
     name = "a` + ran() + `b"
     pd.DataFrame({"time": TIME, name: AGE}).to_csv(path := tmp_path / "a.csv", index=False)
@@ -102,6 +107,8 @@ def test_levels_of_any_type_are_known_again(column, reopened):
     for fit in (fresh, reopened(fresh), reopened(reopened(fresh))):
         expected = group_means(list(map(str, column)))
         assert_allclose(fit.predict({"g": column}).mean(), expected, rtol=1e-7)
+    lives = fresh.reliability(quantiles=[]).to_frame().estimate
+    assert_allclose(sorted(lives), sorted(set(expected)), rtol=1e-7)
 
 
 @pytest.mark.parametrize(

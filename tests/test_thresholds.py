@@ -77,6 +77,12 @@ def test_a_thresholds_interval_is_one_sided():
         assert np.isnan(fit.confint(method="bootstrap", replications=5)["mu"]).all()
 
 
+def test_a_quantity_near_a_threshold_has_its_one_sided_error():
+    fit, reach = lj.fit(ShiftedExponential, X), np.log(20) / 70 / RATE
+    found = fit.confint_of(lambda law: law.survival_function(X.min() - reach / 2))
+    assert_allclose(found, [1, np.exp(-RATE * reach / 2), 1], rtol=1e-6)
+
+
 def test_a_held_threshold_may_lie_on_the_data_but_not_within():
     on_data = lj.fit(ShiftedExponential, X, fixed={"mu": X.min()})
     assert on_data.params["theta"] == pytest.approx(RATE)

@@ -28,6 +28,7 @@ class Analysis:
     quantiles: list[float]
     comparison: Comparison | None = None
     groups: Groups | None = None
+    bounded: Fit | None = None  # without failures, and so with bounds but no estimate
 
     @property
     def title(self) -> str:
@@ -39,12 +40,20 @@ class Analysis:
 
     @property
     def asks_for_life(self) -> bool:
-        return bool(self.fits and (self.times or self.quantiles))
+        return bool(self.with_life and (self.times or self.quantiles))
+
+    @property
+    def with_life(self) -> list[Fit]:
+        """Each group or leading family; of a regression, only the best."""
+        if self.groups:
+            return list(self.groups.fits.values())
+        if self.bounded:
+            return [self.bounded]
+        return self.fits[:1] if self.fits and self.fits[0].coef else self.shown
 
     @cached_property
     def life(self) -> Reliability:
-        """Of each group or leading family; of a regression, only the best."""
-        fits = self.fits[:1] if self.fits[0].coef else self.shown
+        fits = self.with_life
         column = "group" if self.groups else "family" * (len(fits) > 1)
         named = {fit._group or fit.family.key: fit for fit in fits}
         return reliability.tabulate(named, column, self.times, self.quantiles or None, self.request)

@@ -141,6 +141,7 @@ def fit(
             result = lj.fit(chosen, reading.data, method, fixed, start or None)
     found = not math.isnan(result.objective)
     analysis.fits = [result] * found
+    analysis.bounded = result if result._has_only_a_bound else None
     ends = (
         result.confint(level, interval, seed=seed)
         if found and interval != "wald"

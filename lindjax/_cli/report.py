@@ -137,11 +137,11 @@ def _sections(analysis: Analysis, figure: "Figure | None", doubts: list[str]) ->
     doubts = [x.removeprefix(WARNING) for x in notes if x.startswith(WARNING)] + doubts
     said = html.escape(printable(" ".join(verdict.sentences(analysis))))
     sections = {"Verdict": f'<p class="verdict">{said}</p>'}
-    if analysis.fits:
+    if analysis.with_life:
         life = analysis.life
         name = (
             "Life estimates"
-            if analysis.fits[0]._model.support.holds_lifetimes
+            if analysis.with_life[0]._model.support.holds_lifetimes
             else "Estimates of the law"
         )
         sections[name] = _warnings(life.notes) + _explained(life._shown(), life._heading()[-1])

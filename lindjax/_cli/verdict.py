@@ -86,6 +86,8 @@ def _adequacy(fit: Fit, seed: int) -> str:
 
 
 def sentences(analysis: Analysis) -> list[str]:
+    if analysis.bounded:
+        return ["No unit has failed, so there is no estimate. The data still set the bounds below."]
     if not analysis.fits:
         return ["No family could be fitted to these data; the warnings say why."]
     best = analysis.fits[0]

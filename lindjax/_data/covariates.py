@@ -286,6 +286,8 @@ def _finished(coding: Coding, rows: int) -> tuple[Coding, np.ndarray]:
     if plain := _plain_names(coding.specification, coding.columns):
         coding = replace(coding, specification=None, names=plain)
     matrix, specification = coding._materialise(coding.columns, rows=rows)
+    if not plain:
+        terms.check_states(coding.specification, specification.transform_state)
     found = plain or list(specification.column_names)
     return replace(
         coding, specification=specification, names=found, probe=matrix[:_PROBE].copy()

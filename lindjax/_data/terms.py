@@ -103,6 +103,19 @@ def variables(terms: Any) -> set[str]:
     return found
 
 
+def check_states(terms: Any, states: Collection[str]) -> None:
+    """formulaic files the mean of center(`a b`) under a_b, where it finds it for `a-b` too."""
+    written = (factor.expr for factor in filter(is_python, factors_in(terms)))
+    spelled: dict[str, str] = {}
+    for name in (name for expr in written for name, *_ in _NAME.findall(expr) if name):
+        key = re.sub(r"\W", "_", name)
+        if spelled.setdefault(key, name) != name and any(key in state for state in states):
+            raise ValueError(
+                f"the columns {spelled[key]!r} and {name!r} differ only in punctuation, which "
+                "functions such as center() cannot tell apart; rename one"
+            )
+
+
 def without_python(terms: Any, columns: Collection[str]) -> tuple[Any, dict[str, str]]:
     """Terms that only look up, and the column that each C(name) among them stands for."""
     from formulaic import Formula

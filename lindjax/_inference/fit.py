@@ -107,10 +107,7 @@ def check_usable(estimator: Estimator, data: Lifetimes) -> str | None:
         return "No estimate exists: every observation is 0 or left-censored."
     advice = "With all parameters but one fixed, maximum likelihood gives a one-sided bound."
     if no_failures.has_bound(estimator, Sample(data)):
-        advice = (
-            "The intervals are one-sided: beyond them, so many survivors would be rarer than the "
-            "level allows."
-        )
+        advice = "Beyond the intervals, so many survivors would be rarer than their level allows."
     return f"No estimate exists: every observation is right-censored. {advice}"
 
 

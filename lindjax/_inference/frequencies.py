@@ -114,7 +114,8 @@ class Frequencies(Tabular):
             raise ValueError(f"frequencies are for counts, but {model.family.key} is continuous")
         if (cells := cells_for(model, sample.times)) is None:
             raise ValueError(
-                "frequencies need exact counts, with at most an open last class such as '5 or more'"
+                "frequencies need exact counts without an entry, with at most an open last class "
+                "such as '5 or more'; for counts above 0, fit a zero_truncated family"
             )
         cells = cells._replace(first=min(fit._model.support.lower for fit in fits))
         cells = cells._replace(ends=np.r_[np.arange(cells.first, model.support.lower), cells.ends])

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +11,16 @@ from lindjax._choices import check_choice
 from lindjax._data.lifetimes import EXACT, extent_of, is_independent
 from lindjax._estimation.methods import LIKELIHOODS
 from lindjax._estimation.models import Model
-from lindjax._inference import bootstrap, divergence, no_failures, profile, quantities, region, wald
+from lindjax._inference import (
+    bootstrap,
+    divergence,
+    no_failures,
+    one_sided,
+    profile,
+    quantities,
+    region,
+    wald,
+)
 from lindjax._inference.quantities import Interval, Measure, as_interval
 from lindjax._runtime.scope import float64
 from lindjax._solver import curvature
@@ -19,6 +29,8 @@ if TYPE_CHECKING:
     from lindjax._inference.result import Fit
 
 Ends = dict[str, tuple[float, float]]
+
+_NEGLIGIBLE_SHARE = 0.1  # of a threshold in the uncertainty of a quantity
 
 
 class NoIntervalError(ValueError):
@@ -103,6 +115,7 @@ def wald_ends(fit: "Fit", request: Request) -> Ends:
     if fit._has_only_a_bound:
         for name in ends.keys() - fit.fixed.keys():
             ends[name] = no_failures.of_parameter(fit, name, request.level, range_of(fit, name))
+        ends |= {name: (value, value) for name, value in fit.fixed.items()}
     if fit.method in LIKELIHOODS:
         ends |= {name: _beside_the_wall(fit, name, request.level) for name in fit._thresholds}
     return ends
@@ -246,7 +259,17 @@ def for_quantity(fit: "Fit", measure: Measure, request: Request) -> Interval:
         advice = "For intervals, take this family's fit from compare, which is a regular optimum."
         warnings.warn(f"{fit._outcome.notes[-1]} {advice}", stacklevel=3)
         return as_interval(value, value * np.nan, value * np.nan)
-    if not slopes.any() and not measure.model.support.is_discrete:
+    errors, share = None, np.zeros(np.shape(value))
+    if fit._thresholds and fit.method in LIKELIHOODS:
+        ranges = [range_of(fit, name) for name in fit.params]
+        errors = one_sided.errors_of(fit, measure, slopes, request.level, ranges)
+        share = errors.share(request.level)
+        if request.method == "bootstrap" and np.any(share > _NEGLIGIBLE_SHARE):
+            raise NoIntervalError(
+                "the quantity follows a threshold, whose refits all lie to one side; use a Wald "
+                "or a profile interval"
+            )
+    elif not slopes.any() and not measure.model.support.is_discrete:
         advice = "It must compute from the law that it is given, not from the fit."
         warnings.warn(f"The quantity does not change with the parameters. {advice}", stacklevel=3)
     elif not slopes.any() and request.method != "bootstrap":
@@ -275,16 +298,22 @@ def for_quantity(fit: "Fit", measure: Measure, request: Request) -> Interval:
     if request.method == "wald":
         warn_if_doubtful(fit)
         stderr = delta_stderr(fit, slopes, request.information)
+        stderr = errors.regular if errors else stderr
         stderr = np.where(_follows_a_runaway(fit, measure, within), np.nan, stderr)
         low, high = wald.interval(value, stderr, request.level, within)
+        if errors:
+            low, high = errors.widened(value, low, high, within)
         if not plain and within.upper == np.inf:
             high = np.where(_may_be_infinite(fit, measure, request) & (high > low), np.inf, high)
         return as_interval(value, low, high)
-    ceiling = fit.objective + wald.likelihood_drop(request.level)
-    origins = region.origins(fit._outcome.attempts, ceiling) + _far_points(fit, request.level)
+    usual = wald.likelihood_drop(request.level)
+    ceilings = fit.objective + usual + share * (wald.threshold_drop(request.level) - usual)
+    origins = region.origins(fit._outcome.attempts, fit.objective + usual)
+    origins += _far_points(fit, request.level)
     found = np.empty((2, *np.shape(value)))
     with float64():
-        plausible = region.Region(fit._estimator, fit._sample, ceiling)
+        region_below = cache(partial(region.Region, fit._estimator, fit._sample))
         for entry in np.ndindex(np.shape(value)):
+            plausible = region_below(float(ceilings[entry]))
             found[:, *entry] = plausible.extremes(measure._replace(entry=entry), within, origins)
     return as_interval(value, *found)

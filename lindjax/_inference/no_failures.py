@@ -3,7 +3,7 @@
 It keeps the laws under which all units survive with a probability of at least 1 - level.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from lindjax._inference.result import Fit
 
 _GRID = np.sinh(np.linspace(-6, 6, 241))
-_INWARD = np.array([0.0, 0.5, 2, 6])  # from the bound, in coordinates
+_FAR = 6.0  # coordinates past a single bound, by when a quantity shows where it is going
+_ROWS = 33
 
 
 def all_survived(sample: Sample) -> bool:
@@ -32,8 +33,15 @@ def has_bound(estimator: Estimator, sample: Sample) -> bool:
     return is_single and not estimator.model.has_moving_wall and all_survived(sample)
 
 
-def _plausible(fit: "Fit", level: float) -> np.ndarray:
-    """Rows of parameters, from the bound inward. NaN unless the plausible ones form a ray."""
+class _Stretch(NamedTuple):
+    """Rows of parameters across the plausible ones. An open stretch goes on past its last row."""
+
+    rows: np.ndarray
+    is_open: bool
+
+
+def _plausible(fit: "Fit", level: float) -> _Stretch | None:
+    """None if the data exclude every law, or none."""
     estimator = fit._estimator
     with float64():
         landscape = estimator.load(estimator.model.condensed(fit._sample.take(None)))
@@ -47,33 +55,35 @@ def _plausible(fit: "Fit", level: float) -> np.ndarray:
             return landscape.reported(evaluated(coordinates))[0] - wald.threshold_drop(level)
 
         heights = excess(_GRID)
-        grid, is_out = _GRID[np.isfinite(heights)], heights[np.isfinite(heights)] > 0
-        crossings = np.flatnonzero(is_out[1:] != is_out[:-1])
-        if len(crossings) != 1:
-            return np.full((len(_INWARD), len(estimator.held)), np.nan)
-        first = crossings[0]
-        inside, outside = grid[[first + 1, first] if is_out[first] else [first, first + 1]]
-        bound = bracketed_root(lambda u: min(excess(u)[0], 1e6), inside, outside, 1e-12)
-        return landscape.values(evaluated(bound + np.sign(inside - outside) * _INWARD))[:, 0].T
+        grid, inside = (
+            _GRID[np.isfinite(heights)],
+            np.flatnonzero(heights[np.isfinite(heights)] < 0),
+        )
+        steps = [(inside[0], inside[0] - 1), (inside[-1], inside[-1] + 1)] if len(inside) else []
+        pairs = [grid[[last, first]] for last, first in steps if 0 <= first < len(grid)]
+        bounds = [bracketed_root(lambda u: min(excess(u)[0], 1e6), *x, 1e-12) for x in pairs]
+        if not bounds:
+            return None
+        last = bounds[1] if len(bounds) > 1 else bounds[0] + _FAR * np.sign(np.subtract(*pairs[0]))
+        across = evaluated(np.linspace(bounds[0], last, _ROWS))
+        return _Stretch(landscape.values(across)[:, 0].T, len(bounds) == 1)
 
 
-def _ray(values: np.ndarray, within: wald.Range) -> tuple[np.ndarray, np.ndarray]:
-    """From the first of the values to where the others lead. NaN if they turn back."""
-    steps = np.diff(values, axis=0)
-    rises, falls = ~(steps < 0).any(axis=0), ~(steps > 0).any(axis=0)
-    first = np.where(rises | falls, values[0], np.nan)
-    lowest, highest = (np.where(np.isnan(first), np.nan, end) for end in within)
-    return np.where(rises, first, lowest), np.where(falls, first, highest)
+def _hull(values: np.ndarray, is_open: bool, within: wald.Range) -> tuple[np.ndarray, np.ndarray]:
+    low, high = values.min(axis=0), values.max(axis=0)
+    falls, rises = (is_open & (values[-1] == end) & (low < high) for end in (low, high))
+    return np.where(falls, within.lower, low), np.where(rises, within.upper, high)
 
 
 def of_parameter(fit: "Fit", name: str, level: float, within: wald.Range) -> tuple[float, float]:
-    low, high = _ray(_plausible(fit, level)[:, fit._model.names.index(name)], within)
+    if (found := _plausible(fit, level)) is None:
+        return np.nan, np.nan
+    low, high = _hull(found.rows[:, fit._model.names.index(name)], found.is_open, within)
     return float(low), float(high)
 
 
 def of_quantity(fit: "Fit", measure: Measure, level: float) -> tuple[np.ndarray, np.ndarray]:
-    rows = _plausible(fit, level)
-    at_bound = dict(zip(fit._model.names, rows[0].tolist(), strict=True))
+    found = _plausible(fit, level) or _Stretch(fit._outcome.values[None], False)
+    at_bound = dict(zip(fit._model.names, found.rows[0].tolist(), strict=True))
     within = quantities.natural_range(measure, at_bound, 1)
-    with np.errstate(invalid="ignore"):
-        return _ray(quantities.evaluate(measure, rows, 1)[0], within)
+    return _hull(quantities.evaluate(measure, found.rows, 1)[0], found.is_open, within)

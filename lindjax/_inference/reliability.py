@@ -133,11 +133,12 @@ def _rows_of(fit: "Fit", at: Any) -> Iterator[_Row]:
     values = {k: np.broadcast_to(x.values, len(coded)).tolist() for k, x in given.items()}
     for j, row in enumerate(coded):
         here = {name: x[j] for name, x in values.items()}
-        shown = (f"{k} = {x if isinstance(x, str) else number(x)}" for k, x in here.items())
+        shown = (f"{k} = {number(x) if isinstance(x, float) else x}" for k, x in here.items())
         outside = [
             name
             for name, x in here.items()
-            if not isinstance(x, str)
+            if isinstance(x, float)
+            and known[name].values.dtype != object
             and not known[name].values.min() <= x <= known[name].values.max()
         ]
         yield _Row({"covariates": ", ".join(shown) or f"row {j}"}, row[None], outside)

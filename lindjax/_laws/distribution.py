@@ -16,6 +16,7 @@ from lindjax._laws.constructions import Rank, Stretch, Window
 from lindjax._laws.law import Defined, Law, reparameterised_draw
 from lindjax._laws.parameters import as_parameter, each
 from lindjax._laws.precision import (
+    exceeds_float32,
     in_float64,
     keeping_precision,
     needs_float64,
@@ -67,7 +68,7 @@ def as_argument(x: Any) -> Any:
     if isinstance(x, Frozen | jax.Array | float):
         return x
     if isinstance(x, np.ndarray):  # without x64, JAX would wrap large integers around
-        return x.astype(float) if x.dtype.kind in "iu" else x
+        return x.astype(float) if x.dtype.kind in "iuO" else x
     if hasattr(x, "__array__") and not isinstance(x, np.generic):  # a column, perhaps with gaps
         x = np.asarray(x.to_numpy(float, na_value=np.nan) if hasattr(x, "iloc") else x)
     return as_parameter("the argument", x)
@@ -88,7 +89,10 @@ class Distribution(Frozen, Law):
 
     @keeping_precision
     def _pointwise(self, function: Callable[..., Array], x: ArrayLike) -> Array:
-        return _compute(function, False, None, self, as_argument(x))
+        compute, x = partial(_compute, function, False, None), as_argument(x)
+        if exceeds_float32(self, x):
+            return rounded_from_float64(compute, self, x)
+        return compute(self, x)
 
     def _exponential(self, function: Callable[..., Array], logarithm: Any, x: ArrayLike) -> Array:
         """A user's formula that calls this law sees the logarithm, which keeps 1 - F accurate."""
@@ -102,10 +106,8 @@ class Distribution(Frozen, Law):
         # Without arguments, a 1 tells the function its floating type.
         inputs = list(map(as_argument, args or (1.0,)))
         compute = partial(_compute, function, True, order)
-        law = self._pinned()
-        if law._users_formulas():  # which may keep too few digits in float32 for an integral
-            return rounded_from_float64(compute, law, *inputs)
-        return compute(law, *inputs)
+        # Float32 leaves too few digits for the moments of a narrow law, or for a user's formula.
+        return rounded_from_float64(compute, self._pinned(), *inputs)
 
     def _undeclared_support(self) -> str | None:
         """What to tell a user whose formulas end where the declared support does not."""

@@ -8,11 +8,15 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from lindjax._numerics.arrays import is_traced
 from lindjax._numerics.frozen import Frozen
+from lindjax._runtime.devices import chosen_devices, has_float64
 from lindjax._runtime.scope import float64
+
+_LARGEST_WHOLE = 2.0**24
 
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
@@ -53,8 +57,17 @@ def keeping_precision(function: F) -> F:
 
 def rounded_from_float64(function: Callable[..., Any], *args: Any) -> jax.Array:
     """The result in the user's precision, where float64 may be used on the way."""
-    if jax.enable_x64.value or is_traced(args):
+    if jax.enable_x64.value or is_traced(args) or not has_float64(chosen_devices()[0]):
         return function(*args)
     with float64():
-        found = function(*args)
-        return found.astype(np.complex64 if np.iscomplexobj(found) else np.float32)
+        found = np.asarray(function(*jax.tree.map(lambda x: np.asarray(x, float), args)))
+    with np.errstate(over="ignore"):
+        return jnp.asarray(found.astype(np.complex64 if np.iscomplexobj(found) else np.float32))
+
+
+def exceeds_float32(*inputs: Any) -> bool:
+    """Whether the host holds numbers so large that float32 would drop their units."""
+    if jax.enable_x64.value:
+        return False
+    sizes = (np.abs(x) for x in jax.tree.leaves(inputs) if not isinstance(x, jax.Array))
+    return any(np.any((size > _LARGEST_WHOLE) & (size < np.inf)) for size in sizes)

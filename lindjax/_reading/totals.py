@@ -3,12 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 Place = tuple[int, int]  # row and column, from 0
 
-_LAST_ROW = 2**20
+_LAST_COLUMN = 2**14
 _TABLE_COLUMN = re.compile(r"[\w.]*\[(?!.*(@|#This Row)).*\]")
 
 
@@ -17,25 +16,33 @@ class _Area(NamedTuple):
     columns: range
 
 
+_ABOVE = _Area(range(-2, 0), range(0))  # some rows, which the formula does not show
+
+
 def _areas(formula: str, sheet: str, names: Mapping[str, str], row: int) -> Iterator[_Area]:
-    """Those of this sheet that it reads. A table's column is taken to lie above it."""
+    """Those of this sheet that it reads."""
     from openpyxl.formula import Tokenizer
     from openpyxl.utils import range_boundaries
 
     for token in Tokenizer(formula).items:
+        if token.value.upper() in ("OFFSET(", "INDIRECT("):
+            yield _ABOVE
         if token.subtype != "RANGE":
             continue
         if "[" in token.value:
             is_column = _TABLE_COLUMN.fullmatch(token.value)
-            yield _Area(range(-2, 0) if is_column else range(row, row + 1), range(0))
+            yield _ABOVE if is_column else _Area(range(row, row + 1), range(0))
             continue
         home, _, cells = names.get(token.value.lower(), token.value).rpartition("!")
-        if home.strip("'") in ("", sheet):
-            with suppress(ValueError):
-                left, top, right, bottom = range_boundaries(cells)
-                if left and right:
-                    rows = range(top - 1, bottom) if top and bottom else range(-_LAST_ROW, 0)
-                    yield _Area(rows, range(left - 1, right))
+        if home.strip("'") not in ("", sheet):
+            continue
+        try:
+            left, top, right, bottom = range_boundaries(cells)
+        except ValueError:  # a name that stands for something unknown
+            yield _ABOVE
+            continue
+        rows = range(top - 1, bottom) if top and bottom else _ABOVE.rows
+        yield _Area(rows, range(left - 1, right) if left and right else range(_LAST_COLUMN))
 
 
 def summaries(

@@ -54,8 +54,12 @@ def placement(device: Device) -> jax.sharding.Sharding:
     )
 
 
+def has_float64(device: Device) -> bool:
+    return is_cpu(device) or _has_float64(device)
+
+
 def require_float64(device: Device) -> None:
-    if not is_cpu(device) and not _has_float64(device):
+    if not has_float64(device):
         raise RuntimeError(
             f"the device {device} cannot compute in float64, which fits need. Run them under "
             "jax.default_device('cpu'), or set JAX_PLATFORMS=cpu; lindjax.estimate works in float32"
