@@ -202,9 +202,16 @@ class Estimator:
         points = self.starting_points(batch, landscape)
         attempts = landscape.minimise(np.arange(len(rows)), points, points, self.held)
         self._record(into, rows, landscape, attempts)
-        return np.flatnonzero(
-            ~unread.are_sure(self.model, attempts, into.params[rows], batch.times)
-        )
+        is_sure = np.asarray(unread.are_regular(attempts).all(axis=-1))
+        unstarted = np.flatnonzero(into.status[rows] == Status.FAILED)
+        for first in range(0, len(unstarted), _THOROUGH_SAMPLES):
+            some = unstarted[first : first + _THOROUGH_SAMPLES]
+            attempts = search.scatter(landscape, some, points[:, some], self.held)
+            self._record(into, rows, landscape, attempts)
+            is_sure[some] = unread.are_regular(search.best_of(landscape, attempts)[0])
+        only_cdf = self.method in ("lse", "wlse", "cvm")
+        is_sure &= unread.hold_over(self.model, into.params[rows], batch.times, only_cdf)
+        return np.flatnonzero(~is_sure)
 
     def _fit(self, into: Estimates, rows: np.ndarray, batch: Sample, device: Device) -> None:
         landscape, hard = self.load(batch, device), np.arange(len(rows))

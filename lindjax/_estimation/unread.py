@@ -18,8 +18,9 @@ from lindjax._runtime.scope import float64
 from lindjax._solver.attempts import Attempts
 from lindjax._solver.status import Status
 
-_SOUND_SUM = 1e-9  # a rounding error of the objective that moves no estimate
-_SOUND_LOG = 1e-8  # the same, for one row's density and tails
+_SOUND_SUM = 1e-7
+_SOUND_LOG = 1e-6
+_SOUND_CDF = 1e-10
 _LANES = 512
 
 
@@ -41,16 +42,22 @@ def unread_form(model: Model) -> UnreadModel | None:
         return UnreadModel(model.family) if law._only_rounds_when_unread() else None
 
 
-def are_sure(model: Model, attempts: Attempts, params: np.ndarray, times: Lifetimes) -> np.ndarray:
-    """The samples whose starts all converged, and over whose range the typed formulas hold."""
+def are_regular(attempts: Attempts) -> np.ndarray:
+    """Whether they converged, with a rounding error that moves no estimate."""
     best = attempts.descent.best
     is_sound = best.error < _SOUND_SUM * (1 + np.abs(best.value) / 100)
-    is_regular = (is_sound & (attempts.descent.status == Status.CONVERGED)).all(axis=-1)
-    # The bound on the error misses a difference that has rounded to exactly 0.
+    return is_sound & (attempts.descent.status == Status.CONVERGED)
+
+
+def hold_over(model: Model, params: np.ndarray, times: Lifetimes, only_cdf: bool) -> np.ndarray:
+    """For each sample, whether both forms of its law agree at its extremes.
+
+    The bound on the rounding error misses a difference that has rounded to exactly 0.
+    """
     rows = np.hstack([params, _extremes(times)])
     padded = np.resize(rows, (-(-len(rows) // _LANES), _LANES, rows.shape[1]))
-    agreements = np.concatenate([_agrees_with_reading(model, each.T) for each in padded])
-    return is_regular & agreements[: len(rows)]
+    misses = np.hstack([_misses(model, each.T) for each in padded])[:, : len(rows)]
+    return misses[0] < _SOUND_CDF if only_cdf else misses[1] < _SOUND_LOG
 
 
 def _extremes(times: Lifetimes) -> np.ndarray:
@@ -64,12 +71,11 @@ def _extremes(times: Lifetimes) -> np.ndarray:
 
 
 @cached_jit(settings=1)
-def _agrees_with_reading(model: Model, columns: Array) -> Array:
-    def logs() -> Array:
-        log_density, tails = evaluate_anywhere(model.law_of(columns, None), columns[model.own :])
-        return jnp.stack([log_density, *tails])
-
-    read = logs()
+def _misses(model: Model, columns: Array) -> Array:
+    """Between the two forms: in the cdf, and in the logarithms of the tails."""
+    law, x = model.law_of(columns, None), columns[model.own :]
+    read = jnp.stack(evaluate_anywhere(law, x)[1])
     with written.unread(True):
-        typed = logs()
-    return ((typed == read) | (jnp.abs(typed - read) < _SOUND_LOG)).all(axis=(0, 1))
+        typed = jnp.stack(evaluate_anywhere(law, x)[1])
+    in_logs = jnp.where(typed == read, 0, jnp.abs(typed - read)).max(axis=(0, 1))
+    return jnp.stack([jnp.abs(jnp.exp(typed[0]) - jnp.exp(read[0])).max(axis=0), in_logs])

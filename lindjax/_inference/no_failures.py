@@ -61,7 +61,7 @@ def _plausible(fit: "Fit", level: float) -> _Stretch | None:
         )
         steps = [(inside[0], inside[0] - 1), (inside[-1], inside[-1] + 1)] if len(inside) else []
         pairs = [grid[[last, first]] for last, first in steps if 0 <= first < len(grid)]
-        bounds = [bracketed_root(lambda u: min(excess(u)[0], 1e6), *x, 1e-12) for x in pairs]
+        bounds = [bracketed_root(lambda u: min(excess(u)[0], 1e6), a, b, 1e-12) for a, b in pairs]
         if not bounds:
             return None
         last = bounds[1] if len(bounds) > 1 else bounds[0] + _FAR * np.sign(np.subtract(*pairs[0]))

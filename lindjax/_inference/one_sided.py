@@ -1,6 +1,6 @@
 """How a threshold's one-sided error enters the interval of a quantity."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,7 @@ class Errors(NamedTuple):
 
     def widened(
         self, value: np.ndarray, low: np.ndarray, high: np.ndarray, within: wald.Range
-    ) -> tuple[np.ndarray, np.ndarray]:
+    ) -> tuple[Any, Any]:
         """The reaches on each side add in squares (Zou and Donner, 2008)."""
         down, up = (np.linalg.norm(np.maximum(sign * self.shifts, 0), axis=0) for sign in (-1, 1))
         ends = value - np.hypot(value - low, down), value + np.hypot(high - value, up)
