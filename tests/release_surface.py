@@ -17,6 +17,8 @@ from lindjax import _cli
 
 TIMES = [5.0, 8, 12, 14, 19, 23, 27, 31, 38, 44, 52, 60]
 EVENTS = [1, 1, 1, 0, 1, 1, 1, 0, 1, 1, 0, 1]
+GROUPS = ("FAMILIES", "COUNT_FAMILIES", "UNIT_FAMILIES")
+BUILT_IN = {key: family for group in GROUPS for key, family in getattr(lj, group).items()}
 
 
 def arguments(function):
@@ -61,6 +63,10 @@ def results():
         "extreme_value_limit": law.extreme_value_limit(10),
         "law": law,
         "Lifetimes": lj.Lifetimes(TIMES),
+        "fit_groups": lj.fit_groups("exponential", TIMES, [0, 1] * 6),
+        "reliability": lj.fit("exponential", TIMES).reliability(),
+        "frequencies": lj.fit("poisson", TIMES).frequencies(),
+        "Bayes": lj.Bayes(),
     }
 
 
@@ -73,7 +79,8 @@ def names():
         found[name] = members(owner)
     del found["lindjax"]["Fit"], found["lindjax"]["Status"]  # their constructors are not for users
     found["Status"] = {status.name: int(status) for status in lj.Status}
-    found["FAMILIES"] = {key: family.__name__ for key, family in lj.FAMILIES.items()}
+    for group in GROUPS:
+        found[group] = {key: family.__name__ for key, family in getattr(lj, group).items()}
     return found
 
 
@@ -89,7 +96,7 @@ def flags():
 
 
 def family_samples(key):
-    family = lj.FAMILIES[key]
+    family = BUILT_IN[key]
     law = family.from_unconstrained(0.3 * np.cos(1.0 + np.arange(len(family.parameter_names))))
     settings = [f"--param={name}={float(value)!r}" for name, value in law.params.items()]
     with contextlib.redirect_stdout(io.StringIO()) as printed:
@@ -116,6 +123,22 @@ def other_samples():
         "many gamma draws": lj.Gamma(0.7, 2.0).sample(key, 20_000)[::4000],
         "pairs": lj.BivariateGeneralizedLindley(2.0, 1.0, 1.0).sample(key, 3).ravel(),
     }
+    plans = {
+        "type I": {"censor_time": 1.0},
+        "type II": {"censor_after": 0.5},
+        "progressive": {"scheme": lj.schemes.progressive([2, 0, 1, 0])},
+        "hybrid": {"scheme": lj.schemes.hybrid(4, 1.0)},
+        "records": {"scheme": lj.schemes.records()},
+        "ranked sets": {"scheme": lj.schemes.ranked_sets(7)},
+    }
+    for name, options in plans.items():
+        sample = lj.simulate(law, 7, 2, seed=7, **options).sample(0, 7, 1)
+        found[f"{name} study"] = sample.lower
+    progressive = lj.Lifetimes.progressive(TIMES[:4], [2, 0, 1, 0])
+    refitted = lj.simulate(law, 8, 2, "mps", 7, censor_rate=0.2, bootstrap=4)
+    found["bootstrap of a test"] = lj.fit("lindley", progressive).bootstrap(5, 7)["theta"]
+    found["bootstrap of a regression"] = lj.regress("weibull", TIMES, EVENTS).bootstrap(5, 7)["x1"]
+    found["bootstrap in a study"] = refitted.estimates().stderr
     return {name: np.asarray(values).tolist() for name, values in found.items()}
 
 
@@ -124,7 +147,7 @@ if __name__ == "__main__":
     record = {
         "names": names(),
         "flags": flags(),
-        "family samples": {key: family_samples(key) for key in lj.FAMILIES},
+        "family samples": {key: family_samples(key) for key in BUILT_IN},
         "other samples": other_samples(),
     }
     groups = (

@@ -91,8 +91,11 @@ def test_no_estimate_is_invented():
     for fit in (censored, tied):
         assert np.isnan(list(fit.params.values())).all()
         assert "No estimate exists" in fit.summary().splitlines()[0]
-        with pytest.raises(ValueError, match="no estimate"):
-            fit.confint()
+    with pytest.raises(ValueError, match="no estimate"):
+        tied.confint()
+    low, high = censored.confint()["theta"]
+    survival = [(1 + high * t / (1 + high)) * np.exp(-high * t) for t in (2, 3, 5)]
+    assert_allclose([low, np.prod(survival)], [0, 0.05])
 
 
 @pytest.mark.parametrize("method", METHODS)

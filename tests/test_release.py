@@ -1,4 +1,4 @@
-"""Release 0.1.0 is a promise. Its checkpoint is opened in test_simulation.py."""
+"""Each release is a promise. The tests of studies and of saving open what they stored."""
 
 import json
 
@@ -7,7 +7,12 @@ import release_surface
 from numpy.testing import assert_allclose
 from references import FOLDER
 
-RELEASE = json.loads((FOLDER / "release-0.1.0.json").read_text())
+RELEASES = [json.loads(path.read_text()) for path in sorted(FOLDER.glob("release-*.json"))]
+
+
+def recorded(group):
+    """The name and the record of each item, in every release."""
+    return [item for release in RELEASES for item in release[group].items()]
 
 
 def accepts_every_old_call(old, new):
@@ -29,28 +34,33 @@ def test_every_name_and_argument_is_kept():
     now = release_surface.names()
     broken = [
         f"{owner}.{name}"
-        for owner, members in RELEASE["names"].items()
+        for owner, members in recorded("names")
         for name, old in members.items()
         if name not in now[owner] or not accepts_every_old_call(old, now[owner][name])
     ]
     assert broken == []
-    assert list(now["FAMILIES"])[:33] == list(RELEASE["names"]["FAMILIES"])
+    for group, keys in recorded("names"):
+        if group in release_surface.GROUPS:
+            assert list(now[group])[: len(keys)] == list(keys)
 
 
 def test_every_flag_is_kept():
     now = release_surface.flags()
-    for command, flags in RELEASE["flags"].items():
+    for command, flags in recorded("flags"):
         for flag, old in flags.items():
             assert now[command][flag]["default"] == old["default"], flag
             assert set(now[command][flag]["choices"]) >= set(old["choices"]), flag
 
 
-@pytest.mark.parametrize("key", RELEASE["family samples"])
+@pytest.mark.parametrize("key", RELEASES[-1]["family samples"])
 def test_a_seed_keeps_the_samples_of_a_family(key):
-    for way, values in release_surface.family_samples(key).items():
-        assert_allclose(values, RELEASE["family samples"][key][way], rtol=1e-12, err_msg=way)
+    now = release_surface.family_samples(key)
+    for release in RELEASES:
+        for way, values in release["family samples"].get(key, {}).items():
+            assert_allclose(now[way], values, rtol=1e-12, err_msg=way)
 
 
 def test_a_seed_keeps_studies_and_bootstraps():
-    for way, values in release_surface.other_samples().items():
-        assert_allclose(values, RELEASE["other samples"][way], rtol=1e-10, err_msg=way)
+    now = release_surface.other_samples()
+    for way, values in recorded("other samples"):
+        assert_allclose(now[way], values, rtol=1e-10, err_msg=way)

@@ -52,7 +52,7 @@ def as_fitted(column: Column) -> Column:
 
 def like(new: Column, old: Column) -> Column:
     """New rows of a fitted column. A level that is no number or text is also known by its text."""
-    checked(new)
+    checked(replace(new, levels=old.levels))
     if not has_levels(old):
         values = new.numbers()
         if old.kind == "flag" and not np.isin(values, (0, 1)).all():

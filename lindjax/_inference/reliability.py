@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from lindjax._data import lifetimes
 from lindjax._data.columns import Column, is_table, raw_columns, read_columns
+from lindjax._data.levels import storable
 from lindjax._estimation.regression import RegressionModel
 from lindjax._inference import intervals, quantities
 from lindjax._inference.intervals import Request
@@ -97,7 +98,8 @@ def covariates_of(fit: "Fit") -> dict[str, Column]:
 def _typical_rows(fit: "Fit") -> dict[str, list[Any]]:
     """Each level of the covariates that have few, with the others at their median or commonest."""
     choices: dict[str, list[Any]] = {}
-    for name, column in covariates_of(fit).items():
+    for name, fitted in covariates_of(fit).items():
+        column = storable(fitted)
         values = column.values.tolist()
         levels = list(
             column.levels or sorted(set(values), key=str if column.kind == "text" else None)
