@@ -18,6 +18,7 @@ BENCHMARKS = {
     "bayes": ("studies", 1),
     "progressive": ("studies", 1),
     "typed": ("studies", 2),
+    "model": ("studies", 2),
     "special": ("kernels", 1),
     "cores": ("scaling", 2),
     "large": ("scaling", 2),

@@ -14,8 +14,8 @@ from benchmarks import c_peer, scipy_peer
 from benchmarks.harness import best_times, has_r, run_r
 from lindjax._data import lifetimes
 from lindjax._data.sample import Sample
-from lindjax._estimation.estimator import Estimator
-from lindjax._estimation.models import Model
+from lindjax._fitting.estimator import Estimator
+from lindjax._models.laws import LawModel
 
 LAWS = (
     lj.GammaLindley(2.0, 0.5),
@@ -32,7 +32,7 @@ def draw(law: lj.Family, count: int, n: int) -> np.ndarray:
 
 def our_starts(family: type[lj.Family], samples: np.ndarray) -> np.ndarray:
     """Log parameters, by sample and then by start."""
-    estimator, batch = Estimator(Model(family)), Sample(lifetimes.unchecked(samples))
+    estimator, batch = Estimator(LawModel(family)), Sample(lifetimes.unchecked(samples))
     with jax.enable_x64(True):
         return np.moveaxis(estimator.starting_points(batch, estimator.load(batch)), 0, -1)
 

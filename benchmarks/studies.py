@@ -89,3 +89,42 @@ def typed() -> None:
     ]
     own, twin = best_times(*studies, rounds=2)
     print(f"typed {own:.2f} s, built in {twin:.2f} s: {own / twin:.1f} times its time")
+
+
+def _power_akash(theta: float, alpha: float, x: jnp.ndarray) -> jnp.ndarray:
+    y = x**alpha
+    constant = alpha * theta**3 / (theta**2 + 2)
+    return jnp.log(constant * (1 + y * y)) + (alpha - 1) * jnp.log(x) - theta * y
+
+
+class AkashFamily(lj.Family):
+    theta: lj.Positive
+    alpha: lj.Positive
+
+    def log_prob(self, x: jnp.ndarray) -> jnp.ndarray:
+        return _power_akash(self.theta, self.alpha, x)
+
+    def log_survival_function(self, x: jnp.ndarray) -> jnp.ndarray:
+        z = self.theta * x**self.alpha
+        return jnp.log1p(z * (z + 2) / (self.theta**2 + 2)) - z
+
+
+class AkashModel(lj.Model):
+    theta: lj.Positive
+    alpha: lj.Positive
+
+    def log_likelihood(self, row: dict[str, jnp.ndarray]) -> jnp.ndarray:
+        return _power_akash(self.theta, self.alpha, row["time"])
+
+    def sample(self, key: jnp.ndarray, n: int) -> dict[str, jnp.ndarray]:
+        return {"time": AkashFamily(self.theta, self.alpha).sample(key, n)}
+
+
+def model() -> None:
+    """One likelihood as a `Model` and as a family: a compiled study at n = 50."""
+    studies = [
+        partial(lj.simulate, kind(1.0, 1.5), 50, 20_000, progress=False)
+        for kind in (AkashModel, AkashFamily)
+    ]
+    as_model, as_family = best_times(*studies, rounds=3)
+    print(f"model {as_model:.2f} s, family {as_family:.2f} s: {as_model / as_family:.1f} times")

@@ -20,14 +20,23 @@ from lindjax._files import write_atomically
 from lindjax._limits import FREE_INFLATION, MOST_FITS, MOST_INFLATION
 from lindjax._version import __version__
 
-_FORMAT, VERSION = "lindjax-result", 1
+_FORMAT = "lindjax-result"
+VERSION = 2
 _INDEX = "result.json"
+
+
+class SinceVersion2(dict[str, Any]):
+    """A part that version 1 lacks. A file without any is still written as version 1."""
 
 
 def write_archive(path: str | os.PathLike[str], kind: str, content: Mapping[str, Any]) -> None:
     members: dict[str, bytes] = {}
 
+    versions = {1}
+
     def encoded(item: Any) -> Any:
+        if isinstance(item, SinceVersion2):
+            versions.add(2)
         if isinstance(item, np.ndarray) and item.dtype != object and item.ndim:
             np.save(buffer := io.BytesIO(), item, allow_pickle=False)
             name = hashlib.sha256(buffer.getvalue()).hexdigest()[:20] + ".npy"
@@ -42,8 +51,9 @@ def write_archive(path: str | os.PathLike[str], kind: str, content: Mapping[str,
             return {"number": repr(item)}
         return item if isinstance(item, str | int | float | None) else str(item)
 
-    index = {"format": _FORMAT, "version": VERSION, "lindjax": __version__, "kind": kind}
-    members = {_INDEX: json.dumps(index | {"content": encoded(content)}).encode(), **members}
+    body = encoded(content)
+    index = {"format": _FORMAT, "version": max(versions), "lindjax": __version__, "kind": kind}
+    members = {_INDEX: json.dumps(index | {"content": body}).encode(), **members}
     with zipfile.ZipFile(whole := io.BytesIO(), "w") as archive:
         for name, data in members.items():
             archive.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED, 1)
@@ -64,7 +74,8 @@ class _Members:
     """Each is unpacked once, and no further than its declared size."""
 
     def __init__(self, archive: zipfile.ZipFile, packed_size: int) -> None:
-        self._archive, members = archive, archive.infolist()
+        self._archive = archive
+        members = archive.infolist()
         self._arrays: dict[str, np.ndarray] = {}
         if sum(x.file_size for x in members) > FREE_INFLATION + MOST_INFLATION * packed_size:
             raise _TooLargeError
@@ -102,7 +113,8 @@ def read_archive(path: str | os.PathLike[str]) -> tuple[str, Any]:
             with zipfile.ZipFile(file) as archive:
                 members = _Members(archive, os.fstat(file.fileno()).st_size)
                 index = json.loads(members.content(_INDEX))
-                is_ours, version = index["format"] == _FORMAT, int(index["version"])
+                is_ours = index["format"] == _FORMAT
+                version = int(index["version"])
                 if is_ours and version <= VERSION:
                     return index["kind"], members.decoded(index["content"])
         except _TooLargeError:

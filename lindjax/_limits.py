@@ -5,6 +5,7 @@ MOST_INFLATION = 300  # of a saved result; the compression that `save` uses cann
 FREE_INFLATION = 2**22  # bytes, which any saved result may unpack to
 MOST_GENERATORS = 6  # within one another: each doubles the work of finding starts
 MOST_COEFFICIENTS = 2000
+MOST_PARAMETERS = 500  # of a model of the user's own
 MOST_CELLS = 10**9  # of a regression's matrix
 MOST_GROUPS = 100
 LONGEST_PLAN = 10**6  # removals of a life test

@@ -7,55 +7,78 @@ from typing import Any
 from lindjax._archive import damaged, read_archive
 from lindjax._choices import check_choice
 from lindjax._families.keys import resolve
-from lindjax._inference import stored
-from lindjax._inference.compare import CRITERIA, Comparison
-from lindjax._inference.groups import Groups
-from lindjax._inference.nested import LikelihoodRatioTest
-from lindjax._inference.posterior import Posterior
-from lindjax._inference.result import Fit
-from lindjax._inference.stored import Record
-from lindjax._inference.stored_laws import MissingPartError, Own
-from lindjax._laws.family import Family
+from lindjax._fitting.fitted import Fitted
+from lindjax._laws import bare
+from lindjax._laws.parameters import Declared
+from lindjax._methods.method import Method
+from lindjax._models.tables.contract import is_model
+from lindjax._results.compare import CRITERIA, Comparison
+from lindjax._results.groups import Groups
+from lindjax._results.nested import LikelihoodRatioTest
+from lindjax._results.posterior import Posterior
+from lindjax._results.result import Fit, core_of
 from lindjax._simulation.design import Records
 from lindjax._simulation.stored import to_design
 from lindjax._simulation.study import Study
+from lindjax._storage import fits as stored
+from lindjax._storage.records import MissingPartError, Own, Record
 
 
 def _built(kind: str, record: Record, own: Own, may_evaluate: bool) -> Any:
-    def fit(saved: Record) -> Fit:
+    def fit(saved: Record) -> Fitted:
         problem = stored.to_problem(saved, own, may_evaluate)
-        return Fit(*problem, stored.to_outcome(saved["outcome"], *problem))
+        return Fitted(*problem, stored.to_outcome(saved["outcome"], *problem))
 
     if kind == "fit":
-        return fit(record)
+        return Fit(fit(record))
     if kind == "comparison":
         check_choice("criterion", record["criterion"], CRITERIA)
         return Comparison(list(map(fit, record["fits"])), record["criterion"])
     if kind == "groups":
-        fits = {name: fit(each) for name, each in record["fits"].items()}
-        return Groups(fits, fit(record["pooled"]), LikelihoodRatioTest(**record["test"]))
+        fits: dict[str, Fit[Any]] = {name: Fit(fit(each)) for name, each in record["fits"].items()}
+        return Groups(fits, Fit(fit(record["pooled"])), LikelihoodRatioTest(**record["test"]))
     if kind == "posterior":
         draws, rhat, ess, divergences, centre = (
             record[k] for k in ("draws", "rhat", "ess", "divergences", "centre")
         )
-        return Posterior(
-            draws, rhat, ess, divergences, centre, *stored.to_problem(record, own, may_evaluate)
-        )
+        estimator, sample = stored.to_problem(record, own, may_evaluate)
+        draws = estimator.model.named(draws)
+        return Posterior(draws, rhat, ess, divergences, centre, estimator, sample)
     cells = {(setting, n): Records(**arrays) for setting, n, arrays in record["cells"]}
     return Study(to_design(record["design"], own), record["replications"], cells)
 
 
+def _own(*given: Any) -> Own:
+    families = {}
+    models = {}
+    methods = {}
+    lists = ([each] if isinstance(each, type | Method) else each for each in given)
+    for item in (item for each in lists for item in each):
+        if isinstance(item, Method):
+            methods[item.name] = item
+        elif is_model(item):
+            models[item.key] = item
+        else:
+            family = resolve(item)
+            while recipe := bare.recipe(family):
+                family = recipe[1]
+            families[family.key] = family
+    return Own(families, models, methods)
+
+
 def load(
     path: str | os.PathLike[str],
-    families: type[Family] | Sequence[type[Family]] = (),
+    families: type[Declared] | Sequence[type[Declared]] = (),
     *,
+    methods: Method | Sequence[Method] = (),
     evaluate_formulas: bool = False,
 ) -> Any:
     """Open what the `save` of a fit, comparison, study or posterior wrote. It runs no saved code.
 
     Args:
         path: the file.
-        families: the classes of any families of your own that it uses.
+        families: the classes of any families or models of your own that it uses.
+        methods: any `Method` of your own by which a fit was made.
         evaluate_formulas: let a regression's formula run as Python when new rows are coded. Names,
             their interactions and C(name) do without.
 
@@ -67,15 +90,12 @@ def load(
         ...     round(lj.load(f"{folder}/fit.lindjax").params["rate"], 6)
         0.5
     """
-    own = {}
-    for family in map(resolve, [families] if isinstance(families, type) else families):
-        while "_recipe" in vars(family):
-            family = vars(family)["_recipe"][1]
-        own[family.key] = family
+    own = _own(families, methods)
     kind, record = read_archive(path)
     try:
         result = _built(kind, record, own, evaluate_formulas)
-        if getattr(result, "method", "mle") == "mle":  # other fits' tables need a bootstrap
+        needs_refits = isinstance(result, Fit) and not core_of(result).method.is_mle
+        if not needs_refits:
             repr(result)  # reads every part, so that no damage shows only later
         return result
     except MissingPartError as error:

@@ -24,7 +24,8 @@ def announcing_delay(reason: str) -> Iterator[None]:
     if _Patience.told or _silent.get():
         yield
         return
-    timer, begun = threading.Timer(max(_Patience.left, 0), _tell, [reason]), time.monotonic()
+    timer = threading.Timer(max(_Patience.left, 0), _tell, [reason])
+    begun = time.monotonic()
     timer.daemon = True
     timer.start()
     try:
@@ -37,7 +38,8 @@ def announcing_delay(reason: str) -> Iterator[None]:
 def _tell(reason: str) -> None:
     from tqdm import tqdm
 
-    told, _Patience.told = _Patience.told, True
+    told = _Patience.told
+    _Patience.told = True
     if not told and sys.stderr is not None:
         tqdm.write(f"lindjax: {reason}", file=sys.stderr)
 

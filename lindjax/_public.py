@@ -1,26 +1,27 @@
 """The public names, apart from the submodules. Importing this module imports JAX."""
 
+from lindjax._checks.check import check_family
 from lindjax._data.lifetimes import Lifetimes
-from lindjax._estimation.batches import fit_many
-from lindjax._estimation.bayes.method import Bayes
-from lindjax._estimation.pure import estimate
 from lindjax._families import *  # noqa: F403
 from lindjax._families.bivariate import BivariateGeneralizedLindley, generalized_lindley_sum
 from lindjax._families.registry import BUILT_IN, COUNT_FAMILIES, FAMILIES, UNIT_FAMILIES
-from lindjax._inference.check import check_family
-from lindjax._inference.compare import compare
-from lindjax._inference.fit import fit
-from lindjax._inference.groups import fit_groups
-from lindjax._inference.nested import lr_test
-from lindjax._inference.regress import regress
-from lindjax._inference.result import Fit
-from lindjax._inference.stress_strength import stress_strength
+from lindjax._fitting.many import fit_many
+from lindjax._fitting.pure import estimate
 from lindjax._laws.distribution import Distribution
 from lindjax._laws.domains import Domain, NonNegative, Positive, Real
 from lindjax._laws.family import Family
 from lindjax._laws.supports import Counts
 from lindjax._loading import load
+from lindjax._methods.bayes.method import Bayes
+from lindjax._methods.method import Method
+from lindjax._models.tables.contract import Model, Vector
 from lindjax._reading.reader import read
+from lindjax._results.compare import compare
+from lindjax._results.fit import fit, regress
+from lindjax._results.groups import fit_groups
+from lindjax._results.nested import lr_test
+from lindjax._results.result import Fit
+from lindjax._results.stress_strength import stress_strength
 from lindjax._simulation.simulate import simulate
 from lindjax._solver.status import Status
 from lindjax._text.tables import to_latex
@@ -38,10 +39,13 @@ __all__ = [
     "Family",
     "Fit",
     "Lifetimes",
+    "Method",
+    "Model",
     "NonNegative",
     "Positive",
     "Real",
     "Status",
+    "Vector",
     "check_family",
     "compare",
     "estimate",

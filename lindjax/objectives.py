@@ -5,21 +5,20 @@ may therefore differ from one observation to the next, as when a network supplie
 data give NaN.
 """
 
-from typing import Any
-
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from numpy.typing import ArrayLike
 
 from lindjax._data import lifetimes
+from lindjax._data.kinds import Kind
 from lindjax._data.lifetimes import Lifetimes
-from lindjax._estimation import methods
+from lindjax._data.sample import Sample
 from lindjax._families.lifetimes.exponential import Exponential
+from lindjax._laws import bare
 from lindjax._laws.distribution import Distribution
-from lindjax._laws.law import interior_point
-from lindjax._laws.ranges import support_of_law
-from lindjax._numerics.arrays import as_floats
-from lindjax._runtime.programs import cached_jit
+from lindjax._methods.registry import as_rule
+from lindjax._models.censoring import likelihood
+from lindjax._models.direct import terms_at
 
 __all__ = [
     "ad",
@@ -35,7 +34,7 @@ __all__ = [
 
 def log_likelihood_terms(law: Distribution, data: Lifetimes | ArrayLike) -> Array:
     """Each observation's weighted log-likelihood, under any censoring and delayed entry."""
-    return -_terms("mle", law, lifetimes.unchecked(data))[0]
+    return -terms_at(likelihood, law, lifetimes.unchecked(data))[0]
 
 
 def negative_log_likelihood(law: Distribution, data: Lifetimes | ArrayLike) -> Array:
@@ -74,13 +73,16 @@ def rad(law: Distribution, data: Lifetimes | ArrayLike) -> Array:
 
 
 def _ranked(method: str, law: Distribution, data: Lifetimes | ArrayLike) -> Array:
-    sample = methods.for_method(method, lifetimes.unchecked(data), law._is_discrete())
+    rule = as_rule(method)
+    if bare.is_discrete(law):
+        rule.check_kinds({Kind.COUNTS: ""})
+    sample = rule.accepted(Sample(lifetimes.unchecked(data)), False).times
     if law.batch_shape[-1:] not in ((), (1,)):
         # Observations with laws of their own are ranked on the common scale of cumulative hazard.
         used = lifetimes.weights_of(sample) != 0
         hazards = law.cumulative_hazard(jnp.where(used, sample.lower, 1))
         hazards = jnp.where(
-            used & (sample.lower < jnp.minimum(law._support()[0], 0)), jnp.nan, hazards
+            used & (sample.lower < jnp.minimum(bare.support(law)[0], 0)), jnp.nan, hazards
         )
         weights = (
             None if sample.weights is None else jnp.broadcast_to(sample.weights, hazards.shape)
@@ -90,22 +92,5 @@ def _ranked(method: str, law: Distribution, data: Lifetimes | ArrayLike) -> Arra
         sample = lifetimes.replaced(
             sample, lower=hazards, upper=upper, weights=weights, _signed=False
         )
-    terms, constant = _terms(method, law, sample)
+    terms, constant = terms_at(rule, law, sample)
     return terms.sum(axis=-1) + constant
-
-
-@cached_jit(settings=1)
-def _terms(method: str, law: Distribution, data: Lifetimes) -> tuple[Array, Any]:
-    law, data = as_floats((law, data))
-    data = lifetimes.signed(data) if support_of_law(law).is_signed else data
-    parts, constant, _ = methods.METHODS[method](data)
-    filler = lax.stop_gradient(interior_point(law, data.lower))
-    terms = methods.total_of_terms(law, methods.with_safe_padding(parts, filler))
-    if method == "mle":
-        # The formulas see a 0 as a tiny number, which is right only if the density is level there.
-        at_zero = law.log_prob(jnp.zeros((), terms.dtype))
-        singular = lifetimes.exact_zeros(data) & jnp.isinf(at_zero)
-        terms = jnp.where(singular, -lax.stop_gradient(at_zero), terms)
-    return jnp.where(
-        lifetimes.is_usable(data)[..., None] & law._is_valid(), terms, jnp.nan
-    ), constant

@@ -1,12 +1,14 @@
 """The suite is bound by compilation, so it asks XLA for less of it, except in the solver's loops.
 
-Set LINDJAX_TEST_OPTIMISED=1 to compile exactly as users do, which takes longer.
+Set LINDJAX_TEST_OPTIMISED=1 to compile exactly as users do, which takes longer, and
+LINDJAX_TEST_EXHAUSTIVE=1 to run the whole of every sweep.
 """
 
 import os
 import shutil
 import tempfile
 import threading
+from collections import Counter
 from importlib.metadata import version
 from types import SimpleNamespace
 
@@ -36,6 +38,19 @@ def pytest_configure(config):
     _progress._Patience.told = True
     if QUICK:
         programs._load_or_build = optimising_the_solver(programs)
+
+
+def pytest_collection_modifyitems(config, items):
+    if os.environ.get("LINDJAX_TEST_EXHAUSTIVE"):
+        return
+    seen, kept, left = Counter(), [], []
+    for item in items:
+        sweep = item.get_closest_marker("sweep")
+        is_passed_over = sweep and seen[item.function] % sweep.kwargs["every"]
+        seen[item.function] += 1
+        (left if is_passed_over or item.get_closest_marker("exhaustive") else kept).append(item)
+    items[:] = kept
+    config.hook.pytest_deselected(items=left)
 
 
 def optimising_the_solver(programs):

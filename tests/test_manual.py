@@ -85,6 +85,7 @@ def test_paper_tables(example, capsys, paper, figure):
     assert re.search(rf"converged +{figure}", capsys.readouterr().out)
 
 
+@pytest.mark.exhaustive
 def test_the_odd_burr_study_agrees_with_an_independent_one(example):
     summary = example("odd_burr_study")["study"].summary().set_index(["setting", "parameter"])
     for setting, row in enumerate(
@@ -109,6 +110,7 @@ def test_the_network_gets_close_to_the_true_law(example):
     assert float(result["value"]) < float(result["floor"]) + 0.02
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("library", ["tfp", "numpyro"])
 def test_hierarchical_models_recover_the_rates(example, library):
     with jax.enable_x64(False):
@@ -117,6 +119,7 @@ def test_hierarchical_models_recover_the_rates(example, library):
         assert_allclose(np.asarray(result[name]), np.asarray(result["true_theta"]), rtol=0.3)
 
 
+@pytest.mark.exhaustive
 def test_the_regression_intervals_cover(example):
     with jax.enable_x64(False):
         result = example("regression_coverage")
@@ -124,6 +127,7 @@ def test_the_regression_intervals_cover(example):
     assert_allclose(result["coverage"], 0.95, atol=0.025)
 
 
+@pytest.mark.exhaustive
 def test_the_progressive_study_writes_its_table(example, tmp_path):
     summary = example("progressive_study")["study"].summary()
     assert (len(summary), summary.converged.min()) == (3 * 4 * 2, 1)
@@ -131,6 +135,7 @@ def test_the_progressive_study_writes_its_table(example, tmp_path):
     assert (tmp_path / "progressive.tex").read_text().count("LINEX") >= 3
 
 
+@pytest.mark.exhaustive
 def test_the_tutorial_writes_its_tables(example, tmp_path):
     example("new_law")
     assert "{RAD}" in (tmp_path / "simulation.tex").read_text()

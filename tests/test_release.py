@@ -52,6 +52,7 @@ def test_every_flag_is_kept():
             assert set(now[command][flag]["choices"]) >= set(old["choices"]), flag
 
 
+@pytest.mark.sweep(every=5)
 @pytest.mark.parametrize("key", RELEASES[-1]["family samples"])
 def test_a_seed_keeps_the_samples_of_a_family(key):
     now = release_surface.family_samples(key)

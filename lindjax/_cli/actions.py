@@ -19,8 +19,9 @@ from lindjax._cli.inputs import (
     load_scheme,
 )
 from lindjax._cli.output import Output
-from lindjax._estimation import streams
 from lindjax._families.registry import GROUPS
+from lindjax._laws import bare
+from lindjax._models import streams
 from lindjax._text.names import printable
 from lindjax._text.tables import Table, to_json
 
@@ -54,7 +55,9 @@ def simulate(
     prior: list[str],
     **options: Any,
 ) -> int:
-    output, chosen, priors = Output.taken_from(options), load_family(family), load_priors(prior)
+    output = Output.taken_from(options)
+    chosen = load_family(family)
+    priors = load_priors(prior)
     if not (sizes or scheme):
         raise click.UsageError("Missing option '-n'.")
     if priors and not any(method.startswith("bayes") for method in methods):
@@ -91,13 +94,12 @@ def simulate(
 
 def sample(family: str, param: dict[str, float], size: int, seed: int, form: str) -> int:
     law = load_family(family)(**param)
-    law._check_support(needs_moments=False)
-    values, name = (
-        streams.draw(law, streams.stream("sample", seed), range(1), size)[0].tolist(),
-        "time",
-    )
-    if law._is_discrete():
-        values, name = [int(x) if math.isfinite(x) else x for x in values], "count"
+    bare.check_support(law, needs_moments=False)
+    values = streams.draw(law, streams.stream("sample", seed), range(1), size)[0].tolist()
+    name = "time"
+    if bare.is_discrete(law):
+        values = [int(x) if math.isfinite(x) else x for x in values]
+        name = "count"
     if form in ("table", "csv"):
         click.echo("\n".join([name, *map(repr, values)]))
     elif form == "json":

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from lindjax._inference import reliability
-from lindjax._inference.compare import BEST_SHOWN, Comparison
-from lindjax._inference.frequencies import Frequencies, cells_for
-from lindjax._inference.groups import Groups
-from lindjax._inference.intervals import Request
-from lindjax._inference.reliability import Reliability
-from lindjax._inference.result import Fit
+from lindjax._checks.frequencies import Frequencies, cells_for
 from lindjax._reading.reader import Reading
+from lindjax._results.compare import BEST_SHOWN, Comparison
+from lindjax._results.groups import Groups
+from lindjax._results.result import Fit, core_of, laws_of
+from lindjax._uncertainty import reliability
+from lindjax._uncertainty.intervals import Request
+from lindjax._uncertainty.reliability import Reliability
 
 _MOST_CELLS = 25
 
@@ -55,19 +55,20 @@ class Analysis:
     def life(self) -> Reliability:
         fits = self.with_life
         column = "group" if self.groups else "family" * (len(fits) > 1)
-        named = {fit._group or fit.family.key: fit for fit in fits}
+        named = {core_of(fit).group or fit.family.key: core_of(fit) for fit in fits}
         return reliability.tabulate(named, column, self.times, self.quantiles or None, self.request)
 
     @cached_property
     def frequencies(self) -> Frequencies | None:
         """Of the best fits, if they are to counts that can be tabled."""
-        if not self.fits or self.groups or not self.fits[0]._model.support.is_discrete:
+        if not self.fits or self.groups or not laws_of(self.fits[0]).model.support.is_discrete:
             return None
-        if not cells_for(self.fits[0]._model, self.fits[0].data):
+        if not cells_for(laws_of(self.fits[0]).model, self.fits[0].data):
             return None
-        table = Frequencies(self.shown, 0.0)
+        cores = list(map(core_of, self.shown))
+        table = Frequencies(cores, 0.0)
         return (
             table
             if len(table.labels) <= _MOST_CELLS
-            else Frequencies(self.shown, self.fits[0].n / _MOST_CELLS)
+            else Frequencies(cores, self.fits[0].n / _MOST_CELLS)
         )

@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, NamedTuple
 from lindjax import plot
 from lindjax._cli.analysis import Analysis
 from lindjax._cli.inputs import note
+from lindjax._data import lifetimes
 from lindjax._data.empirical import Observed
 from lindjax._data.lifetimes import EXACT, is_independent
 from lindjax._files import write_atomically
 from lindjax._plots.canvas import as_text
 from lindjax._plots.regression import usual_grouping
-from lindjax._simulation.study import Study
+from lindjax._results.result import laws_of
+from lindjax._simulation.study import Study, design_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,8 +59,12 @@ def _hazards(analysis: Analysis, ax: "Axes") -> None:
 
 
 def panels(analysis: Analysis) -> list[Panel]:
-    fits, label, level = analysis.shown, analysis.reading.column, analysis.request.level
-    best, support, data = fits[0], fits[0]._model.support, fits[0].data
+    fits = analysis.shown
+    label = analysis.reading.column
+    level = analysis.request.level
+    best = fits[0]
+    support = laws_of(fits[0]).model.support
+    data = fits[0].data
 
     def panel(function: Callable[..., object], guide: str = "", **options: object) -> Panel:
         return Panel(partial(function, fits, **options), _GUIDES.get(guide, ""))
@@ -86,7 +92,7 @@ def panels(analysis: Analysis) -> list[Panel]:
     ]
     if analysis.groups:
         return first
-    is_complete = data._censoring == EXACT and data.entry is None
+    is_complete = lifetimes.censoring_of(data) == EXACT and data.entry is None
     raw = (
         panel(plot.histogram, label=label)
         if is_complete
@@ -103,7 +109,8 @@ def panels(analysis: Analysis) -> list[Panel]:
 def _grid(count: int, title: str = "") -> tuple["Figure", list["Axes"]]:
     from matplotlib.figure import Figure
 
-    rows, columns = -(-count // 3), min(count, 3)
+    rows = -(-count // 3)
+    columns = min(count, 3)
     figure = Figure(figsize=(4.4 * columns, 3.6 * rows), layout="constrained")
     figure.suptitle(as_text(title))
     return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
@@ -118,15 +125,15 @@ def of_analysis(analysis: Analysis) -> "Figure":
 
 
 def of_study(study: Study) -> "Figure":
-    settings = study._design.settings[:_MOST_SETTINGS]
+    settings = design_of(study).settings[:_MOST_SETTINGS]
     if len(settings) < len(study.settings):
         note(f"The picture shows the first {_MOST_SETTINGS} settings.")
-    rows = [(index, name) for index, setting in enumerate(settings) for name in setting.truth]
+    rows = [(index, name) for index, setting in enumerate(settings) for name in setting.targets]
     figure, axes = _grid(3 * len(rows))
     for row, (index, name) in enumerate(rows):
         for measure, ax in zip(("bias", "mse", "coverage"), axes[3 * row :], strict=False):
             plot.study(study, measure, name, index, ax)
-        axes[3 * row + 1].set_title(as_text(study._title(index)), fontsize="medium")
+        axes[3 * row + 1].set_title(as_text(design_of(study).title(index)), fontsize="medium")
     return figure
 
 

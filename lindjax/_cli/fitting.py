@@ -14,14 +14,15 @@ from lindjax._cli.output import Output
 from lindjax._data.terms import Names
 from lindjax._families.keys import resolve
 from lindjax._families.registry import GROUPS
-from lindjax._inference import bootstrap
-from lindjax._inference.compare import DEFAULT_FAMILIES
-from lindjax._inference.groups import Groups, compare_in_groups
-from lindjax._inference.intervals import Request, wald_ends
-from lindjax._inference.result import Fit
 from lindjax._laws.family import Family
 from lindjax._reading.reader import Reading
+from lindjax._results.compare import DEFAULT_FAMILIES, ranked
+from lindjax._results.groups import Groups, compare_in_groups, warnings_of, with_estimates
+from lindjax._results.result import Fit, core_of
+from lindjax._text import views
 from lindjax._text.tables import Table, to_json
+from lindjax._uncertainty import bootstrap
+from lindjax._uncertainty.intervals import Request, wald_ends
 
 _GOF_REPLICATIONS = 999
 _RECORDED = "method n status params stderr fixed log_likelihood objective aic aicc bic hqic"
@@ -43,7 +44,9 @@ def _read(
     file: str, flags: dict[str, Any], families: list[type[Family]]
 ) -> tuple[Reading, dict[str, Any]]:
     """The data, and the keywords of any regression."""
-    main, parameters, exposure = flags["covariates"], flags.pop("parameters"), flags.pop("exposure")
+    main = flags["covariates"]
+    parameters = flags.pop("parameters")
+    exposure = flags.pop("exposure")
     if not (main or parameters or exposure):
         return load_data(file, flags, families), {}
     if flags.get("by"):
@@ -82,13 +85,16 @@ def _finish(analysis: Analysis, output: Output, result: Any, doubts: list[str]) 
 def _life(analysis: Analysis) -> dict[str, Any]:
     if not analysis.asks_for_life:
         return {}
-    return {"reliability": analysis.life._rows, "reliability_notes": analysis.life.notes}
+    return {
+        "reliability": views.table(analysis.life).rows,
+        "reliability_notes": analysis.life.notes,
+    }
 
 
 def _shows_only_life(analysis: Analysis, output: Output) -> bool:
     """A CSV file holds one table."""
     if wanted := output.form == "csv" and analysis.asks_for_life:
-        if analysis.comparison and "family" not in analysis.life._rows[0]:
+        if analysis.comparison and "family" not in views.table(analysis.life).rows[0]:
             note(f"The estimates are those of {analysis.fits[0].family.key}, which ranks first.")
         output.show(analysis.life)
     return wanted
@@ -96,7 +102,7 @@ def _shows_only_life(analysis: Analysis, output: Output) -> bool:
 
 def _show_groups(analysis: Analysis, groups: Groups, output: Output) -> int:
     if output.form == "json":
-        ranking = {"ranking": analysis.comparison._table().rows} if analysis.comparison else {}
+        ranking = {"ranking": views.table(analysis.comparison).rows} if analysis.comparison else {}
         click.echo(to_json(ranking | _of_groups(groups) | _life(analysis)))
     elif not _shows_only_life(analysis, output):
         output.show(groups)
@@ -104,7 +110,7 @@ def _show_groups(analysis: Analysis, groups: Groups, output: Output) -> int:
             None if output.form == "csv" else analysis.comparison,
             analysis.life if analysis.asks_for_life else None,
         )
-    return _finish(analysis, output, groups, groups._warnings())
+    return _finish(analysis, output, groups, warnings_of(groups))
 
 
 def fit(
@@ -121,7 +127,9 @@ def fit(
     survival: list[float],
     **flags: Any,
 ) -> int:
-    output, chosen, by = Output.taken_from(flags), load_family(family), flags["by"]
+    output = Output.taken_from(flags)
+    chosen = load_family(family)
+    by = flags["by"]
     reading, regression = _read(file, flags, [chosen])
     if (regression or by) and (method != "mle" or start):
         raise ValueError(f"{'--by' if by else 'a regression'} fits by mle, from its own starts")
@@ -133,7 +141,7 @@ def fit(
             analysis.groups = lj.fit_groups(
                 chosen, reading.data, reading.covariates[by], fixed=fixed, seed=seed
             )
-            analysis.fits = list(analysis.groups._leaders().values())
+            analysis.fits = with_estimates(analysis.groups)
             return _show_groups(analysis, analysis.groups, output)
         if regression:
             result = lj.regress(chosen, reading.data, fixed=fixed, **regression)
@@ -141,20 +149,20 @@ def fit(
             result = lj.fit(chosen, reading.data, method, fixed, start or None)
     found = not math.isnan(result.objective)
     analysis.fits = [result] * found
-    analysis.bounded = result if result._has_only_a_bound else None
+    analysis.bounded = result if core_of(result).has_only_a_bound else None
     ends = (
         result.confint(level, interval, seed=seed)
         if found and interval != "wald"
-        else wald_ends(result, Request(level))
+        else wald_ends(core_of(result), Request(level))
     )
     goodness = (
-        result.gof(_GOF_REPLICATIONS * bootstrap.can_simulate(result.data), seed)
+        result.gof(_GOF_REPLICATIONS * bootstrap.can_simulate(core_of(result)), seed)
         if gof and found
         else None
     )
     counts = analysis.frequencies if goodness else None
     if output.form == "json":
-        more = {"gof": goodness, "frequencies": counts and counts._table().rows}
+        more = {"gof": goodness, "frequencies": counts and views.table(counts).rows}
         intervals = {"interval": interval, "level": level, "confint": ends, "notes": result.notes}
         click.echo(
             to_json(
@@ -162,7 +170,7 @@ def fit(
             )
         )
     elif not _shows_only_life(analysis, output):
-        output.show(result, result._table(ends, level), result._layouts(ends, level))
+        output.show(result, views.table(result, ends, level), views.layouts(result, ends, level))
         output.add(analysis.life if analysis.asks_for_life else None, counts, goodness)
     return _finish(analysis, output, result, result.notes)
 
@@ -176,7 +184,8 @@ def compare(
     survival: list[float],
     **flags: Any,
 ) -> int:
-    output, by = Output.taken_from(flags), flags["by"]
+    output = Output.taken_from(flags)
+    by = flags["by"]
     chosen = [
         each
         for name in families
@@ -190,14 +199,22 @@ def compare(
             analysis.comparison, groups = compare_in_groups(
                 chosen, reading.data, reading.covariates[by], criterion
             )
-            analysis.groups, analysis.fits = groups, list(groups._leaders().values())
+            analysis.groups = groups
+            analysis.fits = with_estimates(groups)
             return _show_groups(analysis, groups, output)
         comparison = lj.compare(reading.data, chosen, criterion=criterion, **regression)
-    analysis.comparison, analysis.fits = comparison, comparison._ranked()
+    analysis.comparison = comparison
+    analysis.fits = ranked(comparison)
     if output.form == "json":
         rows = [
-            {**row, **_record(each), "notes": each._outcome.notes + each._outcome.remarks}
-            for row, each in zip(comparison._table().rows, comparison.fits.values(), strict=True)
+            {
+                **row,
+                **_record(each),
+                "notes": core_of(each).outcome.notes + core_of(each).outcome.remarks,
+            }
+            for row, each in zip(
+                views.table(comparison).rows, comparison.fits.values(), strict=True
+            )
         ]
         rows[0] |= _life(analysis)
         click.echo(to_json(rows))
@@ -207,7 +224,7 @@ def compare(
             analysis.life if analysis.asks_for_life else None,
             None if output.form == "csv" else analysis.frequencies,
         )
-    return _finish(analysis, output, comparison, comparison._warnings())
+    return _finish(analysis, output, comparison, warnings_of(comparison))
 
 
 def posterior(
@@ -222,11 +239,9 @@ def posterior(
     seed: int,
     **flags: Any,
 ) -> int:
-    output, chosen, rule = (
-        Output.taken_from(flags),
-        load_family(family),
-        lj.Bayes(None, *load_loss(loss)),
-    )
+    output = Output.taken_from(flags)
+    chosen = load_family(family)
+    rule = lj.Bayes(None, *load_loss(loss))
     reading, regression = _read(file, flags, [chosen])
     with naming_lines(file, reading):
         result = lj.posterior(
@@ -238,7 +253,8 @@ def posterior(
             seed=seed,
             **regression,
         )
-    estimates, kind = result.estimate(rule.loss, rule.shape), "hpd" if hpd else "equal_tailed"
+    estimates = result.estimate(rule.loss, rule.shape)
+    kind = "hpd" if hpd else "equal_tailed"
     rows = [
         {
             "parameter": row["parameter"],
@@ -250,10 +266,10 @@ def posterior(
             "ess": row["ess"],
         }
         for row, (name, (low, high)) in zip(
-            result._table().rows, result.credible_interval(level, kind).items(), strict=True
+            views.table(result).rows, result.credible_interval(level, kind).items(), strict=True
         )
     ]
-    table = Table(rows, result._table().formats)
+    table = Table(rows, views.table(result).formats)
     note(
         f"Estimates under the {loss} loss, with {100 * level:g}% {kind.replace('_', '-')} "
         "intervals."

@@ -24,12 +24,12 @@ from lindjax._data import lifetimes
 from lindjax._data.columns import DataError
 from lindjax._data.lifetimes import Lifetimes
 from lindjax._data.plans import Plan
-from lindjax._estimation.bayes.method import Bayes
 from lindjax._families.keys import resolve
 from lindjax._laws.family import Family
 from lindjax._laws.ranges import support_of
 from lindjax._laws.supports import Counts
 from lindjax._limits import LONGEST_PLAN
+from lindjax._methods.bayes.method import Bayes
 from lindjax._reading.reader import Reading, read
 from lindjax._reading.roles import WARNING
 from lindjax._text.names import printable
@@ -40,12 +40,14 @@ def note(text: str) -> None:
 
 
 def load_data(file: str, flags: dict[str, Any], families: Sequence[type[Family]]) -> Reading:
-    flags, supports = dict(flags), [support_of(family) for family in families]
+    flags = dict(flags)
+    supports = [support_of(family) for family in families]
     if any(support.is_discrete for support in supports):
         flags = flags | {"support": Counts()}
     elif supports and all(support.is_signed for support in supports):
         flags = flags | {"support": (-math.inf, math.inf)}
-    scheme, units = flags.pop("scheme", None), flags.pop("units", None)
+    scheme = flags.pop("scheme", None)
+    units = flags.pop("units", None)
     if file == "-" or (os.path.exists(file) and not os.path.isdir(file)):
         reading = read(file, **flags)
     elif file in datasets.names():

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from lindjax._cli.inputs import note
+from lindjax._text import views
 from lindjax._text.tables import Table, Tabular
 
 
@@ -30,15 +31,17 @@ class Output:
     def show(self, result: Tabular, table: Table | None = None, layouts: Any = None) -> None:
         """`table` and `layouts` take the place of the result's own."""
         if self.form == "table":
-            click.echo(result._text(table))
+            click.echo(views.text(result, table))
             return
-        for line in (*result._heading(), *result._footing()):
+        for line in (*views.heading(result), *views.footing(result)):
             note(line)
         if self.form != "latex":
-            click.echo((table or result._table()).render(self.form))
+            click.echo((table or views.table(result)).render(self.form))
         else:
             click.echo(
-                result._latex(layouts or result._layouts(), self.caption, self.label, self.layout)
+                views.latex(
+                    result, layouts or views.layouts(result), self.caption, self.label, self.layout
+                )
             )
 
     def add(self, *results: Tabular | None) -> None:

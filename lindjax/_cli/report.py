@@ -9,11 +9,12 @@ from lindjax._cli import figures, verdict
 from lindjax._cli.analysis import Analysis
 from lindjax._data import lifetimes
 from lindjax._data.empirical import survival_steps
-from lindjax._inference.intervals import Request, wald_ends
-from lindjax._inference.result import Fit
 from lindjax._reading.roles import WARNING
+from lindjax._results.result import Fit, core_of, laws_of
+from lindjax._text import views
 from lindjax._text.names import capitalised, printable, title
 from lindjax._text.tables import Table, paragraphs
+from lindjax._uncertainty.intervals import Request, wald_ends
 from lindjax._version import __version__
 
 if TYPE_CHECKING:
@@ -121,19 +122,20 @@ def _warnings(notes: list[str]) -> str:
 
 
 def _estimates(fit: Fit, level: float, is_open: bool) -> str:
-    name = html.escape(printable(fit._group or capitalised(title(fit.family.key))))
-    table = fit._table(wald_ends(fit, Request(level)), level)
+    name = html.escape(printable(core_of(fit).group or capitalised(title(fit.family.key))))
+    table = views.table(fit, wald_ends(core_of(fit), Request(level)), level)
     formula = " ".join((fit.family.__doc__ or "").split("\n\n")[0].split())
     body = (
-        paragraphs(fit._heading())
+        paragraphs(views.heading(fit))
         + _explained(table, formula and f"The law: {formula}")
-        + paragraphs(fit._footing())
+        + paragraphs(views.footing(fit))
     )
     return f"<details{' open' * is_open}><summary>{name}</summary>{body}</details>"
 
 
 def _sections(analysis: Analysis, figure: "Figure | None", doubts: list[str]) -> dict[str, str]:
-    notes, level = analysis.reading.notes, analysis.request.level
+    notes = analysis.reading.notes
+    level = analysis.request.level
     doubts = [x.removeprefix(WARNING) for x in notes if x.startswith(WARNING)] + doubts
     said = html.escape(printable(" ".join(verdict.sentences(analysis))))
     sections = {"Verdict": f'<p class="verdict">{said}</p>'}
@@ -141,10 +143,12 @@ def _sections(analysis: Analysis, figure: "Figure | None", doubts: list[str]) ->
         life = analysis.life
         name = (
             "Life estimates"
-            if analysis.with_life[0]._model.support.holds_lifetimes
+            if laws_of(analysis.with_life[0]).model.support.holds_lifetimes
             else "Estimates of the law"
         )
-        sections[name] = _warnings(life.notes) + _explained(life._shown(), life._heading()[-1])
+        sections[name] = _warnings(life.notes) + _explained(
+            views.shown(life), views.heading(life)[-1]
+        )
     if doubts:
         sections["Warnings"] = _warnings(doubts)
     if figure:
@@ -152,11 +156,13 @@ def _sections(analysis: Analysis, figure: "Figure | None", doubts: list[str]) ->
         image = f'<img alt="The fitted laws beside the data" src="data:image/png;base64,{picture}">'
         sections["Pictures"] = image + _guide([panel.guide for panel in figures.panels(analysis)])
     if comparison := analysis.comparison:
-        sections[f"Ranking by {comparison.criterion.upper()}"] = _explained(comparison._table())
+        sections[f"Ranking by {comparison.criterion.upper()}"] = _explained(views.table(comparison))
     if analysis.groups:
-        sections["Groups"] = _explained(analysis.groups._table())
+        sections["Groups"] = _explained(views.table(analysis.groups))
     if analysis.frequencies:
-        sections["Observed and expected frequencies"] = _explained(analysis.frequencies._table())
+        sections["Observed and expected frequencies"] = _explained(
+            views.table(analysis.frequencies)
+        )
     if analysis.fits:
         sections["Parameters"] = "".join(
             _estimates(x, level, not j) for j, x in enumerate(analysis.fits)

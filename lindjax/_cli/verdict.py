@@ -6,10 +6,13 @@ import numpy as np
 
 from lindjax._cli.analysis import Analysis
 from lindjax._data.empirical import Observed
-from lindjax._inference import bootstrap
-from lindjax._inference.result import Fit
+from lindjax._results.compare import scores_of
+from lindjax._results.groups import verdict_of
+from lindjax._results.result import Fit, core_of, laws_of
+from lindjax._text import views
 from lindjax._text.names import capitalised, title
 from lindjax._text.numbers import number, p_value
+from lindjax._uncertainty import bootstrap
 
 _REPLICATIONS = 199
 
@@ -22,7 +25,7 @@ def _choice(analysis: Analysis) -> str:
     name = title(analysis.fits[0].family.key)
     if not (comparison := analysis.comparison) or len(comparison.fits) == 1:
         return f"The {name} law was fitted" + " to each group" * bool(analysis.groups) + "."
-    scores = comparison._scores
+    scores = scores_of(comparison)
     best = min(x for x in scores.values() if not math.isnan(x))
     close = [title(key) for key in list(comparison.fits)[1:] if scores[key] - best < 2]
     rivals = f", but the data cannot tell it from {_listed(close)}" if close else ""
@@ -32,10 +35,11 @@ def _choice(analysis: Analysis) -> str:
 def _life(analysis: Analysis) -> list[str]:
     if analysis.groups or analysis.fits[0].coef:
         return []
-    quantity, share = analysis.life._rows[1], (analysis.quantiles or [0.1])[0]
+    quantity = views.table(analysis.life).rows[1]
+    share = (analysis.quantiles or [0.1])[0]
     if (
         not math.isfinite(quantity["high"] - quantity["low"])
-        or not analysis.fits[0]._model.support.holds_lifetimes
+        or not laws_of(analysis.fits[0]).model.support.holds_lifetimes
     ):
         return []
     estimate, low, high = (number(quantity[name]) for name in ("estimate", "low", "high"))
@@ -47,13 +51,14 @@ def _life(analysis: Analysis) -> list[str]:
 
 
 def _trend(fit: Fit) -> list[str]:
-    if fit.coef or not fit._model.support.holds_lifetimes:
+    if fit.coef or not laws_of(fit).model.support.holds_lifetimes:
         return []
     hazards = np.asarray(fit.distribution.hazard(Observed(fit.data).grid))[10:]
     steps = np.diff(np.log(hazards))
     if np.abs(steps).sum() < 0.1:
         return ["Its failure rate hardly changes with age."]
-    rises, falls = steps.clip(0).sum() > 0.05, steps.clip(None, 0).sum() < -0.05
+    rises = steps.clip(0).sum() > 0.05
+    falls = steps.clip(None, 0).sum() < -0.05
     trend = (
         "rises with age, as in wear-out"
         if not falls
@@ -66,7 +71,7 @@ def _trend(fit: Fit) -> list[str]:
 
 def _adequacy(fit: Fit, seed: int) -> str:
     untested = "Whether it fits well is for the pictures to show."
-    if not bootstrap.can_simulate(fit.data):
+    if not bootstrap.can_simulate(core_of(fit)):
         return untested
     try:
         found = fit.gof(_REPLICATIONS, seed)
@@ -74,7 +79,7 @@ def _adequacy(fit: Fit, seed: int) -> str:
         return untested
     name, key = (
         ("chi-square", "chi_square")
-        if fit._model.support.is_discrete
+        if laws_of(fit).model.support.is_discrete
         else ("Anderson-Darling", "ad")
     )
     if math.isnan(p := found.get(f"{key}_pvalue", math.nan)):
@@ -92,9 +97,11 @@ def sentences(analysis: Analysis) -> list[str]:
         return ["No family could be fitted to these data; the warnings say why."]
     best = analysis.fits[0]
     if analysis.groups:
-        return [_choice(analysis), analysis.groups._verdict()]
+        return [_choice(analysis), verdict_of(analysis.groups)]
     doubt = (
-        f"The fit is doubtful. {capitalised(best._outcome.notes[0])}" if best._outcome.notes else ""
+        f"The fit is doubtful. {capitalised(core_of(best).outcome.notes[0])}"
+        if core_of(best).outcome.notes
+        else ""
     )
     return [
         *filter(None, [doubt, _choice(analysis), _adequacy(best, analysis.request.seed)]),

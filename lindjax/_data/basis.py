@@ -2,7 +2,9 @@
 
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 INTERCEPT = "Intercept"
 _COLLINEAR = 1e-9
@@ -16,7 +18,8 @@ class Basis(NamedTuple):
         """The chosen coordinates become their coefficients, which the others no longer change."""
         if not chosen.any():
             return self
-        rows, change = self.transform[chosen], np.empty_like(self.transform)
+        rows = self.transform[chosen]
+        change = np.empty_like(self.transform)
         lengths = np.linalg.norm(rows, axis=1)
         change[:, chosen] = np.linalg.pinv(rows / lengths[:, None]) / lengths
         change[:, ~chosen] = np.linalg.svd(rows / lengths[:, None]).Vh[len(rows) :].T
@@ -34,7 +37,8 @@ def constant_combination(matrix: np.ndarray) -> np.ndarray | None:
 def orthonormal_basis(matrix: np.ndarray, names: list[str]) -> Basis:
     """Its columns are uncorrelated and of unit size. Collinear columns are refused."""
     transform = np.eye(len(names))
-    is_level, means = np.array(names) == INTERCEPT, np.ones(len(matrix)) @ matrix / len(matrix)
+    is_level = np.array(names) == INTERCEPT
+    means = np.ones(len(matrix)) @ matrix / len(matrix)
     shifts = np.where(is_level.any() & ~is_level, means, 0)
     transform[is_level] -= shifts
     centred = matrix - shifts
@@ -62,3 +66,18 @@ def orthonormal_basis(matrix: np.ndarray, names: list[str]) -> Basis:
     return Basis(
         transform / sizes @ np.linalg.inv(triangle * np.sign(np.diag(triangle))[:, None]), sizes
     )
+
+
+def traced_basis(matrix: Array, count: Array, has_intercept: bool) -> tuple[Basis, Array]:
+    """For `count` rows among rows of zeros, and whether no column is collinear with others."""
+    transform = jnp.eye(matrix.shape[1], dtype=matrix.dtype)
+    if has_intercept:
+        transform = transform.at[0, 1:].set(-matrix[:, 1:].sum(axis=0) / count)
+    centred = matrix @ transform
+    sizes = jnp.sqrt((centred**2).sum(axis=0) / count)
+    root = jnp.linalg.cholesky((centred / sizes).T @ (centred / sizes) / count)
+    eps = jnp.finfo(matrix.dtype).eps
+    is_distinct = jnp.diag(root) > 30 * eps**0.5
+    varies = sizes > 100 * eps * jnp.abs(matrix).max(axis=0)
+    basis = Basis(transform / sizes @ jnp.linalg.inv(root).T, sizes)  # type: ignore[arg-type]
+    return basis, (is_distinct & varies).all()

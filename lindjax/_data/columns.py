@@ -23,7 +23,8 @@ class DataError(ValueError):
 
     def __init__(self, cause: str, position: int) -> None:
         super().__init__(cause, position)
-        self.cause, self.position = cause, position
+        self.cause = cause
+        self.position = position
 
     def __str__(self) -> str:
         return f"at position {self.position}: {self.cause}"
@@ -65,7 +66,8 @@ def _library(thing: Any) -> str:
 
 
 def as_column(name: str, values: Any) -> Column:
-    library, levels = _library(values), None
+    library = _library(values)
+    levels = None
     if library == "pandas" and values.ndim == 1:
         if values.dtype == "category":
             levels = tuple(values.dtype.categories.tolist())

@@ -106,7 +106,8 @@ class Coding:
             found = [
                 columns[name].values if name in columns else np.ones(count) for name in self.names
             ]
-            matrix, specification = np.array(found, float).T, None
+            matrix = np.array(found, float).T
+            specification = None
         else:
             matrix, specification = self._by_formula(columns, rows)
         if not np.isfinite(matrix[first_row:]).all():
@@ -156,7 +157,8 @@ class SavedCoding(Coding):
     @cached_property
     def _rebuilt(self) -> Coding:
         formula = Names(self.columns) if self.formula is None else self.formula
-        found, stand_ins = terms.parsed(formula, self.intercept), dict[str, str]()
+        found = terms.parsed(formula, self.intercept)
+        stand_ins = dict[str, str]()
         if not self.may_evaluate:
             found, stand_ins = terms.without_python(found, self.columns)
         coding = Coding(found, self.columns, self.by_position, stand_ins=stand_ins)

@@ -24,7 +24,8 @@ class Steps(NamedTuple):
 def kaplan_meier(data: Lifetimes) -> Steps:
     """For exact and right-censored values. Without delayed entry, it works on a batch too."""
     weights = np.broadcast_to(lifetimes.weights_of(data), data.lower.shape)
-    time, censored = np.where(weights == 0, 0, data.lower), data.upper == np.inf
+    time = np.where(weights == 0, 0, data.lower)
+    censored = data.upper == np.inf
     order = np.lexsort((censored, time))
     time, censored, ordered = (np.take_along_axis(x, order, -1) for x in (time, censored, weights))
     at_risk = ordered[..., ::-1].cumsum(axis=-1)[..., ::-1]
@@ -71,7 +72,8 @@ def _turnbull(data: Lifetimes) -> Steps:
             inside, seen = chances(mass)
             expected = spread(first, last, weights / inside)
             expected += spread(0 * first, seen_from, weights / seen)
-            previous, mass = mass, mass * expected / (mass @ expected)
+            previous = mass
+            mass = mass * expected / (mass @ expected)
             if np.abs(mass - previous).max() < 1e-8:
                 break
         return mass
@@ -98,11 +100,13 @@ class Observed:
 
     def __init__(self, data: Lifetimes) -> None:
         self.data = lifetimes.take(data, lifetimes.weights_of(data) != 0)
-        self.steps, self.in_intervals = survival_steps(data), data._censoring == ANY_CENSORING
+        self.steps = survival_steps(data)
+        self.in_intervals = data._censoring == ANY_CENSORING
         self.start = (
             lifetimes.open_end(data) if data.entry is None else float(self.data.entry.min())
         )
-        self.has_entry, self.since = self.start > lifetimes.open_end(data), self.start
+        self.has_entry = self.start > lifetimes.open_end(data)
+        self.since = self.start
         if self.start == -np.inf and len(time := self.steps.time):
             self.start = time[0] - (np.ptp(time) or 1) / 20
         if not len(self.steps.time) or self.steps.time[-1] <= self.start:
@@ -116,7 +120,8 @@ class Observed:
     @cached_property
     def jumps(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Where the cdf rises: from which time, to which time, and by how much."""
-        time, sizes = self.steps.time, -np.diff(self.steps.survival, prepend=1)
+        time = self.steps.time
+        sizes = -np.diff(self.steps.survival, prepend=1)
         exact = np.isin(time, self.data.lower[self.data.lower == self.data.upper])
         since = np.where(exact | (not self.in_intervals), time, np.r_[self.start, time[:-1]])
         rises = sizes > 1e-9 * sizes.max()
@@ -130,7 +135,8 @@ class Observed:
 
     def median_ranks(self) -> tuple[np.ndarray, np.ndarray]:
         """Benard's positions of Johnson's adjusted ranks, or else `positions`."""
-        data, weights = self.data, lifetimes.weights_of(self.data)
+        data = self.data
+        weights = lifetimes.weights_of(self.data)
         if self.in_intervals or data.entry is not None or np.any(weights % 1):
             return self.positions()
         order = np.lexsort((data.upper == np.inf, data.lower))

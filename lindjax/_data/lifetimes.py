@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from lindjax._data import columns, plans
 from lindjax._data.columns import DataError
 from lindjax._data.plans import Plan
+from lindjax._numerics import frozen
 from lindjax._numerics.arrays import is_traced, namespace, sort_non_negative
 from lindjax._numerics.frozen import Frozen
 from lindjax._text.numbers import number
@@ -111,7 +112,7 @@ class Lifetimes(Frozen):
         if observed.size and not is_traced(observed):
             cls(observed.ravel())
         plan, values = plans.completed(scheme, observed, n)
-        return laid_out(plan, values)
+        return laid_out(plan, plan.rows(values))
 
     def _pair_up(self, **given: Any) -> None:
         """The labels stay beside the pytree, to be held against those of any covariates."""
@@ -168,11 +169,12 @@ def unchecked(data: Any) -> Lifetimes:
     if isinstance(getattr(data, "data", None), Lifetimes):  # what `read` returns
         return data.data
     time = as_values("time", data)
-    return Lifetimes._unchecked(time, time, None, None, EXACT, False, None)
+    return frozen.unchecked(Lifetimes, time, time, None, None, EXACT, False, None)
 
 
 def replaced(data: Lifetimes, **changes: Any) -> Lifetimes:
-    return Lifetimes._unchecked(*{**data._shown(), **changes}.values())
+    fields = dict(zip(Lifetimes._fields + Lifetimes._static, frozen.parts(data), strict=True))
+    return frozen.unchecked(Lifetimes, *(fields | changes).values())
 
 
 def mapped(data: Lifetimes, rising: Callable[[Any], Any]) -> Lifetimes:
@@ -192,9 +194,17 @@ def censored_at(x: Any, limit: Any) -> Lifetimes:
     )
 
 
-def laid_out(plan: Plan, values: Any) -> Lifetimes:
-    time, event, weights = plan.rows(values)
-    data = replaced(unchecked(time), weights=weights, _plan=plan)
+def of_events(time: Any, event: Any | None) -> Lifetimes:
+    """A batch on the host, unchecked."""
+    if event is None:
+        return unchecked(time)
+    upper = np.where(event == 1, time, np.where(event == 0, np.inf, np.nan))
+    return replaced(unchecked(time), upper=upper, _censoring=RIGHT_CENSORED)
+
+
+def laid_out(plan: Plan, rows: plans.Observed) -> Lifetimes:
+    time, event, weights = rows
+    data = replaced(unchecked(time), weights=weights, _plan=plan if plan.is_scheme else None)
     if event is None:
         return data
     upper = namespace(time).where(event == 1, time, np.inf).astype(time.dtype)
@@ -214,7 +224,10 @@ def signed(data: Lifetimes) -> Lifetimes:
     """For a law to which 0 is an ordinary value, so that the open end must be -inf."""
     if data._signed:
         return data
-    xp, lower, upper, entry = namespace(data), data.lower, data.upper, data.entry
+    xp = namespace(data)
+    lower = data.lower
+    upper = data.upper
+    entry = data.entry
     if data._censoring == ANY_CENSORING:
         lower = xp.where((lower == 0) & (upper > 0) & (upper < xp.inf), -xp.inf, lower)
     entry = None if entry is None else signed_entry(entry, upper, weights_of(data))
@@ -247,7 +260,8 @@ def on_host(data: Lifetimes) -> Lifetimes:
         other = used & ~right & (lower != upper)
         if not other.any():
             censoring = RIGHT_CENSORED if right.any() else EXACT
-    return Lifetimes._unchecked(
+    return frozen.unchecked(
+        Lifetimes,
         lower,
         lower if censoring == EXACT else upper,
         weights,
@@ -280,6 +294,19 @@ def checked(data: Any, is_signed: bool = False) -> Lifetimes:
     return jax.tree.map(np.array, on_host(sample))
 
 
+def censoring_of(data: Lifetimes) -> int:
+    return data._censoring
+
+
+def plan_of(data: Lifetimes) -> Plan | None:
+    return data._plan
+
+
+def has_signs(data: Lifetimes) -> bool:
+    """Whether it admits negative values."""
+    return data._signed
+
+
 def weights_of(data: Lifetimes) -> Any:
     if data.weights is not None:
         return data.weights
@@ -292,7 +319,9 @@ def exact_zeros(data: Lifetimes) -> Any:
 
 
 def _faults(data: Lifetimes) -> Iterator[tuple[Any, str]]:
-    xp, lower, upper = namespace(data), data.lower, data.upper
+    xp = namespace(data)
+    lower = data.lower
+    upper = data.upper
     least = open_end(data)
     if data._signed:
         yield ~((lower < xp.inf) & (upper != least)), "a value must be finite, got {lower}"
@@ -357,7 +386,8 @@ def check(data: Lifetimes) -> None:
 def counts(data: Lifetimes) -> dict[str, float]:
     """The total weight of each kind of observation."""
     weights = weights_of(data)
-    exact, right = data.lower == data.upper, data.upper == np.inf
+    exact = data.lower == data.upper
+    right = data.upper == np.inf
     left = (data.lower == open_end(data)) & ~exact & ~right
     kinds = {
         "exact": exact,
@@ -383,7 +413,8 @@ def take(data: Lifetimes, index: Any) -> Lifetimes:
 
 def stack(samples: Sequence[Lifetimes]) -> Lifetimes:
     """A batch from host samples of any lengths, padded at weight 0."""
-    length, is_signed = max(1, *map(len, samples)), any(s._signed for s in samples)
+    length = max(1, *map(len, samples))
+    is_signed = any(s._signed for s in samples)
     samples = [signed(s) for s in samples] if is_signed else samples
     plain = all(s.weights is None and len(s) == length for s in samples)
 
@@ -394,7 +425,8 @@ def stack(samples: Sequence[Lifetimes]) -> Lifetimes:
                 row[: len(column)] = column
         return array
 
-    return Lifetimes._unchecked(
+    return frozen.unchecked(
+        Lifetimes,
         padded([s.lower for s in samples]),
         padded([s.upper for s in samples]),
         None if plain else padded([weights_of(s) for s in samples]),
@@ -407,9 +439,35 @@ def stack(samples: Sequence[Lifetimes]) -> Lifetimes:
     )
 
 
+def in_batches(samples: Any) -> list[tuple[np.ndarray, Lifetimes]]:
+    """Rectangular batches and the rows that they came from. Padding at most doubles a sample."""
+    if not isinstance(samples, list | tuple):
+        batch = on_host(unchecked(samples))
+        if batch.lower.ndim != 2 or 0 in batch.lower.shape:
+            raise ValueError(
+                "samples must be a 2-D array with a sample in each row, got shape "
+                f"{batch.lower.shape}"
+            )
+        return [(np.arange(len(batch.lower)), batch)]
+    if not samples:
+        raise ValueError("there are no samples to fit")
+    each = [on_host(unchecked(sample)) for sample in samples]
+    if any(sample.lower.ndim != 1 for sample in each):
+        raise ValueError("each sample in the list must be one-dimensional")
+    members: dict[tuple[int, Any], list[int]] = {}
+    for i, sample in enumerate(each):
+        plan = None if is_independent(sample) else sample._plan
+        members.setdefault((len(sample).bit_length(), plan), []).append(i)
+    return [
+        (np.array(rows), replaced(stack([each[i] for i in rows]), _plan=plan))
+        for (_, plan), rows in members.items()
+    ]
+
+
 def extent_of(data: Lifetimes) -> tuple[Any, Any]:
     """A support must start below the first of these and end above the second."""
-    xp, used = namespace(data), weights_of(data) != 0
+    xp = namespace(data)
+    used = weights_of(data) != 0
     high = xp.where(used, data.lower, open_end(data)).max(axis=-1)
     return xp.minimum(xp.where(used, data.upper, xp.inf).min(axis=-1), high), high
 
@@ -426,7 +484,8 @@ def typical_times(data: Lifetimes) -> Any:
     """One plausible lifetime for each observation."""
     if data._censoring == EXACT:
         return data.lower
-    xp, weights = namespace(data), weights_of(data)
+    xp = namespace(data)
+    weights = weights_of(data)
     right = data.upper == xp.inf
     lower = xp.where(data.lower == -xp.inf, xp.where(right, 0, data.upper), data.lower)
     times = xp.where(weights == 0, 0, (lower + xp.where(right, lower, data.upper)) / 2)
@@ -450,7 +509,6 @@ def sort_by(x: Any, weights: Any, is_signed: bool = False) -> tuple[Any, Any]:
 
 
 def sorted_if_plain(data: Lifetimes) -> Lifetimes:
-    """Sorting once spares every later step its own."""
     if not is_plain(data):
         return data
     x = sort_non_negative(data.lower)

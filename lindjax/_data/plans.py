@@ -7,7 +7,7 @@ Arrays have the observations on their last axis.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -17,10 +17,25 @@ from lindjax._numerics.arrays import is_traced, namespace
 from lindjax._numerics.logspace import Tails
 
 
-class Rows(NamedTuple):
+class Observed(NamedTuple):
     time: Any
     event: Any = None
     weights: Any = None
+
+
+class Source(Protocol):
+    """Draws from one law, with a row for each sample."""
+
+    def lifetimes(self, size: int) -> np.ndarray: ...
+
+    def censoring_times(self, rate: float, size: int) -> np.ndarray:
+        """Exponential, and independent of the lifetimes."""
+
+    def exponentials(self, size: int) -> np.ndarray: ...
+
+    def hazard_at(self, time: float) -> float: ...
+
+    def at_hazards(self, hazards: np.ndarray, on_lower_tail: bool) -> np.ndarray: ...
 
 
 def whole(name: str, value: Any, least: int) -> int:
@@ -49,6 +64,7 @@ class Plan:
     """A sampling scheme, from `lindjax.schemes`."""
 
     is_a_test: ClassVar[bool] = True  # it has a duration, and its rows are plainly right-censored
+    is_scheme: ClassVar[bool] = True  # the data carry it, and a study names it and times its tests
 
     @property
     def size(self) -> int | None:
@@ -72,11 +88,21 @@ class Plan:
         """Whether its hazards are -log F, and not -log S."""
         return False
 
+    def observe(self, source: Source) -> Observed:
+        """What one test of each sample would record."""
+        at_deadline = source.hazard_at(self.deadline) if self.deadline < math.inf else math.inf
+        hazards = self.hazards(source.exponentials(self.draws), at_deadline)
+        return self.rows(source.at_hazards(hazards, self.on_lower_tail))
+
+    def example(self) -> Observed:
+        """One sample of the right layout, for checks before any is drawn."""
+        return self.rows(np.arange(1.0, 1 + (self.draws if self.is_a_test else self.size or 0)))
+
     def hazards(self, exponentials: np.ndarray, at_deadline: float) -> np.ndarray:
         raise NotImplementedError
 
-    def rows(self, values: Any) -> Rows:
-        return Rows(values)
+    def rows(self, values: Any) -> Observed:
+        return Observed(values)
 
     def tail_weights(self) -> tuple[np.ndarray, np.ndarray]:
         """For a plan that is no test: the factors of each value's log F and log S."""
@@ -126,15 +152,17 @@ class Progressive(Plan):
         return self.until
 
     def hazards(self, exponentials: np.ndarray, at_deadline: float) -> np.ndarray:
-        found, reached = np.empty_like(exponentials), np.zeros(len(exponentials))
+        found = np.empty_like(exponentials)
+        reached = np.zeros(len(exponentials))
         at_risk = np.full(len(found), self.size)
         for j, removed in enumerate(self.removals):
             found[:, j] = reached = reached + exponentials[:, j] / (self.group_size * at_risk)
             at_risk -= 1 + removed * (reached < at_deadline)
         return found
 
-    def rows(self, values: Any) -> Rows:
-        xp, count = namespace(values), len(self.removals)
+    def rows(self, values: Any) -> Observed:
+        xp = namespace(values)
+        count = len(self.removals)
         # Unless the plan adapts, all samples have the same weights.
         is_early = values < self.until if self.until < math.inf else xp.ones(count, bool)
         removed = xp.where(is_early, np.array(self.removals), 0)[..., :-1]
@@ -142,7 +170,7 @@ class Progressive(Plan):
         leaving = self.group_size * (xp.concatenate([removed, last], -1) + 1) - 1
         weights = xp.concatenate([xp.ones_like(leaving), leaving], -1).astype(values.dtype)
         weights = weights + xp.zeros_like(values[..., :1])
-        return Rows(xp.concatenate([values, values], -1), np.repeat([1.0, 0.0], count), weights)
+        return Observed(xp.concatenate([values, values], -1), np.repeat([1.0, 0.0], count), weights)
 
     def __repr__(self) -> str:
         if self.until < math.inf:
@@ -162,6 +190,39 @@ class _OfAnySize(Plan):
 
     def sized(self, n: int) -> Plan:
         return replace(self, n=n)
+
+
+@dataclass(frozen=True, repr=False)
+class Censored(_OfAnySize):
+    """Independent units, each watched until the first of any limits. Without one it is complete."""
+
+    time: float | None = None  # type I
+    after: float | None = None  # type II: a number of failures, or below 1 their share
+    rate: float | None = None  # of exponential censoring times
+    is_scheme = False
+
+    @property
+    def is_complete(self) -> bool:
+        return not (self.time or self.after or self.rate)
+
+    def observe(self, source: Source) -> Observed:
+        x = source.lifetimes(self.draws)
+        if self.is_complete:
+            return Observed(x)
+        limit = np.full(1, self.time or np.inf)
+        if self.rate:
+            limit = np.minimum(limit, source.censoring_times(self.rate, self.draws))
+        if self.after:
+            awaited = max(1, round(self.after * self.draws)) if self.after < 1 else int(self.after)
+            failures = np.partition(np.where(x > limit, np.inf, x), awaited - 1, axis=1)
+            limit = np.minimum(limit, failures[:, [awaited - 1]])
+        return Observed(np.minimum(x, limit), ~(x > limit))
+
+    def rows(self, values: Any) -> Observed:
+        return Observed(values, None if self.is_complete else np.arange(values.shape[-1]) > 0)
+
+    def __repr__(self) -> str:
+        return "complete" if self.is_complete else "censored"
 
 
 @dataclass(frozen=True, repr=False)
@@ -187,8 +248,8 @@ class Hybrid(_OfAnySize):
             values[..., [self.failures - 1]], self.time
         )
 
-    def rows(self, values: Any) -> Rows:
-        return Rows(np.minimum(values, self.end(values)), values <= self.end(values))
+    def rows(self, values: Any) -> Observed:
+        return Observed(np.minimum(values, self.end(values)), values <= self.end(values))
 
     def __repr__(self) -> str:
         return f"hybrid({self.failures} failures; time {self.time:.12g}; type {self.kind})"
@@ -271,7 +332,8 @@ class RankedSets(Plan):
 
 def completed(plan: Plan, values: Any, n: int | None) -> tuple[Plan, Any]:
     """The plan at its size, and values for its `rows`, if the two agree."""
-    count, is_known = values.shape[-1], not is_traced(values)
+    count = values.shape[-1]
+    is_known = not is_traced(values)
     if is_known and not isinstance(plan, RankedSets):
         rises = np.diff(values) * (-1 if plan.on_lower_tail else 1)
         for *_, j in np.argwhere(rises < 0 if plan.is_a_test else rises <= 0)[:1]:

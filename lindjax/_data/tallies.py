@@ -13,7 +13,8 @@ def tallied(batch: Lifetimes) -> Lifetimes:
 
     A sample's table does not depend on the others, and keeps any bad value.
     """
-    x, weights = batch.lower, batch.weights
+    x = batch.lower
+    weights = batch.weights
     if batch.entry is not None or batch._plan or not (weights is None or weights.min() >= 0):
         return batch
     if batch._censoring == EXACT:
@@ -39,16 +40,20 @@ def _distinct(x: np.ndarray, weights: Any) -> tuple[np.ndarray, np.ndarray]:
         )
         places = np.flatnonzero(table)
         owners = places // span
-        values, totals = places - span * owners, table[places]
+        values = places - span * owners
+        totals = table[places]
     else:
         x, weights = lifetimes.sort_by(x, weights, is_signed=True)
         is_new = np.ones(x.shape, bool)
         is_new[:, 1:] = x[:, 1:] != x[:, :-1]
         places = np.flatnonzero(is_new)
-        owners, values = places // x.shape[1], x.ravel()[places]
+        owners = places // x.shape[1]
+        values = x.ravel()[places]
         totals = np.add.reduceat(np.broadcast_to(weights, x.shape).ravel(), places)
     lengths = np.bincount(owners, minlength=len(x))
     filled = np.arange(lengths.max()) < lengths[:, None]
-    x, weights = np.zeros(filled.shape), np.zeros(filled.shape)
-    x[filled], weights[filled] = values, totals
+    x = np.zeros(filled.shape)
+    weights = np.zeros(filled.shape)
+    x[filled] = values
+    weights[filled] = totals
     return x, weights

@@ -41,7 +41,9 @@ class BivariateGeneralizedLindley(Parametric):
         return self.gamma / (self.theta + self.gamma)
 
     def _pair_log_prob(self, first: Array, second: Array) -> Array:
-        alpha, theta, weight = self.alpha, self.theta, self._weight()
+        alpha = self.alpha
+        theta = self.theta
+        weight = self._weight()
         kernel = (alpha - 1) * (log(first) + log(second)) - theta * (first + second)
         mixture = theta / (theta + self.gamma) * alpha**2 + weight * theta**2 * first * second
         return 2 * (alpha * log(theta) - log_gamma(alpha + 1)) + kernel + log(mixture)
@@ -204,3 +206,13 @@ def generalized_lindley_sum(laws: Sequence[GeneralizedLindley]) -> Distribution:
     shape = sum(law.alpha for law in laws)
     rate = jnp.where(same, rate, jnp.nan) if is_traced(same) else rate
     return _GammaSum._unchecked(weights, [shape + k for k in range(len(weights))], rate)
+
+
+def pair_log_prob(law: BivariateGeneralizedLindley, first: Array, second: Array) -> Array:
+    return law._pair_log_prob(first, second)
+
+
+def margin_and_conditional(
+    law: BivariateGeneralizedLindley, given: Any
+) -> tuple[GeneralizedLindley, GeneralizedLindley]:
+    return law._margin_and_conditional(given)

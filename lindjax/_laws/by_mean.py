@@ -84,10 +84,8 @@ class ByMean:
 
     def _with(self, coordinate: Array, others: Mapping[str, Any]) -> Family:
         declared = self.family._domains
-        point, held = (
-            [others.get(name, coordinate) for name in declared],
-            [x != self.solved for x in declared],
-        )
+        point = [others.get(name, coordinate) for name in declared]
+        held = [x != self.solved for x in declared]
         return self.family._unchecked(*domains.constrain(declared, point, held).values())
 
     def _linked_mean(self, coordinate: Array, others: Mapping[str, Any]) -> Array:

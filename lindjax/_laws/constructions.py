@@ -131,9 +131,12 @@ class Transmutation(Distortion):
     weight: Array
 
     def _distort(self, tails: Tails) -> tuple[Array, Tails]:
-        cdf, survival = jnp.exp(tails[0]), jnp.exp(tails[1])
-        up, down = 1 + self.weight, 1 - self.weight
-        lower, upper = log(cdf + up * survival), log(survival + down * cdf)
+        cdf = jnp.exp(tails[0])
+        survival = jnp.exp(tails[1])
+        up = 1 + self.weight
+        down = 1 - self.weight
+        lower = log(cdf + up * survival)
+        upper = log(survival + down * cdf)
         return log(up * survival + down * cdf), balance(tails[0] + lower, tails[1] + upper)
 
 
@@ -174,7 +177,8 @@ class Rank(Distortion):
     size: int
 
     def _distort(self, tails: Tails) -> tuple[Array, Tails]:
-        below, above = self.rank - 1, self.size - self.rank
+        below = self.rank - 1
+        above = self.size - self.rank
         a, b = (jnp.asarray(count + 1, tails[0].dtype) for count in (below, above))
         if above == 0:
             return CdfPower(self.base, a)._distort(tails)
@@ -198,7 +202,8 @@ class Window(Distortion):
 
     def _distort(self, tails: Tails) -> tuple[Array, Tails]:
         start, end, log_mass = self._ends(tails[0])
-        before, after = log_between(start, tails), log_between(tails, end)
+        before = log_between(start, tails)
+        after = log_between(tails, end)
         return -log_mass, balance(before - log_mass, after - log_mass)
 
     def _restore(self, tails: Tails) -> Tails:
@@ -238,7 +243,8 @@ class Root(Law):
         log_x = log(x)
         log_z = self._exponent * log_x
         reach = -0.97 * math.log(jnp.finfo(x.dtype).tiny)
-        underflows, overflows = log_z < -reach, log_z > reach
+        underflows = log_z < -reach
+        overflows = log_z > reach
         kept = jnp.where(underflows, -reach, jnp.where(overflows, 0, log_z))
         log_density, (log_cdf, log_sf) = self.base._evaluate(jnp.exp(kept))
         log_density += kept

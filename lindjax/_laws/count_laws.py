@@ -141,8 +141,10 @@ class PoissonMixture(CountLaw):
 
 
 def _mixed_by_two_shapes(parts: TwoShapes, k: Array) -> tuple[Array, Tails]:
-    (first, second), rate = parts.weights, parts.rate
-    p, log_q = rate / (1 + rate), -log1p(rate)
+    first, second = parts.weights
+    rate = parts.rate
+    p = rate / (1 + rate)
+    log_q = -log1p(rate)
     log_mass = log(p) + k * log_q + log(first + second * p * (k + 1))
     bend = jnp.where(rate < 1, log1pmx(-jnp.where(rate < 1, p, 0)), p + log_q)
     log_sf = (k + 1) * (bend - first * p) + log1pmx(second * p * (k + 1))
@@ -150,7 +152,8 @@ def _mixed_by_two_shapes(parts: TwoShapes, k: Array) -> tuple[Array, Tails]:
 
 
 def _mixed_by_gammas(parts: GammaMixture, k: Array) -> tuple[Array, Tails]:
-    shapes, rate = parts.shapes, parts.rate
+    shapes = parts.shapes
+    rate = parts.rate
     log_mass = parts._mix_logs([log_negative_binomial(shape, shape / rate, k) for shape in shapes])
     each = [log_beta_tails(shape, k + 1, (-log1p(1 / rate), -log1p(rate))) for shape in shapes]
     return log_mass, balance(*(parts._mix_logs([tails[side] for tails in each]) for side in (0, 1)))
@@ -182,7 +185,9 @@ class ZeroInflated(CountLaw):
 
     def _evaluate(self, x: Array) -> tuple[Array, Tails]:
         log_mass, (log_cdf, log_sf) = evaluate_anywhere(self.base, x)
-        zero, share, log_rest = jnp.zeros_like(x), self.share, log1p(-self.share)
+        zero = jnp.zeros_like(x)
+        share = self.share
+        log_rest = log1p(-self.share)
         at_zero = log_mix(share, zero, 1 - share, jnp.where(x == 0, log_mass, 0))
         tails = balance(log_mix(share, zero, 1 - share, log_cdf), log_rest + log_sf)
         return jnp.where(x == 0, at_zero, log_rest + log_mass), tails

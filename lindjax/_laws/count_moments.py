@@ -16,9 +16,11 @@ _EDGES = np.r_[EXACT_SUM * np.arange(5), np.round(5 * EXACT_SUM * 1.2 ** np.aran
 
 
 def _sum(family: type[Family], highest: int, *params: Array) -> Array:
-    law, like = family._unchecked(*params), params[0]
+    law = family._unchecked(*params)
+    like = params[0]
     edges = jnp.asarray(support_of(family).lower + _EDGES, like.dtype)
-    panels, small = sum_panel(edges[:-1], edges[1:]), adaptive.tolerance(like) / 1e4
+    panels = sum_panel(edges[:-1], edges[1:])
+    small = adaptive.tolerance(like) / 1e4
 
     def has_all_mass(totals: Array) -> Array:
         return jnp.abs(totals[0] - 1) < 1e5 * small

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from lindjax._laws import entropies, functions, moments, shape
+from lindjax._laws import entropies, functions, moments, risk, shape
 from lindjax._laws.constructions import Rank, Stretch, Window
 from lindjax._laws.law import Defined, Law, reparameterised_draw
 from lindjax._laws.parameters import as_parameter, each
@@ -89,7 +89,8 @@ class Distribution(Frozen, Law):
 
     @keeping_precision
     def _pointwise(self, function: Callable[..., Array], x: ArrayLike) -> Array:
-        compute, x = partial(_compute, function, False, None), as_argument(x)
+        compute = partial(_compute, function, False, None)
+        x = as_argument(x)
         if exceeds_float32(self, x):
             return rounded_from_float64(compute, self, x)
         return compute(self, x)
@@ -261,7 +262,7 @@ class Distribution(Frozen, Law):
 
     def tail_value_at_risk(self, p: ArrayLike) -> Array:
         """The mean of the quantiles above p: for a continuous law, E(X | X > quantile(p))."""
-        return self._property(functions.tail_value_at_risk, p)
+        return self._property(risk.tail_value_at_risk, p)
 
     def dispersion_index(self) -> Array:
         """The variance over the mean, which is 1 for a Poisson law."""
@@ -285,15 +286,15 @@ class Distribution(Frozen, Law):
 
     def lorenz(self, p: ArrayLike) -> Array:
         """The share of the mean that the lowest fraction p contributes."""
-        return self._property(functions.lorenz, p)
+        return self._property(risk.lorenz, p)
 
     def bonferroni(self, p: ArrayLike) -> Array:
         """The Lorenz curve over p."""
-        return self._property(functions.bonferroni, p)
+        return self._property(risk.bonferroni, p)
 
     def zenga(self, p: ArrayLike) -> Array:
         """One minus the ratio of the means below and above the quantile at p, for 0 < p < 1."""
-        return self._property(functions.zenga, p)
+        return self._property(risk.zenga, p)
 
     def probability_greater(self, other: "Distribution") -> Array:
         """P(X > Y) for an independent Y with the law `other`."""

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from lindjax._numerics.arrays import namespace
+from lindjax._numerics.arrays import is_traced, namespace
 
 Bound: TypeAlias = float | Callable[[Mapping[str, Any]], Any]
 Extent: TypeAlias = Any  # two numbers or arrays: every possible support must reach beyond them
@@ -57,6 +57,13 @@ class Threshold(Domain):
     walls: tuple[Wall, ...] = ()
 
 
+@dataclass(frozen=True)
+class Scaled(Domain):
+    """The whole line, for a parameter whose coordinate counts in this unit."""
+
+    unit: Any = 1.0
+
+
 Positive: TypeAlias = Annotated[Any, Domain(0.0, text="positive and finite")]
 NonNegative: TypeAlias = Annotated[Any, Domain(0.0, closed=True)]
 Real: TypeAlias = Annotated[Any, Domain()]
@@ -64,6 +71,10 @@ Real: TypeAlias = Annotated[Any, Domain()]
 
 def is_dependent(domain: Domain) -> bool:
     return callable(domain.lower) or callable(domain.upper)
+
+
+def is_whole_line(domain: Domain) -> bool:
+    return (domain.lower, domain.upper) == (-math.inf, math.inf) and not walls_of(domain)
 
 
 def known_sign(domain: Domain) -> int:
@@ -92,7 +103,8 @@ def bounds(
     if extent is None:
         return found[0], found[1]
     for wall in walls_of(domain):
-        limit, other = wall.at(params, extent[wall.end]), found[wall.is_ceiling]
+        limit = wall.at(params, extent[wall.end])
+        other = found[wall.is_ceiling]
         xp = namespace(limit, other)
         tighter = xp.minimum if wall.is_ceiling else xp.maximum
         found[wall.is_ceiling] = limit if other is None else tighter(limit, other)
@@ -101,10 +113,12 @@ def bounds(
 
 def toward_walls(domains: Mapping[str, Domain], coordinates: Any, held: Any, extent: Extent) -> Any:
     """The sign of the move that takes each coordinate to a wall, or 0 if it nears none."""
-    xp, params = namespace(coordinates, extent), constrain(domains, coordinates, held, extent)
+    xp = namespace(coordinates, extent)
+    params = constrain(domains, coordinates, held, extent)
     signs = []
     for domain, u, is_held in zip(domains.values(), coordinates, held, strict=True):
-        own, both = bounds(domain, params), bounds(domain, params, extent)
+        own = bounds(domain, params)
+        both = bounds(domain, params, extent)
         is_floor, is_ceiling = (
             bound is not None and (mine is None or bound != mine)
             for mine, bound in zip(own, both, strict=True)
@@ -133,6 +147,21 @@ def contains(domain: Domain, value: Any, params: Mapping[str, Any]) -> Any:
     return inside
 
 
+def check(owner: str, domains: Mapping[str, Domain], params: Mapping[str, Any]) -> None:
+    """Raise for a concrete value outside its domain, as far as `params` can tell."""
+    concrete = {name: np.asarray(x) for name, x in params.items() if not is_traced(x)}
+    for name in sorted(concrete, key=lambda name: is_dependent(domains[name])):
+        domain = domains[name]
+        if is_dependent(domain) and len(concrete) < len(domains):
+            continue
+        inside = np.asarray(contains(domain, concrete[name], concrete))
+        if not inside.all():
+            index = np.unravel_index(np.argmin(inside), inside.shape)
+            value = np.broadcast_to(concrete[name], inside.shape)[index]
+            where = f" at index {', '.join(map(str, index))}" if index else ""
+            raise ValueError(f"{owner}: {name} must be {domain}, got {value:g}{where}")
+
+
 def _turn(domain: Domain) -> tuple[bool, bool]:
     """A parameter comes after those that its bounds may read."""
     return is_dependent(domain), reads_others(domain)
@@ -148,13 +177,16 @@ def constrain(
     for name in sorted(domains, key=lambda name: _turn(domains[name])):
         given = coordinates[position[name]]
         u = given if held is None else xp.where(held[position[name]], 0, given)
-        lower, upper = bounds(domains[name], params, extent)
+        domain = domains[name]
+        lower, upper = bounds(domain, params, extent)
         if lower is not None and upper is not None:
             value = lower + (upper - lower) / (1 + xp.exp(-u))
         elif lower is not None:
             value = lower + xp.exp(u)
+        elif upper is not None:
+            value = upper - xp.exp(u)
         else:
-            value = u if upper is None else upper - xp.exp(u)
+            value = u * domain.unit if isinstance(domain, Scaled) else u
         params[name] = value if held is None else xp.where(held[position[name]], given, value)
     return {name: params[name] for name in domains}
 
@@ -173,6 +205,8 @@ def unconstrain(
                 coordinates.append(xp.log(value - lower) - xp.log(upper - value))
             elif lower is not None:
                 coordinates.append(xp.log(value - lower))
+            elif upper is not None:
+                coordinates.append(xp.log(upper - value))
             else:
-                coordinates.append(value if upper is None else xp.log(upper - value))
+                coordinates.append(value / domain.unit if isinstance(domain, Scaled) else value)
     return xp.stack(xp.broadcast_arrays(*coordinates), axis=-1)

@@ -80,11 +80,19 @@ def original(family: T) -> T:
 
 def check_unchanged(family: type, result: str) -> None:
     if is_copy(family) and _has_drifted(family):
-        key = family.key  # type: ignore[attr-defined]
-        raise ValueError(
-            f"the formulas of {key} read something that cannot be kept, such as a data frame or "
-            f"a file, and it has changed since this {result}; run it again"
-        )
+        raise drift_error(family.key, result)  # type: ignore[attr-defined]
+
+
+def drift_error(key: str, result: str) -> ValueError:
+    return ValueError(
+        f"the formulas of {key} read something that cannot be kept, such as a data frame or "
+        f"a file, and it has changed since this {result}; run it again"
+    )
+
+
+def without_copy(family: T) -> T:
+    """An edition of its own, for code that works only where it stands."""
+    return _subclass(original(family), ())
 
 
 def _edition(family: Any, snapshot: Snapshot) -> Any:
@@ -97,7 +105,7 @@ def _edition(family: Any, snapshot: Snapshot) -> Any:
         edition._traces = _traces(edition)
     # Code that looks names up as it runs fails in a copy, and then stays as it is.
     if edition is family or not _runs_like(edition, family):
-        edition = _subclass(family, ())
+        edition = without_copy(family)
         edition._traces = _traces(edition)
     return edition
 
@@ -118,6 +126,8 @@ def _traces(family: Any) -> dict[str, str | None]:
 
 def _calls(family: Any) -> dict[str, Callable[[Any, Any], Any]]:
     """Each thing that a user may write, as a function of a law and some points."""
+    if not hasattr(family, "_written"):
+        return {}  # a model's likelihood needs a row, so it is traced when it meets a table
 
     def from_mean(law: Any, x: Any) -> Any:
         return law.from_mean(*x[: len(inspect.signature(law.from_mean).parameters)])

@@ -14,7 +14,8 @@ def shannon(law: Law, unit: Array) -> Array:
 
 
 def renyi(law: Law, order: Array) -> Array:
-    rule, excess = build_rule(law, order.dtype), order - 1
+    rule = build_rule(law, order.dtype)
+    excess = order - 1
     heights = at_nodes(law, rule, law._log_prob)
     centre = average(rule, heights)
     # Near order 1 the quotient cancels, and the cumulants of log f take its place.
@@ -31,5 +32,6 @@ def renyi(law: Law, order: Array) -> Array:
 
 
 def tsallis(law: Law, order: Array) -> Array:
-    entropy, excess = renyi(law, order), jnp.where(order == 1, 1, order - 1)
+    entropy = renyi(law, order)
+    excess = jnp.where(order == 1, 1, order - 1)
     return jnp.where(order == 1, entropy, -jnp.expm1(-excess * entropy) / excess)

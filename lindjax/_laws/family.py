@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lindjax._formula.reading import Quantity
+from lindjax._compiler.formulas.reading import Quantity
 from lindjax._laws import editions, moments, undeclared, written
 from lindjax._laws.count_laws import log_step_of_tails
 from lindjax._laws.distribution import Distribution
@@ -276,7 +276,8 @@ class Family(Parametric, Distribution):
                 return _at_most_one(read[0]), _at_most_one(read[1])
             if read := self._read(_UPPER_TAIL, ["log_complement", "log"], x):
                 return _at_most_one(read[0]), _at_most_one(read[1])
-        lower, upper = self._first_written(_LOWER_TAIL, x), self._first_written(_UPPER_TAIL, x)
+        lower = self._first_written(_LOWER_TAIL, x)
+        upper = self._first_written(_UPPER_TAIL, x)
         if lower is not None and upper is not None:
             return balance(lower, upper)
         if lower is None and upper is None:

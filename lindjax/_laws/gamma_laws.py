@@ -70,15 +70,18 @@ class GammaMixture(Law):
         return jax.nn.logsumexp(stacked[: len(logs)], 0, stacked[len(logs) :])
 
     def _component_tails(self, x: Array, extra_shape: float = 0) -> list[Tails]:
-        shapes, rate = self.shapes, self.rate
-        z, log_z = rate * x, log(rate) + log(x)
+        shapes = self.shapes
+        rate = self.rate
+        z = rate * x
+        log_z = log(rate) + log(x)
         if len(shapes) <= 2:  # the solver wants scalars
             return [log_gamma_tails(shape + extra_shape, z, log_z) for shape in shapes]
         stacked = jnp.stack(jnp.broadcast_arrays(z, *shapes)[1:]) + extra_shape
         return list(zip(*log_gamma_tails(stacked, z, log_z), strict=True))
 
     def _log_prob(self, x: Array) -> Array:
-        shapes, rate = self.shapes, self.rate
+        shapes = self.shapes
+        rate = self.rate
         log_z = log(rate) + log(x)
         kernels = [(shape - 1) * log_z - log_gamma(shape) for shape in shapes]
         plain = log(rate) - rate * x + self._mix_logs(kernels)
@@ -106,22 +109,29 @@ class GammaMixture(Law):
         return reduce(jnp.add, (weight * jnp.exp(tails[0]) for weight, tails in pairs))
 
     def _draw(self, key: Array, like: Array) -> Array:
-        weights, shapes, rate = self.weights, self.shapes, self.rate
+        weights = self.weights
+        shapes = self.shapes
+        rate = self.rate
         choice_key, gamma_key = jax.random.split(key)
-        rest, shape = draws.uniform(choice_key, like), shapes[0] + jnp.zeros_like(like)
+        rest = draws.uniform(choice_key, like)
+        shape = shapes[0] + jnp.zeros_like(like)
         for weight, following in zip(weights, shapes[1:], strict=False):
             rest = rest - weight
             shape = jnp.where(rest > 0, following, shape)
         return jnp.exp(draws.log_gamma_draws(gamma_key, shape) - log(rate))
 
     def _moment(self, order: Array) -> Array:
-        weights, shapes, rate = self.weights, self.shapes, self.rate
+        weights = self.weights
+        shapes = self.shapes
+        rate = self.rate
         parts = (w * gamma_moment(s, order) for w, s in zip(weights, shapes, strict=True))
         total = reduce(jnp.add, parts) / rate**order
         return jnp.where(reduce(jnp.minimum, shapes) + order > 0, total, jnp.inf)
 
     def _mgf(self, t: Array) -> Array:
-        weights, shapes, rate = self.weights, self.shapes, self.rate
+        weights = self.weights
+        shapes = self.shapes
+        rate = self.rate
         exists = t.real < rate
         log_ratio = -jnp.log1p(-jnp.where(exists, t, 0) / rate)
         parts = (w * jnp.exp(s * log_ratio) for w, s in zip(weights, shapes, strict=True))
@@ -142,21 +152,25 @@ class TwoShapes(GammaMixture):
         super().__init__([first, second], [jnp.ones_like(rate), 2 * jnp.ones_like(rate)], rate)
 
     def _log_prob(self, x: Array) -> Array:
-        (first, second), rate = self.weights, self.rate
+        first, second = self.weights
+        rate = self.rate
         return log(rate) + log(first + second * rate * x) - rate * x
 
     def _tails(self, x: Array) -> Tails:
-        (first, second), rate = self.weights, self.rate
+        first, second = self.weights
+        rate = self.rate
         log_survival = log1pmx(second * rate * x) - first * rate * x
         return log1mexp(log_survival), log_survival
 
     def _cdf(self, x: Array) -> Array:
-        second, rate = self.weights[1], self.rate
+        second = self.weights[1]
+        rate = self.rate
         return 1 - (1 + second * rate * x) * jnp.exp(-rate * x)
 
     def _invert(self, tails: Tails) -> Array:
         # Lambert's W cancels and overflows here; Newton's method on a convex equation does not.
-        (first, second), rate = self.weights, self.rate
+        first, second = self.weights
+        rate = self.rate
         z = rough_two_shape_quantile(first, second, -tails[1])
         for _ in range(4):
             u = second * z
@@ -164,7 +178,8 @@ class TwoShapes(GammaMixture):
         return z / rate
 
     def _mode(self) -> Array:
-        (first, second), rate = self.weights, self.rate
+        first, second = self.weights
+        rate = self.rate
         return jnp.where(second > first, 1 - first / jnp.maximum(second, 0.5), 0) / rate
 
 
@@ -177,12 +192,14 @@ class PolynomialExponential(GammaMixture):
         super().__init__([mass / sum(masses) for mass in masses], shapes, rate)
 
     def _log_prob(self, x: Array) -> Array:
-        (first, second, third), z = self.weights, self.rate * x
+        first, second, third = self.weights
+        z = self.rate * x
         kept = jnp.where(z < 1e15, z, 1e15)  # beyond it the polynomial is lost in rounding
         return log(self.rate) + log(first + kept * (second + third * kept / 2)) - z
 
     def _tails(self, x: Array) -> Tails:
-        (first, second, third), z = self.weights, self.rate * x
+        first, second, third = self.weights
+        z = self.rate * x
         kept = jnp.where(z < 1e15, z, 1e15)
         square = third * kept * kept / 2
         rise = (second + third) * kept + square
@@ -214,7 +231,8 @@ class GammaChange(Law):
     inverse: Callable[[Array], Array] | None = None
 
     def _evaluate(self, x: Array) -> tuple[Array, Tails]:
-        shape, (log_z, log_slope) = self.shape, self.change(x)
+        shape = self.shape
+        log_z, log_slope = self.change(x)
         if shape is None:
             return log_z - jnp.exp(log_z) + log_slope, tails_from_log_cumulative_hazard(log_z)
         log_density, tails = evaluate_log_gamma_law(shape, log_z)
@@ -237,7 +255,8 @@ class GammaPower(GammaChange):
     """(X / scale) ** power follows Ga(shape, 1)."""
 
     def __init__(self, shape: Array | None, power: Array, scale: Array) -> None:
-        self.power, self.scale = power, scale
+        self.power = power
+        self.scale = scale
         super().__init__(
             shape,
             lambda x: (power * (log(x) - log(scale)), log(power) - log(x)),

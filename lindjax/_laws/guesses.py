@@ -71,7 +71,8 @@ def two_parameter_lindley_rates(x: Array) -> list[tuple[Array, Array]]:
 
 def spread_counts(x: Array) -> Array:
     """Sorted positive values whose whole parts are these sorted counts."""
-    before, ties = ((x[:, None] > x).sum(axis=1), (x[:, None] == x).sum(axis=1))
+    before = (x[:, None] > x).sum(axis=1)
+    ties = (x[:, None] == x).sum(axis=1)
     return x + ((jnp.arange(len(x)) - before + 0.5) / ties).astype(x.dtype)
 
 

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from lindjax._formula.reading import keeping_noise
+from lindjax._compiler.formulas.reading import keeping_noise
 from lindjax._laws import supports
 from lindjax._laws.law import Law
 from lindjax._numerics import adaptive
@@ -31,7 +31,8 @@ class _Line:
     rule: PanelRule = staticmethod(integral_panel)
 
     def __init__(self, law: Law, like: Array) -> None:
-        self.law, self.ends = law, law._support()
+        self.law = law
+        self.ends = law._support()
         self.limits = supports.line_limits(*self.ends, like.dtype)
 
     def edges(self, like: Array) -> Array:
@@ -77,7 +78,8 @@ class _WholeNumbers(_Line):
     rule = staticmethod(sum_panel)
 
     def __init__(self, law: Law, like: Array) -> None:
-        self.law, self.first = law, jnp.asarray(law._support()[0], like.dtype)
+        self.law = law
+        self.first = jnp.asarray(law._support()[0], like.dtype)
 
     def edges(self, like: Array) -> Array:
         # Further out, a difference of two log-gamma functions has no digits left.
@@ -122,7 +124,8 @@ class Integrated(Law):
     """`law` has a `_log_prob` and a support. `total` is the mass that was found."""
 
     def __init__(self, law: Law, dtype: jnp.dtype) -> None:
-        self.law, point = law, jnp.ones((), dtype)
+        self.law = law
+        point = jnp.ones((), dtype)
         self.axis = axis = (_WholeNumbers if law._is_discrete() else _Line)(law, point)
         like = jnp.zeros(jax.eval_shape(axis.log_f, point).shape, dtype)
         edges = axis.edges(like)
@@ -145,7 +148,8 @@ class Integrated(Law):
         sides = leading(np.array([-1, 1]), like)
         rests = jnp.exp(axis.log_rest(jnp.stack([edges[0], edges[-1]]), sides, self.refuge))
         # A large rest is known better from what is missing than from its own extrapolation.
-        rest, missing = rests.sum(axis=0), 1 - masses.sum(axis=0)
+        rest = rests.sum(axis=0)
+        missing = 1 - masses.sum(axis=0)
         is_large = (rest > adaptive.tolerance(like)) & (jnp.abs(missing - rest) < 0.2 * rest)
         rests *= jnp.where(is_large, missing / jnp.where(is_large, rest, 1), 1)
         self.total = lax.stop_gradient(masses.sum(axis=0) + rests.sum(axis=0))
@@ -169,7 +173,8 @@ class Integrated(Law):
         return self.law._log_prob(x), self._tails(x)
 
     def _tails(self, x: Array) -> Tails:
-        axis, panels = self.axis, self.panels
+        axis = self.axis
+        panels = self.panels
         cut = axis.cut_at(x) + jnp.zeros_like(self.total)
         fixed = lax.stop_gradient(cut)
 
@@ -184,7 +189,8 @@ class Integrated(Law):
             table = aligned(jnp.concatenate([pair[0], pair[1]]))
             return jnp.take_along_axis(table, (place + _CAPACITY * ~lower)[None], 0)[0]
 
-        edge, beyond = looked_up(jnp.stack(panels[:2])), looked_up(self.outside)
+        edge = looked_up(jnp.stack(panels[:2]))
+        beyond = looked_up(self.outside)
         probes = axis.probes(fixed, side)
         heights = finite_logs(lax.stop_gradient(axis.log_f(probes)))
         rate = (heights[1] - heights[0]) / jnp.abs(probes[1] - probes[0])

@@ -162,10 +162,13 @@ def interior_point(law: Law, like: Array) -> Array:
 def evaluate_anywhere(law: Law, x: Array) -> tuple[Array, Tails]:
     """`_evaluate` on the whole line, with density 0 and finite gradients outside the support."""
     lower, upper = law._support()
-    point, below, above = x, x <= lower, x >= upper
+    point = x
+    below = x <= lower
+    above = x >= upper
     outside = massless = below | above
     if law._is_discrete():
-        point, below = lax.stop_gradient(jnp.floor(x)), x < lower
+        point = lax.stop_gradient(jnp.floor(x))
+        below = x < lower
         outside = below | (point > upper) | (x == jnp.inf)
         massless = outside | (x > point)
     log_density, (log_cdf, log_sf) = law._evaluate(

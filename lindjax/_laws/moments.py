@@ -34,7 +34,8 @@ def open_ends(law: Law) -> tuple[Any, Any]:
 
 
 def numerical_moment(law: Law, order: Array) -> Array:
-    rule, ends = build_rule(law, order.dtype), open_ends(law)
+    rule = build_rule(law, order.dtype)
+    ends = open_ends(law)
     if law._has_shifted_support():
         return _moment_of_any_sign(law, rule, order)
     sizes = order * rule.position
@@ -46,7 +47,8 @@ def numerical_moment(law: Law, order: Array) -> Array:
 
 
 def _moment_of_any_sign(law: Law, rule: Rule, order: Array) -> Array:
-    tiny, (lower, upper) = jnp.finfo(order.dtype).tiny, law._support()
+    tiny = jnp.finfo(order.dtype).tiny
+    lower, upper = law._support()
     sizes = order * at_nodes(law, rule, lambda x: jnp.log(jnp.maximum(jnp.abs(x), tiny)))
     negative, positive = (
         expect_positive(rule, jnp.where(side, sizes, -jnp.inf), (True, True))

@@ -18,7 +18,7 @@ from lindjax._numerics.frozen import Frozen
 
 
 @dataclass_transform(frozen_default=True, eq_default=False)
-class Parametric(Frozen):
+class Declared(Frozen):
     """Takes its parameters, in order, from annotations such as `theta: Positive`."""
 
     _domains: ClassVar[dict[str, Domain]] = {}
@@ -49,27 +49,15 @@ class Parametric(Frozen):
         self.__dict__.update(
             zip(self._fields, map(as_parameter, given, given.values()), strict=True)
         )
-        try:
-            batch_shape(self)
-        except ValueError:
-            shapes = {key: np.shape(value) for key, value in self.params.items()}
-            raise ValueError(f"the parameters of {name} do not broadcast: {shapes}") from None
-        self._check(self.params)
+        self._check_shapes()
+        domains.check(name, self._domains, self.params)
+
+    def _check_shapes(self) -> None:
+        raise NotImplementedError
 
     @classmethod
-    def _check(cls, params: dict[str, Any]) -> None:
-        """Raise for a concrete value outside its domain, as far as `params` can tell."""
-        concrete = {k: np.asarray(v) for k, v in params.items() if not is_traced(v)}
-        for name in sorted(concrete, key=lambda name: domains.is_dependent(cls._domains[name])):
-            domain = cls._domains[name]
-            if domains.is_dependent(domain) and len(concrete) < len(cls._domains):
-                continue
-            inside = np.asarray(domains.contains(domain, concrete[name], concrete))
-            if not inside.all():
-                index = np.unravel_index(np.argmin(inside), inside.shape)
-                value = np.broadcast_to(concrete[name], inside.shape)[index]
-                where = f" at index {', '.join(map(str, index))}" if index else ""
-                raise ValueError(f"{cls.__name__}: {name} must be {domain}, got {value:g}{where}")
+    def _guard_formulas(cls) -> None:
+        """Called once an edition has its copy of the code."""
 
     @property
     def params(self) -> dict[str, Any]:
@@ -84,24 +72,6 @@ class Parametric(Frozen):
         return reduce(
             and_, (domains.contains(d, params[k], params) for k, d in self._domains.items())
         )
-
-    def to_unconstrained(self) -> Any:
-        """The parameters as free real coordinates, along a new last axis."""
-        return domains.unconstrain(self._domains, self.params)
-
-    @classmethod
-    def from_unconstrained(cls, coordinates: Any) -> Self:
-        """The law at any real coordinates, given along the last axis."""
-        array = (
-            coordinates if isinstance(coordinates, jax.Array) else np.asarray(coordinates, float)
-        )
-        if array.shape[-1:] != (len(cls._fields),):
-            raise ValueError(
-                f"{cls.__name__} needs a last axis of length {len(cls._fields)} "
-                f"({', '.join(cls._domains)}), got shape {array.shape}"
-            )
-        columns = [array[..., j] for j in range(len(cls._fields))]
-        return cls._unchecked(*domains.constrain(cls._domains, columns).values())
 
 
 def as_parameter(name: str, value: Any) -> Any:
@@ -125,11 +95,14 @@ def domain_in(hint: Any) -> Domain | None:
     return next((part for part in (hint, *get_args(hint)) if isinstance(part, Domain)), None)
 
 
-def _declared_domains(cls: type) -> dict[str, Domain]:
+def hints_of(cls: type) -> dict[str, Any]:
     scope = getattr(sys.modules.get(cls.__module__), "__dict__", {})
-    hints = inspect.get_annotations(cls, globals={**vars(domains), **scope}, eval_str=True)
+    return inspect.get_annotations(cls, globals={**vars(domains), **scope}, eval_str=True)
+
+
+def _declared_domains(cls: type) -> dict[str, Domain]:
     declared = {}
-    for name, hint in hints.items():
+    for name, hint in hints_of(cls).items():
         if get_origin(hint) is ClassVar:
             continue
         if (found := domain_in(hint)) is None:
@@ -144,6 +117,36 @@ def _declared_domains(cls: type) -> dict[str, Domain]:
             )
         declared[name] = found
     return declared
+
+
+class Parametric(Declared):
+    """Its parameters are single numbers, or arrays of them that broadcast to a batch."""
+
+    def _check_shapes(self) -> None:
+        try:
+            batch_shape(self)
+        except ValueError:
+            shapes = {key: np.shape(value) for key, value in self.params.items()}
+            name = type(self).__name__
+            raise ValueError(f"the parameters of {name} do not broadcast: {shapes}") from None
+
+    def to_unconstrained(self) -> Any:
+        """The parameters as free real coordinates, along a new last axis."""
+        return domains.unconstrain(self._domains, self.params)
+
+    @classmethod
+    def from_unconstrained(cls, coordinates: Any) -> Self:
+        """The law at any real coordinates, given along the last axis."""
+        array = (
+            coordinates if isinstance(coordinates, jax.Array) else np.asarray(coordinates, float)
+        )
+        if array.shape[-1:] != (len(cls._fields),):
+            raise ValueError(
+                f"{cls.__name__} needs a last axis of length {len(cls._fields)} "
+                f"({', '.join(cls._domains)}), got shape {array.shape}"
+            )
+        columns = [array[..., j] for j in range(len(cls._fields))]
+        return cls._unchecked(*domains.constrain(cls._domains, columns).values())
 
 
 def each(function: Callable[..., Any], trees: Iterable[Any]) -> Any:

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from lindjax._formula.reading import keeping_noise
+from lindjax._compiler.formulas.reading import keeping_noise
 from lindjax._laws import soundness
 from lindjax._laws.law import Law, evaluate_anywhere, interior_point
 from lindjax._laws.supports import from_line, line_limits, to_line
@@ -63,7 +63,8 @@ def _sound_quantiles(law: Law, logits: Array) -> Array:
     sound = jnp.abs(log_cdf - log_sf - logits) < 1e-3 * (1 + jnp.abs(logits))
     if law._users_formulas():  # under a heavy tail, the density underflows first
         sound &= lax.stop_gradient(law._log_prob(x)) > -jnp.inf
-    lowest, highest = jnp.where(sound, x, jnp.inf).min(), jnp.where(sound, x, 0).max()
+    lowest = jnp.where(sound, x, jnp.inf).min()
+    highest = jnp.where(sound, x, 0).max()
     return jnp.where(sound, x, jnp.where(logits < 0, lowest, highest))
 
 
@@ -130,14 +131,17 @@ def _rule_on_whole_numbers(law: Law, logits: Array, extra_edges: Array | None) -
     limit, noise = soundness.of_masses(doublings[3:], probed.reshape(probes.shape), bulk)
     # A tail that is written as a plain cdf ends in rounding error, where no mass is left.
     top = jnp.where(log_mass > -jnp.inf, edges, first).max() + 1
-    is_cut, top = limit < top, jnp.minimum(top, limit)
+    is_cut = limit < top
+    top = jnp.minimum(top, limit)
     # The last panel is a whole doubling, so that noise hardly changes its slope.
     more = [jnp.where(is_cut & (edges > top / 2), top, edges), top[None], doublings]
     more += [] if extra_edges is None else [jnp.floor(extra_edges)]
     edges = lax.stop_gradient(jnp.sort(jnp.clip(jnp.concatenate(more), first, top)))
-    start, stop = edges[:-1], edges[1:]
+    start = edges[:-1]
+    stop = edges[1:]
     sums = sum_panel(start, stop)
-    x, weights = sums.nodes.T, sums.weights.T
+    x = sums.nodes.T
+    weights = sums.weights.T
     # So far out, rounding a node changes nothing, and a heavy tail needs the scale of log x.
     far = (start > jnp.finfo(x.dtype).eps ** -0.75)[:, None]
     logs, widths = _panel_nodes(jnp.log(jnp.maximum(edges, 1)), _FAR_RULE)
@@ -180,12 +184,14 @@ def at_nodes(law: Law, rule: Rule, function: Callable[[Array], Array]) -> Array:
     It is continued as that line where x has too few digits to tell a node from the end, and where
     the law's formulas have lost theirs.
     """
-    weights, x = rule.weights.ravel(), rule.x.ravel()
+    weights = rule.weights.ravel()
+    x = rule.x.ravel()
     refuge = lax.stop_gradient(x[jnp.argmax(weights)])
     if rule.reach is None:
         values = jax.vmap(function)(jnp.where(rule.log_density.ravel() > -jnp.inf, x, refuge))
         return values.reshape(*rule.x.shape, *values.shape[1:])
-    ends, position = law._support(), rule.position.ravel()
+    ends = law._support()
+    position = rule.position.ravel()
     first, last = line_limits(*ends, x.dtype)
     places = jnp.stack([first, first + 1, last, last - 1]).reshape(2, 2)
     sound = lax.stop_gradient(to_line(rule.reach.points, *ends))
@@ -220,7 +226,8 @@ def average(rule: Rule, values: Array) -> Array:
 
 def expect(rule: Rule, function: Callable[[Array], Array]) -> Array:
     """E function(X), which may be an array."""
-    weights, x = rule.weights.ravel(), rule.x.ravel()
+    weights = rule.weights.ravel()
+    x = rule.x.ravel()
     values = jax.vmap(function)(
         jnp.where(weights != 0, x, lax.stop_gradient(x[jnp.argmax(weights)]))
     )
@@ -236,7 +243,8 @@ def expect_positive(rule: Rule, log_values: Array, open_ends: tuple[Any, Any]) -
     widths = rule.width.sum(1)
     rows = jnp.argmax(widths > 0), len(widths) - 1 - jnp.argmax(widths[::-1] > 0)
     for row, (inner, outer), is_open in zip(rows, ((-1, 0), (0, -1)), open_ends, strict=True):
-        near, far = log_terms[row, inner], log_terms[row, outer]
+        near = log_terms[row, inner]
+        far = log_terms[row, outer]
         reaches = is_open & (far > -jnp.inf) & (rule.width[row, outer] != 0)
         span = jnp.abs(rule.position[row, outer] - rule.position[row, inner])
         rate = jnp.where(reaches, near - far, 1) / jnp.where(reaches, span, 1)

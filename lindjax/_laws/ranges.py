@@ -45,7 +45,8 @@ class Support(NamedTuple):
 
 def support_of_law(law: Law) -> Support:
     """For a law whose parameters are traced, so that only a fixed end is a plain number."""
-    ends, usual = law._support(), Support()
+    ends = law._support()
+    usual = Support()
     fixed = [isinstance(end, float) for end in ends]
     lower, upper = (
         x if known else other for x, known, other in zip(ends, fixed, usual, strict=False)

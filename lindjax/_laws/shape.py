@@ -66,14 +66,16 @@ def numerical_mode(law: Any, unit: Array) -> Array:
     usable = (grid > lower) & (grid < upper)
     heights = jnp.where(usable, frozen._log_prob(grid), -jnp.inf)
     slopes = _slope(frozen._log_prob, grid)
-    first, last = jnp.argmax(usable), len(grid) - 1 - jnp.argmax(usable[::-1])
+    first = jnp.argmax(usable)
+    last = len(grid) - 1 - jnp.argmax(usable[::-1])
     top = jnp.argmax(heights)
     # A density that is infinite at an end may be so only beyond the grid.
     at_lower = (slopes[first] * (grid[first] - lower) < -1e-6) | (
         (slopes[first] <= 0) & (heights[first] >= heights[top] - 100 * jnp.finfo(unit.dtype).eps)
     )
     at_upper = (slopes[last] > 0) & (heights[last] >= heights[top] - 1e-9)
-    low, high = grid[jnp.maximum(top - 1, first)], grid[jnp.minimum(top + 1, last)]
+    low = grid[jnp.maximum(top - 1, first)]
+    high = grid[jnp.minimum(top + 1, last)]
     peak = _bisect(lambda x: _slope(frozen._log_prob, x) > 0, low, high)
     score = partial(_slope, law._log_prob)
     # Newton steps from the peak leave it there and supply its first two derivatives.
@@ -87,10 +89,8 @@ def _likeliest_count(law: Law, unit: Array) -> Array:
     law = lax.stop_gradient(law)
     grid = quantiles_at(law, logit_grid(unit.dtype, 401, reach=30))
     peak = grid[jnp.argmax(law._log_prob(grid))]
-    low, high = (
-        jnp.where(grid < peak, grid, grid[0]).max(),
-        jnp.where(grid > peak, grid, grid[-1]).min(),
-    )
+    low = jnp.where(grid < peak, grid, grid[0]).max()
+    high = jnp.where(grid > peak, grid, grid[-1]).min()
 
     def rises_to(x: Array) -> Array:
         after, before = (evaluate_anywhere(law, jnp.floor(x) - back)[0] for back in (0, 1))
@@ -150,7 +150,8 @@ def _probe_tail(side: int, law: Law, size: Array) -> tuple[Array, Array]:
     sign = 2 * side - 1
     logits = sign * jnp.array([jnp.log(size - 1), 10, 20, 150, 300])
     quantiles = quantiles_at(law, logits)
-    start, is_reached = quantiles[0], jnp.abs(jnp.subtract(*law._tails(quantiles)) - logits) < 1e-3
+    start = quantiles[0]
+    is_reached = jnp.abs(jnp.subtract(*law._tails(quantiles)) - logits) < 1e-3
     near = jnp.where(is_reached, quantiles, jnp.nan)[1:]
     x = jnp.append(start * np.array([1, 1e20, 1e24]) ** sign, near)
     return start, jnp.abs(x * _slope(lambda at: law._tails(at)[side], x))
@@ -163,7 +164,8 @@ def extreme_value_limit(law: Law, size: int, which: Literal["min", "max"]) -> Ex
     if (lower != 0) if which == "min" else (upper != np.inf):
         raise ValueError("extreme-value limits are implemented for tails that end at 0 or infinity")
     start, indices = map(np.asarray, _probe_tail(int(which == "max"), law, float(size)))
-    quantile, (here, far, farther) = float(start), indices[:3].tolist()
+    quantile = float(start)
+    here, far, farther = indices[:3].tolist()
     if abs(farther - far) < 1e-3 * far:
         return ExtremeValueLimit("weibull" if which == "min" else "frechet", farther, 0.0, quantile)
     levels_off = np.any(indices[4::2] < 1.3 * indices[3::2])

@@ -47,8 +47,8 @@ def across_the_support(family: type[Family]) -> np.ndarray:
         return np.hstack([*ends, np.asarray(heights)])
 
 
-def agree(stored: np.ndarray, now: np.ndarray, tolerance: float) -> bool:
+def agree(stored: np.ndarray, now: np.ndarray, tolerance: float, least: float = 1e-8) -> bool:
     if np.shape(stored) != now.shape:
         return False
-    is_close = np.isclose(np.ma.getdata(now), stored, tolerance, 1e-8, equal_nan=True)
+    is_close = np.isclose(np.ma.getdata(now), stored, tolerance, least, equal_nan=True)
     return bool(np.all(is_close | np.ma.getmask(now)))

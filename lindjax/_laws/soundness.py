@@ -26,7 +26,8 @@ class Reach(NamedTuple):
 
 def of_quantiles(logits: Array, x: Array, reached: Array, log_density: Array) -> Reach:
     """`x` was sought at the increasing `logits`, and has the logits `reached`."""
-    info, miss = jnp.finfo(x.dtype), jnp.abs(reached - logits)
+    info = jnp.finfo(x.dtype)
+    miss = jnp.abs(reached - logits)
     in_bulk = jnp.abs(logits) < _BULK
     allowed = jnp.maximum(info.eps**0.45, 10 * jnp.where(in_bulk & (miss < 1), miss, 0).max())
     is_sound = in_bulk | ((miss < allowed) & (log_density > 0.8 * math.log(info.tiny)))

@@ -29,7 +29,8 @@ def is_half_line(ends: tuple[Any, Any]) -> bool:
 
 def _cases(lower: Numbers, upper: Numbers) -> tuple[list[Array], Array, Array]:
     """Bounded, only below, or only above; and finite ends, which keep gradients free of NaN."""
-    has_lower, has_upper = jnp.isfinite(lower), jnp.isfinite(upper)
+    has_lower = jnp.isfinite(lower)
+    has_upper = jnp.isfinite(upper)
     low = jnp.where(has_lower, lower, jnp.where(has_upper, upper, 0) - 1)
     return [has_lower & has_upper, has_lower, has_upper], low, jnp.where(has_upper, upper, low + 1)
 
@@ -39,7 +40,8 @@ def from_line(t: Array, lower: Numbers, upper: Numbers) -> tuple[Array, Array]:
     if is_half_line((lower, upper)):
         return jnp.exp(t), t
     (bounded, below, above), low, high = _cases(lower, upper)
-    width, power = high - low, jnp.where(bounded, 0, jnp.where(below, t, -t))
+    width = high - low
+    power = jnp.where(bounded, 0, jnp.where(below, t, -t))
     between = jnp.where(t < 0, low + width * jax.nn.sigmoid(t), high - width * jax.nn.sigmoid(-t))
     free = jnp.where(below | above, 0, t)
     maps = [between, low + jnp.exp(power), high - jnp.exp(power)]
@@ -58,9 +60,11 @@ def to_line(x: Array, lower: Numbers, upper: Numbers) -> Array:
 
 def line_limits(lower: Numbers, upper: Numbers, dtype: jnp.dtype) -> tuple[Array, Array]:
     """The part of the line in which x neither overflows nor has too few digits beside an end."""
-    info, (lower, upper) = jnp.finfo(dtype), (jnp.asarray(end, dtype) for end in (lower, upper))
+    info = jnp.finfo(dtype)
+    lower, upper = (jnp.asarray(end, dtype) for end in (lower, upper))
     (bounded, below, above), low, high = _cases(lower, upper)
-    reach, unit = -0.42 * math.log(info.tiny), jnp.where(bounded, high - low, 1)
+    reach = -0.42 * math.log(info.tiny)
+    unit = jnp.where(bounded, high - low, 1)
     first, last = (jnp.log(info.eps**0.64 * jnp.abs(end) / unit) for end in (low, high))
     limits = (
         jnp.where(below, jnp.maximum(first, -reach), -reach),

@@ -13,9 +13,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lindjax._formula import inversion
-from lindjax._formula.terms import Algebra, Term
-from lindjax._formula.translation import Translation
+from lindjax._compiler.formulas import inversion
+from lindjax._compiler.formulas.terms import Algebra, Term
+from lindjax._compiler.formulas.translation import Translation
 from lindjax._laws.domains import Domain, Threshold, Wall, is_dependent, known_sign
 from lindjax._laws.ranges import support_of
 from lindjax._laws.written import trial_values
@@ -86,7 +86,8 @@ def _moving_ends(family: Any) -> list[Term]:
 
 def _candidates(family: Any, end: int, term: Term) -> list[tuple[str, Wall]]:
     """Each parameter for which the end can be solved. Those that can take any value come first."""
-    algebra, found = term.algebra, []
+    algebra = term.algebra
+    found = []
     extreme = algebra.make("input", detail=_EXTREME)
     for name, domain in family._domains.items():
         if name not in inversion.inputs_of(term) or not inversion.is_plain(term):

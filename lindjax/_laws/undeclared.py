@@ -28,8 +28,10 @@ def _ends(law: Any) -> Array:
             & ~jnp.isnan(log_density)
         )
 
-    grid, sides = jnp.asarray(_GRID), np.array([-1, 1])
-    inside, (log_cdf, log_sf) = is_inside(grid), law._tails(grid)
+    grid = jnp.asarray(_GRID)
+    sides = np.array([-1, 1])
+    inside = is_inside(grid)
+    log_cdf, log_sf = law._tails(grid)
     # The first run of sound values: beyond an end, a formula may come back into range.
     first = jnp.argmax(inside)
     outer = jnp.stack([first - 1, jnp.argmax(~inside & (jnp.arange(len(grid)) > first))])
@@ -42,7 +44,8 @@ def _ends(law: Any) -> Array:
 
     ends = lax.fori_loop(0, 25, halve, (grid[outer - sides], grid[outer]))[0]
     log_cdf, log_sf = law._tails(ends * (1 - sides * _INSIDE))
-    own, other = jnp.stack([log_cdf[0], log_sf[1]]), jnp.stack([log_sf[0], log_cdf[1]])
+    own = jnp.stack([log_cdf[0], log_sf[1]])
+    other = jnp.stack([log_sf[0], log_cdf[1]])
     at_end = law._tails(ends)
     # Where the tail has not fallen by the end, a formula has only overflowed.
     falls = jnp.stack([at_end[0][0], at_end[1][1]]) < own - 1

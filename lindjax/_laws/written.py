@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lindjax._formula import implied, inversion
-from lindjax._formula.reading import Quantity, Reading
+from lindjax._compiler.formulas import implied, inversion
+from lindjax._compiler.formulas.reading import Quantity, Reading
 from lindjax._laws.domains import known_sign
 from lindjax._laws.parameters import each
 from lindjax._numerics.arrays import is_traced, namespace

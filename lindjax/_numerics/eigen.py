@@ -89,25 +89,32 @@ def _eigh3(matrix: Array) -> tuple[Array, Array]:
     root = jnp.where(determinant < 0, -root, root)
 
     # Every column of the adjugate is that eigenvector; the one with the largest diagonal is safest.
-    a, d, f = a - root, d - root, f - root
-    xx, yy, zz = d * f - e * e, a * f - c * c, a * d - b * b
-    xy, xz, yz = c * e - b * f, b * e - c * d, b * c - a * e
-    use_x, use_y = xx >= jnp.maximum(yy, zz), yy >= zz
+    a = a - root
+    d = d - root
+    f = f - root
+    xx = d * f - e * e
+    yy = a * f - c * c
+    zz = a * d - b * b
+    xy = c * e - b * f
+    xz = b * e - c * d
+    yz = b * c - a * e
+    use_x = xx >= jnp.maximum(yy, zz)
+    use_y = yy >= zz
     x, y, z = (
         jnp.where(use_x, p, jnp.where(use_y, q, r))
         for p, q, r in ((xx, xy, xz), (xy, yy, yz), (xz, yz, zz))
     )
     length = jnp.sqrt(x * x + y * y + z * z)
-    x, y, z = x / length, y / length, z / length
+    x = x / length
+    y = y / length
+    z = z / length
 
     # An orthonormal completion without branches, after Duff et al. (2017).
     sign = jnp.where(z < 0, -1, 1).astype(z.dtype)
     k = -1 / (sign + z)
-    isolated, u, v = (
-        [x, y, z],
-        [1 + sign * x * x * k, sign * x * y * k, -sign * x],
-        [x * y * k, sign + y * y * k, -y],
-    )
+    isolated = [x, y, z]
+    u = [1 + sign * x * x * k, sign * x * y * k, -sign * x]
+    v = [x * y * k, sign + y * y * k, -y]
 
     def form(left: list[Array], right: list[Array]) -> Array:
         return total(

@@ -79,7 +79,8 @@ def _stock_log_of_sum(x: Array, one_plus_x: Array) -> Array:
     small = jnp.abs(x) < 0.25
     rounded = jnp.where(small, 1 + x, one_plus_x)
     # Without the `abs`, XLA would simplify (1 + x) - 1 to x, and nothing would seem to be lost.
-    logarithm, lost = jnp.log(rounded), x - (jnp.abs(rounded) - 1)
+    logarithm = jnp.log(rounded)
+    lost = x - (jnp.abs(rounded) - 1)
     return jnp.where(small, logarithm + lost * (2 - rounded), logarithm)
 
 
@@ -156,7 +157,9 @@ def _rising_product(a: Array) -> tuple[Array, Array, Array, Array]:
     """Move a small a up by 10: the new argument, then a(a+1)...(a+9) and two derivatives."""
     small = a < _SHIFT
     base = jnp.where(small, a, 1)
-    product, slope, curvature = base, jnp.ones_like(a), jnp.zeros_like(a)
+    product = base
+    slope = jnp.ones_like(a)
+    curvature = jnp.zeros_like(a)
     for k in range(1, _SHIFT):
         factor = base + k
         curvature = curvature * factor + 2 * slope
@@ -173,8 +176,10 @@ def _rising_product(a: Array) -> tuple[Array, Array, Array, Array]:
 @jax.jit
 def _log_gamma_derivatives(a: Array) -> tuple[Array, Array, Array]:
     z, product, slope, curvature = _rising_product(a)
-    log_z, inverse = log(z), 1 / z
-    square, reciprocal = inverse * inverse, 1 / product
+    log_z = log(z)
+    inverse = 1 / z
+    square = inverse * inverse
+    reciprocal = 1 / product
     ratio = slope * reciprocal
     value = (z - 0.5) * log_z - z + HALF_LOG_TWO_PI + stirling_remainder(z) - log(product)
     series = square * horner([b / (2 * k) for k, b in enumerate(_BERNOULLI, 1)], square)
@@ -205,7 +210,8 @@ digamma.defjvps(lambda tangent, _, a: tangent * trigamma(a))
 def log_rising_excess(a: Array, k: Array) -> Array:
     """log(gamma(a + k) / gamma(a) / a ** k), which tends to 0 as a grows, for k >= 0."""
     large = a >= _SHIFT
-    big, small = jnp.where(large, a, _SHIFT), jnp.where(large, 1, a)
+    big = jnp.where(large, a, _SHIFT)
+    small = jnp.where(large, 1, a)
     stirling = stirling_remainder(big + k) - stirling_remainder(big)
     smooth = big * log1pmx(k / big) + (k - 0.5) * log1p(k / big) + stirling
     return jnp.where(large, smooth, log_gamma(small + k) - log_gamma(small) - k * log(small))

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from functools import reduce
 from operator import and_
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import jax
 
@@ -76,3 +76,30 @@ class Frozen:
 
 def _show(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else repr(value)
+
+
+# What other rooms may do with one.
+
+F = TypeVar("F", bound=Frozen)
+
+
+def unchecked(kind: type[F] | F, *values: Any) -> F:
+    """From its fields and then its settings."""
+    return kind._unchecked(*values)  # type: ignore[return-value]
+
+
+def parts(node: Frozen) -> list[Any]:
+    """The inverse."""
+    return [getattr(node, name) for name in node._fields + node._static]
+
+
+def is_valid(node: Frozen) -> Any:
+    return node._is_valid()
+
+
+def pinned(node: F) -> F:
+    return node._pinned()
+
+
+def as_users(node: F) -> F:
+    return node._as_users()

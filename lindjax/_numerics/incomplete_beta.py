@@ -15,7 +15,8 @@ _LARGE_SHAPE = 15.0
 
 def log_beta(a: Array, b: Array) -> Array:
     """log B(a, b), accurate however much larger one shape is than the other."""
-    small, large = jnp.where(a < b, a, b), jnp.where(a < b, b, a)
+    small = jnp.where(a < b, a, b)
+    large = jnp.where(a < b, b, a)
     return log_gamma(small) - log_rising(large, small)
 
 
@@ -25,7 +26,8 @@ def sharpened(plain: Array, a: Array, b: Array, point: Tails, rest: Array | floa
         return plain
     is_large = jnp.minimum(a, b) > _LARGE_SHAPE
     a, b = (jnp.where(is_large, shape, _LARGE_SHAPE) for shape in (a, b))
-    total, log_total = a + b, log(a + b)
+    total = a + b
+    log_total = log(a + b)
     first, second = (
         log_gamma_kernel(shape, total * jnp.exp(log_share), log_total + log_share)
         for shape, log_share in zip((a, b), point, strict=True)
@@ -43,7 +45,8 @@ def log_beta_density(a: Array, b: Array, point: Tails) -> Array:
 @by_forward_mode
 def _log_fraction(p: Array, q: Array, logit: Array) -> Array:
     """The even part of the continued fraction, in which nothing cancels (DiDonato and Morris)."""
-    x, y = jax.nn.sigmoid(logit), jax.nn.sigmoid(-logit)
+    x = jax.nn.sigmoid(logit)
+    y = jax.nn.sigmoid(-logit)
     gap = p * y - q * x + 1
     needed = 40 + 6 * jnp.sqrt(lax.stop_gradient(jnp.minimum(p, q)))
     depth = jnp.nan_to_num(jnp.minimum(needed, _DEEPEST)).max(initial=0).astype(jnp.int32)

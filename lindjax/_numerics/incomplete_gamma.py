@@ -80,10 +80,8 @@ def _quadrature(a: Array, x: Array, lower: Array, order: int) -> Factor:
     mass *= jnp.asarray(_WEIGHTS / 2, x.dtype)
     total = mass.sum(-1)
     mean = (mass * t).sum(-1) / total
-    variance, by_log_x = (
-        (mass * t * t).sum(-1) / total - mean**2,
-        -x * (mass * expm1(t)).sum(-1) / total,
-    )
+    variance = (mass * t * t).sum(-1) / total - mean**2
+    by_log_x = -x * (mass * expm1(t)).sum(-1) / total
     return (total * reach, mean, variance, by_log_x)[: 2**order]
 
 

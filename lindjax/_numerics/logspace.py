@@ -39,12 +39,14 @@ def tails_from_logit(logit: Array) -> Tails:
 
 @tails_from_logit.defjvp
 def _tails_from_logit_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Tails, Tails]:
-    (logit,), (tangent,) = primals, tangents
+    (logit,) = primals
+    (tangent,) = tangents
     positive = logit > 0
     odds = jnp.exp(jnp.where(positive, -logit, logit))
     large = 1 / (1 + odds)
     small = odds * large
-    cdf, survival = jnp.where(positive, large, small), jnp.where(positive, small, large)
+    cdf = jnp.where(positive, large, small)
+    survival = jnp.where(positive, small, large)
     return tails_from_logit(logit), (survival * tangent, -cdf * tangent)
 
 

@@ -41,7 +41,8 @@ def log_normal_tails(z: Array, shift: Array | None = None) -> Tails:
     """(log F, log S) of the standard normal law. `shift` times its density is added to S."""
     # log_ndtr's three-term series leaves errors of 1e-10, and more in its derivatives.
     size = jnp.where(z < 0, -z, z)
-    near, far = jnp.where(size < 10, size, 0), jnp.where(size < 10, 10, size)
+    near = jnp.where(size < 10, size, 0)
+    far = jnp.where(size < 10, 10, size)
     ratio = jnp.where(
         size < 10, lax.erfc(near / math.sqrt(2)) / 2, polynomial(_MILLS_SERIES, 1 / far**2) / far
     )
@@ -78,14 +79,16 @@ def _temme_shift(q: Array, eta: Array) -> Array:
         term = series[m] + (m + 2).astype(q.dtype) * q * q * earlier
         return m - 1, total * eta + term, term, previous
 
-    is_wanted, zero = jnp.any(jnp.abs(q) < _NEARLY_NORMAL), jnp.zeros_like(q)
+    is_wanted = jnp.any(jnp.abs(q) < _NEARLY_NORMAL)
+    zero = jnp.zeros_like(q)
     start: tuple[Array, ...] = jnp.asarray(len(series) - 1), zero, zero, zero
     return lax.while_loop(lambda state: is_wanted & (state[0] >= 0), add_term, start)[1]
 
 
 def evaluate_skewed_normal(q: Array, w: Array) -> tuple[Array, Tails]:
     """The log-density and tails of W, where exp(q W) / q^2 is Ga(1 / q^2); normal at q = 0."""
-    z, remainder = q * w, _remainder(q)
+    z = q * w
+    remainder = _remainder(q)
     bend = _bend(z)
     log_density = -w * w * bend / 2 - HALF_LOG_TWO_PI - remainder
 

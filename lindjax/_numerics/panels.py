@@ -42,7 +42,8 @@ def integral_panel(start: Array, stop: Array) -> Panel:
 def sum_panel(start: Array, stop: Array) -> Panel:
     """The sum over start <= k < stop from some of its terms, exact for polynomials of degree 23."""
     start, count, half = lax.stop_gradient(start), lax.stop_gradient(stop - start), EXACT_SUM // 2
-    is_exact, length = count <= EXACT_SUM, jnp.maximum(count, EXACT_SUM)
+    is_exact = count <= EXACT_SUM
+    length = jnp.maximum(count, EXACT_SUM)
     ranks = leading(np.arange(half), count)
     near = ranks + jnp.round(leading(_CHEBYSHEV[:half], count) * (length - EXACT_SUM))
     offsets = jnp.concatenate([near, length - 1 - near[::-1]])

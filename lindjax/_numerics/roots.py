@@ -44,7 +44,8 @@ def invert_tails(
         miss = _squash(logit) - _squash(goal)
         # A formula that overflows has been taken too far from the start.
         above = jnp.where(jnp.isnan(miss), t > start, miss > 0)
-        low, high = jnp.where(above, search.low, t), jnp.where(above, t, search.high)
+        low = jnp.where(above, search.low, t)
+        high = jnp.where(above, t, search.high)
         step = -miss * (1 + jnp.abs(logit)) * jnp.exp(log_cdf + log_survival - log_density)
         settled = (jnp.abs(step) <= tolerance) & (jnp.abs(miss) < 0.01)
         # Far out the slope is lost to cancellation, so only bisection can be trusted.
@@ -70,7 +71,8 @@ def first_reaching(tails_at: Callable[[Array], Tails], target: Tails, first: Arr
     by_lower = target[0] < target[1]
 
     def probe(low: Array, high: Array) -> Array:
-        span, reach = low + 1 - first, high + 1 - first
+        span = low + 1 - first
+        reach = high + 1 - first
         leap = jnp.minimum(span * jnp.where(span < 2**16, 2, span), jnp.finfo(low.dtype).max / 4)
         middle = jnp.where(
             reach > 4 * span + 4, jnp.sqrt(span) * jnp.sqrt(reach), (span + reach) / 2 - 1
@@ -102,17 +104,20 @@ def bracketed_root(
     function: Callable[[float], float], near: float, far: float, tolerance: float
 ) -> float:
     """A root on the host, by the Illinois method. Importing SciPy's would take half a second."""
-    at_near, at_far = function(near), function(far)
+    at_near = function(near)
+    at_far = function(far)
     for _ in range(_MAX_STEPS):
         if at_far == 0 or at_far * at_near > 0 or abs(far - near) < tolerance:
             break
         share = min(max(at_far / (at_far - at_near), 1e-6), 0.99)
         middle = far + share * (near - far)
         if (at_middle := function(middle)) * at_far < 0:
-            near, at_near = far, at_far
+            near = far
+            at_near = at_far
         else:
             at_near /= 2
-        far, at_far = middle, at_middle
+        far = middle
+        at_far = at_middle
         if abs(at_far) < 1e-10:
             break
     return far

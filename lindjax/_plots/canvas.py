@@ -96,7 +96,8 @@ def diagonal(ax: "Axes", through: float = 0) -> None:
 
 def mark_censored(ax: "Axes", observed: Observed, colour: str, as_cdf: bool = False) -> None:
     """A tick on the empirical curve wherever a unit was last seen running."""
-    data, steps = observed.data, observed.steps
+    data = observed.data
+    steps = observed.steps
     times = np.unique(data.lower[data.upper == np.inf])
     times = times[thinned(len(times))]
     heights = np.r_[1, steps.survival][np.searchsorted(steps.time, times, "right")]

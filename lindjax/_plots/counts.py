@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lindjax._inference.frequencies import Frequencies
-from lindjax._inference.result import Fit
+from lindjax._checks.frequencies import Frequencies, expected_by_fit
 from lindjax._plots.canvas import GREY, dot_style, finish, new_axes
 from lindjax._plots.groups import Fits, listed, name_of
+from lindjax._results.result import Fit, core_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,15 +27,16 @@ def _layout(ax: "Axes", table: Frequencies) -> np.ndarray:
 
 def _tabled(fits: Sequence[Fit]) -> Frequencies:
     """A long range of counts is pooled, or most of its bars would be empty."""
-    table = Frequencies(fits, 0.0)
-    return table if len(table.labels) <= _MOST_BARS else Frequencies(fits, fits[0].n / _MOST_BARS)
+    cores = list(map(core_of, fits))
+    table = Frequencies(cores, 0.0)
+    return table if len(table.labels) <= _MOST_BARS else Frequencies(cores, fits[0].n / _MOST_BARS)
 
 
 def bars(fits: Sequence[Fit], ax: "Axes", label: str) -> "Axes":
     table = _tabled(fits)
     places = _layout(ax, table)
     ax.bar(places, table.observed, 0.85, color="#DDDDDD", label="observed")
-    for index, (fit, expected) in enumerate(zip(fits, table._rows, strict=True)):
+    for index, (fit, expected) in enumerate(zip(fits, expected_by_fit(table), strict=True)):
         ax.plot(places, expected, linewidth=0.8, **dot_style(index, name_of(fit), "-"))
     return finish(ax, label, "frequency")
 
@@ -45,13 +46,13 @@ def rootogram(fits: Fits, ax: "Axes | None" = None, *, label: str = "count") -> 
 
     A bar that ends below 0 shows a count that is commoner than the law allows.
     """
-    ax, fit = new_axes(ax), listed(fits)[0]
-    table, ax.use_sticky_edges = _tabled([fit]), False
-    places, observed, expected = (
-        _layout(ax, table),
-        np.sqrt(table.observed),
-        np.sqrt(table._rows[0]),
-    )
+    ax = new_axes(ax)
+    fit = listed(fits)[0]
+    table = _tabled([fit])
+    ax.use_sticky_edges = False
+    places = _layout(ax, table)
+    observed = np.sqrt(table.observed)
+    expected = np.sqrt(expected_by_fit(table)[0])
     ax.bar(places, observed, 0.85, expected - observed, color="#DDDDDD", label="observed")
     ax.plot(places, expected, **dot_style(0, name_of(fit), "-"))
     ax.axhline(0, color=GREY, linewidth=0.8)

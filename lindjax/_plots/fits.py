@@ -9,9 +9,7 @@ from lindjax._choices import check_choice
 from lindjax._data import lifetimes
 from lindjax._data.empirical import Observed
 from lindjax._data.lifetimes import EXACT, Lifetimes
-from lindjax._inference import wald
-from lindjax._inference.intervals import range_of
-from lindjax._inference.result import Fit
+from lindjax._laws import bare
 from lindjax._plots.canvas import (
     COLOURS,
     GREY,
@@ -37,6 +35,9 @@ from lindjax._plots.groups import (
     time_label,
 )
 from lindjax._plots.regression import survival_by
+from lindjax._results.result import Fit, core_of, laws_of
+from lindjax._uncertainty import wald
+from lindjax._uncertainty.intervals import range_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,9 +45,11 @@ if TYPE_CHECKING:
 
 def histogram(fits: Fits, ax: "Axes | None" = None, *, label: str = "time") -> "Axes":
     """The data under the fitted densities or masses. Censored data enter by their empirical law."""
-    if listed(fits)[0]._model.support.is_discrete:
+    if laws_of(listed(fits)[0]).model.support.is_discrete:
         return bars(listed(fits), new_axes(ax), "count" if label == "time" else label)
-    ax, groups, top = new_axes(ax), grouped(fits), 0.0
+    ax = new_axes(ax)
+    groups = grouped(fits)
+    top = 0.0
     for observed, drawn, suffix in groups:
         bins = int(np.clip(1.5 * np.sqrt(min(drawn[0].fit.n, len(observed.data) * 4)), 6, 60))
         edges = np.linspace(observed.start, observed.steps.time[-1], bins + 1)
@@ -59,7 +62,7 @@ def histogram(fits: Fits, ax: "Axes | None" = None, *, label: str = "time") -> "
             np.diff(edges),
             align="edge",
             edgecolor="white",
-            label="" if drawn[0].fit._group else "data" + suffix,
+            label="" if core_of(drawn[0].fit).group else "data" + suffix,
             **look,
         )  # type: ignore[arg-type]
         top = max(top, heights.max())
@@ -75,7 +78,8 @@ def histogram(fits: Fits, ax: "Axes | None" = None, *, label: str = "time") -> "
 def _against_empirical(
     fits: Fits, ax: "Axes | None", level: float, label: str, kind: str, bands: bool | None
 ) -> "Axes":
-    ax, groups = new_axes(ax), grouped(fits)
+    ax = new_axes(ax)
+    groups = grouped(fits)
 
     def oriented(values: np.ndarray) -> np.ndarray:
         return values if kind == "survival" else 1 - values
@@ -84,11 +88,15 @@ def _against_empirical(
         ax.fill_between(x, oriented(ends[0]), oriented(ends[1]), linewidth=0, **look)
 
     for observed, drawn, suffix in groups:
-        steps, x, start = observed.steps, observed.grid, observed.since
-        shown, censoring = thinned(len(steps.time)), observed.data._censoring
+        steps = observed.steps
+        x = observed.grid
+        start = observed.since
+        shown = thinned(len(steps.time))
+        censoring = lifetimes.censoring_of(observed.data)
         complete = censoring == EXACT and observed.data.entry is None
         name = "Turnbull" if observed.in_intervals else "empirical" if complete else "Kaplan-Meier"
-        time, height = np.r_[observed.start, steps.time[shown]], np.r_[1, steps.survival[shown]]
+        time = np.r_[observed.start, steps.time[shown]]
+        height = np.r_[1, steps.survival[shown]]
         colour = COLOURS[drawn[0].index % len(COLOURS)] if suffix else "black"
         ax.step(
             time,
@@ -96,7 +104,7 @@ def _against_empirical(
             where="post",
             color=colour,
             linewidth=1,
-            label="" if drawn[0].fit._group else name + suffix,
+            label="" if core_of(drawn[0].fit).group else name + suffix,
         )
         mark_censored(ax, observed, colour, kind == "cdf")
         if not observed.in_intervals:
@@ -112,7 +120,7 @@ def _against_empirical(
                 shade(time, band, step="post", alpha=0.18 if not suffix else 0.1, **look)
         for fit, index, name, law in drawn:
             style = line_style(index, name)
-            if law._is_discrete():
+            if bare.is_discrete(law):
                 style["drawstyle"] = "steps-post"
             ax.plot(x, oriented(np.exp(log_survival(law, x, start))), **style)
             is_single = len(drawn) == 1 and not suffix
@@ -163,13 +171,16 @@ def _positions(observed: Observed) -> tuple[np.ndarray, np.ndarray]:
 
 def pp(fits: Fits, ax: "Axes | None" = None) -> "Axes":
     """Fitted against empirical probabilities."""
-    ax, groups = new_axes(ax), grouped(fits)
+    ax = new_axes(ax)
+    groups = grouped(fits)
     for observed, drawn, _ in groups:
         time, levels = _positions(observed)
-        if drawn[0].law._is_discrete():
-            time, levels = observed.steps.time, 1 - observed.steps.survival
+        if bare.is_discrete(drawn[0].law):
+            time = observed.steps.time
+            levels = 1 - observed.steps.survival
             last = np.r_[np.diff(time) > 0, True]
-            time, levels = time[last], levels[last]
+            time = time[last]
+            levels = levels[last]
         for _, index, name, law in drawn:
             ax.plot(
                 levels, -np.expm1(log_survival(law, time, observed.since)), **dot_style(index, name)
@@ -180,7 +191,8 @@ def pp(fits: Fits, ax: "Axes | None" = None) -> "Axes":
 
 def qq(fits: Fits, ax: "Axes | None" = None, *, label: str = "time") -> "Axes":
     """Fitted against observed quantiles."""
-    ax, groups = new_axes(ax), grouped(fits)
+    ax = new_axes(ax)
+    groups = grouped(fits)
     for observed, drawn, _ in groups:
         time, levels = _positions(observed)
         for _, index, name, law in drawn:
@@ -201,7 +213,8 @@ def ttt(data: Lifetimes | ArrayLike, ax: "Axes | None" = None) -> "Axes":
 
     Both axes end at the last failure, so that a constant hazard gives the diagonal under censoring.
     """
-    ax, (share, area) = new_axes(ax), Observed(lifetimes.checked(data)).time_on_test()
+    ax = new_axes(ax)
+    share, area = Observed(lifetimes.checked(data)).time_on_test()
     shown = thinned(len(share))
     ax.plot(np.r_[0, share[shown]], np.r_[0, area[shown]], color=COLOURS[0])
     diagonal(ax)
@@ -213,7 +226,8 @@ def profile(fit: Fit, parameter: str, ax: "Axes | None" = None, *, level: float 
     check_choice(
         "free parameter", parameter, [name for name in fit.params if name not in fit.fixed]
     )
-    ax, within = new_axes(ax), range_of(fit, parameter)
+    ax = new_axes(ax)
+    within = range_of(core_of(fit), parameter)
     ends = within.stretch(fit.confint(1 - (1 - level) / 10, "profile")[parameter])
     known = [end for end in (*ends, within.stretch(fit.params[parameter])) if abs(end) < 600] or [
         0.0

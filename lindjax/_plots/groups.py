@@ -8,20 +8,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from lindjax._checks import residuals
 from lindjax._data import lifetimes
 from lindjax._data.empirical import Observed
 from lindjax._data.lifetimes import Lifetimes
 from lindjax._families.lifetimes.exponential import Exponential
-from lindjax._inference import quantities, residuals, wald
-from lindjax._inference.compare import BEST_SHOWN, Comparison
-from lindjax._inference.groups import Groups
-from lindjax._inference.intervals import delta_stderr
-from lindjax._inference.quantities import Measure
-from lindjax._inference.result import Fit
 from lindjax._laws.distribution import Distribution
 from lindjax._plots.canvas import values_of
+from lindjax._results.compare import BEST_SHOWN, Comparison, ranked
+from lindjax._results.groups import Groups, with_estimates
+from lindjax._results.result import Fit, core_of, laws_of
 from lindjax._text.names import title
 from lindjax._text.numbers import number
+from lindjax._uncertainty import errors, quantities, wald
+from lindjax._uncertainty.quantities import Measure
 
 Fits = Fit | Sequence[Fit] | Comparison | Groups
 
@@ -43,25 +43,27 @@ class Group(NamedTuple):
 
 def _standardised(fit: Fit) -> tuple[Distribution, Lifetimes]:
     """Values that follow one law: the times, those in a baseline's unit, or cumulative hazards."""
-    if fit._model.values_in_row > 1:
-        raise ValueError("the pictures show one variable; fit and draw each margin instead")
-    if fit._model.support.is_discrete and fit.coef:
-        hazards = residuals.smooth_hazards(fit._model, fit._outcome.values, fit._sample)
+    if laws_of(fit).model.support.is_discrete and fit.coef:
+        hazards = residuals.smooth_hazards(
+            laws_of(fit).model, core_of(fit).outcome.values, laws_of(fit).sample
+        )
         return Exponential(1.0), hazards
-    law, batch = fit._model.standardised(fit._outcome.values[None], fit._sample.take(None))
+    law, batch = laws_of(fit).model.standardised(
+        core_of(fit).outcome.values[None], laws_of(fit).sample.take(None)
+    )
     return jax.tree.map(lambda leaf: float(np.ravel(leaf)[0]), law), lifetimes.take(batch, 0)
 
 
 def listed(fits: Fits) -> list[Fit]:
     if isinstance(fits, Comparison):
-        fits = fits._ranked()[:BEST_SHOWN] or [fits.best]
+        fits = ranked(fits)[:BEST_SHOWN] or [fits.best]
     if isinstance(fits, Groups):
-        fits = [fit for fit in fits.fits.values() if not np.isnan(fit.objective)]
+        fits = with_estimates(fits)
     found = [fits] if isinstance(fits, Fit) else list(fits)
     if not found:
         raise ValueError("there is no fit to draw")
     for fit in found:
-        fit._require_estimate()
+        laws_of(fit).require_estimate()
     return found
 
 
@@ -74,12 +76,11 @@ def grouped(chosen: Fits) -> list[Group]:
         samples.setdefault(key, (data, []))[1].append(index)
     groups = []
     for count, (data, members) in enumerate(samples.values(), 1):
-        suffix, names = (
-            f", sample {count}" * (len(samples) > 1),
-            [name_of(fits[i]) for i in members],
-        )
-        if len(members) == 1 and (group := fits[members[0]]._group):
-            names, suffix = [""], group
+        suffix = f", sample {count}" * (len(samples) > 1)
+        names = [name_of(fits[i]) for i in members]
+        if len(members) == 1 and (group := core_of(fits[members[0]]).group):
+            names = [""]
+            suffix = group
         drawn = [
             Drawn(fits[i], i, name + f" (fit {i + 1})" * (names.count(name) > 1) + suffix, laws[i])
             for i, name in zip(members, names, strict=True)
@@ -114,7 +115,7 @@ def given_entry(groups: list[Group], quantity: str) -> str:
 def time_label(groups: list[Group], label: str) -> str:
     fits = [drawn for each in groups for drawn in each.fits]
     if any(
-        type(drawn.law) is not drawn.fit.family or drawn.fit._model.reference is not None
+        type(drawn.law) is not drawn.fit.family or laws_of(drawn.fit).model.reference is not None
         for drawn in fits
     ):
         return "cumulative hazard"
@@ -122,7 +123,7 @@ def time_label(groups: list[Group], label: str) -> str:
 
 
 def has_band(fit: Fit, law: Distribution) -> bool:
-    return not fit._outcome.notes and not fit.coef and type(law) is fit.family
+    return not core_of(fit).outcome.notes and not fit.coef and type(law) is fit.family
 
 
 def _survival_after(law: Distribution, points: Array) -> Array:
@@ -134,6 +135,8 @@ def survival_band(
     fit: Fit, x: np.ndarray, start: float, level: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Pointwise Wald intervals, on the logit scale."""
-    measure = Measure(fit._model, _survival_after, arguments=(np.r_[start, x],))
-    (value,), (slopes,) = quantities.evaluate(measure, fit._outcome.values[None], 1)
-    return wald.interval(value, delta_stderr(fit, slopes), level, wald.Range(0.0, 1.0))
+    measure = Measure(laws_of(fit).model, _survival_after, arguments=(np.r_[start, x],))
+    (value,), (slopes,) = quantities.evaluate(measure, core_of(fit).outcome.values[None], 1)
+    return wald.interval(
+        value, errors.of_quantity(core_of(fit), slopes), level, wald.Range(0.0, 1.0)
+    )

@@ -8,6 +8,7 @@ import numpy as np
 
 from lindjax._choices import choose
 from lindjax._families.keys import resolve
+from lindjax._laws import bare
 from lindjax._laws.distribution import Distribution
 from lindjax._plots.canvas import POINTS, finish, line_style, new_axes, values_of
 from lindjax._runtime.scope import float64
@@ -31,7 +32,8 @@ def curves(
     ax: "Axes | None" = None,
 ) -> "Axes":
     """The "density", "cdf", "survival", "hazard" or "reversed_hazard" of each law."""
-    method, ax = choose("kind of curve", kind, _CURVES), new_axes(ax)
+    method = choose("kind of curve", kind, _CURVES)
+    ax = new_axes(ax)
     singles = []
     for law in [laws] if isinstance(laws, Distribution) else laws:
         shape = law.batch_shape
@@ -42,34 +44,33 @@ def curves(
     if x is None:
         ends = [values_of(law, "quantile", np.array([0.001, 0.75, 0.99])) for law in singles]
         first = min(
-            min(0.0 if law._support()[0] >= 0 else near, 0.0)
+            min(0.0 if bare.support(law)[0] >= 0 else near, 0.0)
             for law, (near, _, _) in zip(singles, ends, strict=True)
         )
         last = max(min(near + 3 * (upper - near), far) for near, upper, far in ends)
-        bounded = max(float(law._support()[1]) for law in singles)
+        bounded = max(float(bare.support(law)[1]) for law in singles)
         x = np.linspace(first, bounded if bounded < 3 * last else last, POINTS + 2)[1:-1]
-        if all(law._is_discrete() for law in singles):
+        if all(bare.is_discrete(law) for law in singles):
             x = np.unique(np.round(np.r_[0, x, max(far for *_, far in ends)]))
     heights = np.array([values_of(law, method, x) for law in singles])
     for index, (law, y) in enumerate(zip(singles, heights, strict=True)):
         ax.plot(
             x,
             y,
-            marker="o" if law._is_discrete() and len(x) < 60 else "",
+            marker="o" if bare.is_discrete(law) and len(x) < 60 else "",
             markersize=3,
             **line_style(index, law),
         )
     # A curve that is infinite at 0 must not flatten the others.
-    finite, skipped = (
-        np.nan_to_num(heights, posinf=0),
-        0 if singles[0]._is_discrete() else len(x) // 20,
-    )
+    finite = np.nan_to_num(heights, posinf=0)
+    skipped = 0 if bare.is_discrete(singles[0]) else len(x) // 20
     ax.set_ylim(
         0,
         1.1
         * min(
             finite.max(),
-            1.5 * finite[:, skipped : len(x) - skipped * (singles[0]._support()[1] < np.inf)].max(),
+            1.5
+            * finite[:, skipped : len(x) - skipped * (bare.support(singles[0])[1] < np.inf)].max(),
         )
         or 1,
     )

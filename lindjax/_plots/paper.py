@@ -61,14 +61,17 @@ def probability(
     That family is a straight line, and any other a curve. Failures stand at their median ranks,
     adjusted for censored units. `bands` is as for `survival`.
     """
-    chosen, ax, groups = choose("paper", paper, _papers()), new_axes(ax), grouped(fits)
-    if any(group.observed.data._signed for group in groups):
+    chosen = choose("paper", paper, _papers())
+    ax = new_axes(ax)
+    groups = grouped(fits)
+    if any(lifetimes.has_signs(group.observed.data) for group in groups):
         raise ValueError("probability paper is for lifetimes; use pp, qq or rootogram")
     points = [group.observed.median_ranks() for group in groups]
     times, shares = (np.concatenate(each) for each in zip(*points, strict=True))
     if not np.any(times > 0):
         raise ValueError("there is no failure to draw")
-    first, last = times[times > 0].min(), max(group.observed.steps.time[-1] for group in groups)
+    first = times[times > 0].min()
+    last = max(group.observed.steps.time[-1] for group in groups)
     x = (
         np.geomspace(first / 1.5, last * 1.3, POINTS)
         if chosen.is_logarithmic
@@ -91,7 +94,8 @@ def probability(
         )
         at = np.maximum(x, observed.since)
         for fit, index, name, law in drawn:
-            style, is_single = line_style(index, name), len(drawn) == len(groups) == 1
+            style = line_style(index, name)
+            is_single = len(drawn) == len(groups) == 1
             ax.plot(x, -np.expm1(log_survival(law, at, observed.since)), **style)
             if (is_single if bands is None else bands) and has_band(fit, law):
                 low, high = survival_band(fit, at, observed.since, level)
@@ -135,18 +139,18 @@ def timelines(
     data: Lifetimes | ArrayLike, ax: "Axes | None" = None, *, label: str = "time"
 ) -> "Axes":
     """A line for each unit from entry to its end, in order. Of many units, evenly spaced ones."""
-    ax, data = new_axes(ax), Observed(lifetimes.checked(data)).data
-    is_running, weights = data.upper == np.inf, lifetimes.weights_of(data)
+    ax = new_axes(ax)
+    data = Observed(lifetimes.checked(data)).data
+    is_running = data.upper == np.inf
+    weights = lifetimes.weights_of(data)
     order = np.argsort(np.where(is_running, data.lower, data.upper), kind="stable")
     total = weights.sum()
     count = int(np.clip(total, min(len(data), _MOST_UNITS), _MOST_UNITS))
     places = (np.arange(count) + 0.5) / count * total
     rows = order[np.searchsorted(weights[order].cumsum(), places)]
-    lower, upper, y = (
-        np.maximum(data.lower[rows], 0),
-        data.upper[rows],
-        places + 0.5 * total / count,
-    )
+    lower = np.maximum(data.lower[rows], 0)
+    upper = data.upper[rows]
+    y = places + 0.5 * total / count
     ax.hlines(y, 0 if data.entry is None else data.entry[rows], lower, "#CCCCCC", linewidth=0.8)
     for name, kind, marker, colour in (
         ("failed", lower == upper, "x", COLOURS[1]),

@@ -4,12 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lindjax._checks import residuals as of_fit
 from lindjax._choices import check_choice
 from lindjax._data import columns, lifetimes
 from lindjax._data.empirical import Observed
-from lindjax._inference import residuals as of_fit
-from lindjax._inference.reliability import covariates_of
-from lindjax._inference.result import Fit
 from lindjax._plots.canvas import (
     COLOURS,
     as_text,
@@ -21,6 +19,7 @@ from lindjax._plots.canvas import (
     thinned,
 )
 from lindjax._plots.groups import Fits, listed, name_of
+from lindjax._results.result import Fit, core_of, laws_of
 from lindjax._runtime.scope import float64
 from lindjax._text.numbers import number
 
@@ -40,18 +39,18 @@ def residuals(
     check_choice("kind of residual", kind, of_fit.KINDS)
     ax = new_axes(ax)
     for index, fit in enumerate(listed(fits)):
-        weights = lifetimes.weights_of(fit._sample.times)
+        weights = lifetimes.weights_of(laws_of(fit).sample.times)
         if kind == "cox_snell":
-            hazards = of_fit.smooth_hazards(fit._model, fit._outcome.values, fit._sample, seed)
+            hazards = of_fit.smooth_hazards(
+                laws_of(fit).model, core_of(fit).outcome.values, laws_of(fit).sample, seed
+            )
             y, levels = Observed(hazards).positions()
             x = -np.log1p(-levels)
         else:
             scores = fit.residuals(kind, seed)
             order = np.argsort(scores)[: np.count_nonzero(weights)]
-            y, x = (
-                scores[order],
-                ndtri((weights[order].cumsum() - weights[order] / 2) / weights.sum()),
-            )
+            y = scores[order]
+            x = ndtri((weights[order].cumsum() - weights[order] / 2) / weights.sum())
         shown = np.union1d(thinned(len(x)), np.r_[:10, len(x) - 10 : len(x)].clip(0, len(x) - 1))
         ax.plot(x[shown], y[shown], **dot_style(index, name_of(fit)))
     diagonal(ax)
@@ -62,7 +61,7 @@ def residuals(
 
 def usual_grouping(fit: Fit) -> str | None:
     """The first covariate that has few values, or else the first."""
-    known = covariates_of(fit)
+    known = laws_of(fit).model.covariates
     few = [name for name, x in known.items() if len(set(x.values.tolist())) <= _MOST_GROUPS]
     return next(iter([*few, *known]), None)
 
@@ -70,14 +69,14 @@ def usual_grouping(fit: Fit) -> str | None:
 def _members(fit: Fit, by: Any) -> dict[str, np.ndarray]:
     """A measurement is cut at its tertiles."""
     if isinstance(by, str):
-        check_choice("covariate", by, covariates_of(fit))
-    column = covariates_of(fit)[by] if isinstance(by, str) else columns.as_column("group", by)
+        check_choice("covariate", by, laws_of(fit).model.covariates)
+    column = (
+        laws_of(fit).model.covariates[by] if isinstance(by, str) else columns.as_column("group", by)
+    )
     values = column.values
-    if values.shape != (len(fit._sample.times),):
-        raise ValueError(
-            f"by must name a covariate, or give one group for each of the {len(fit._sample.times)} "
-            "rows"
-        )
+    (rows,) = core_of(fit).sample.shape
+    if values.shape != (rows,):
+        raise ValueError(f"by must name a covariate, or give one group for each of the {rows} rows")
     levels = column.levels or sorted(set(values.tolist()))
     if len(levels) <= _MOST_GROUPS or values.dtype == object:
         shown = sorted(levels, key=lambda level: -np.count_nonzero(values == level))[:_MOST_GROUPS]
@@ -96,12 +95,15 @@ def _members(fit: Fit, by: Any) -> dict[str, np.ndarray]:
 
 
 def survival_by(fit: Fit, by: Any, ax: "Axes | None", label: str) -> "Axes":
-    ax, weights = new_axes(ax), lifetimes.weights_of(fit._sample.times)
+    ax = new_axes(ax)
+    weights = lifetimes.weights_of(laws_of(fit).sample.times)
     for index, (name, members) in enumerate(_members(fit, by).items()):
         if not len(rows := np.flatnonzero(members & (weights != 0))):
             continue
-        observed, colour = Observed(fit._sample.take(rows).times), COLOURS[index % len(COLOURS)]
-        steps, shown = observed.steps, thinned(len(observed.steps.time))
+        observed = Observed(laws_of(fit).sample.take(rows).times)
+        colour = COLOURS[index % len(COLOURS)]
+        steps = observed.steps
+        shown = thinned(len(observed.steps.time))
         ax.step(
             np.r_[observed.start, steps.time[shown]],
             np.r_[1, steps.survival[shown]],
@@ -116,8 +118,9 @@ def survival_by(fit: Fit, by: Any, ax: "Axes | None", label: str) -> "Axes":
             else rows
         )
         shares = np.r_[weights[some], np.zeros(_MOST_ROWS - len(some))]
-        law = fit._model.law_of(
-            fit._outcome.values, fit._sample.take(np.resize(some, _MOST_ROWS)).beside
+        law = laws_of(fit).model.law_of(
+            core_of(fit).outcome.values,
+            laws_of(fit).sample.take(np.resize(some, _MOST_ROWS)).beside,
         )
         with float64():
             logs = np.asarray(

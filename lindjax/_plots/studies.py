@@ -6,7 +6,7 @@ import numpy as np
 
 from lindjax._choices import check_choice
 from lindjax._plots.canvas import GREY, MARKERS, finish, line_style, new_axes
-from lindjax._simulation.study import Study
+from lindjax._simulation.study import Study, summary_rows
 from lindjax._text.numbers import number
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ def study(
     """The "bias", "mse" or "coverage" of each method against n, with 95% Monte Carlo error bars."""
     check_choice("measure", measure, ("bias", "mse", "coverage"))
     check_choice("setting", str(setting), map(str, range(len(results.settings))))
-    rows = [row for row in results._rows(level) if row["setting"] == setting]
+    rows = [row for row in summary_rows(results, level) if row["setting"] == setting]
     parameter = parameter or rows[0]["parameter"]
     check_choice("parameter", parameter, dict.fromkeys(row["parameter"] for row in rows))
     ax = new_axes(ax)

@@ -36,7 +36,8 @@ def parse(
 ) -> Bulk | None:
     import pandas as pd
 
-    skipped, start = int(head.lines[0]) - 1, 0
+    skipped = int(head.lines[0]) - 1
+    start = 0
     for _ in range(skipped):
         start = raw.index(b"\n", start) + 1
     end = len(raw) - (len(raw[-(2**16) :]) - len(raw[-(2**16) :].rstrip(b"\r\n")))

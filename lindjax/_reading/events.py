@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from lindjax._reading.numbers import MISSING
 
-_YES, _NO = {"1", "true", "t", "yes", "y"}, {"0", "false", "f", "no", "n"}
+_YES = {"1", "true", "t", "yes", "y"}
+_NO = {"0", "false", "f", "no", "n"}
 _FAILED = set("failed fail fails failure dead died death deceased broken event".split())  # noqa: SIM905
 _SURVIVED = {
     *"censored alive running suspended suspension survived survivor working operating".split(),  # noqa: SIM905
@@ -67,7 +68,9 @@ def meanings(cells: Iterable[str], label: str, said: EventCodes) -> dict[str, bo
     """For each distinct cell, whether it marks a failure."""
     codes = {cell: code_of(cell) for cell in dict.fromkeys(cells)}
     seen = [code for code in dict.fromkeys(codes.values()) if code not in MISSING]
-    yes, no, shown = _listed(said.failed), _listed(said.survived), ", ".join(seen[:12])
+    yes = _listed(said.failed)
+    no = _listed(said.survived)
+    shown = ", ".join(seen[:12])
     if yes & no:
         raise ValueError(f"{min(yes & no)!r} is given with both --failed and --survived")
     if not yes and not no and set(seen) in ({"1", "2"}, {"2"}):

@@ -66,7 +66,8 @@ class Grid:
 
     def as_one_column(self) -> "Grid":
         """Every number of a pasted block, in reading order."""
-        cells, lines = self.cells[self.starts[0] :].copy(), self.lines.repeat(self.widths)
+        cells = self.cells[self.starts[0] :].copy()
+        lines = self.lines.repeat(self.widths)
         cells[-1] = cells[-1].removesuffix(".")
         kept = np.flatnonzero(cells != "")
         return Grid(None, cells, kept, np.ones(len(kept), int), lines[kept])
@@ -79,7 +80,9 @@ def _is_comment(row: list[str], at_top: bool) -> bool:
 
 def _collect(rows: Iterable[tuple[int, list[str]]], notes: list[str]) -> Grid:
     cells: list[str] = []
-    widths, lines, comments = array("q"), array("q"), 0
+    widths = array("q")
+    lines = array("q")
+    comments = 0
     for line, row in rows:
         row = [cell.strip() for cell in row]
         while row and not row[-1]:
@@ -134,7 +137,8 @@ def _first_data_row(grid: Grid) -> int:
 
 def _are_spoilt_rows(grid: Grid, header: int, sound: int, numeric: list[int], width: int) -> bool:
     """Whether the rows between a header and the first `sound` row belong to the data."""
-    names, rows = grid.row(header), [grid.row(i) for i in range(header + 1, sound)]
+    names = grid.row(header)
+    rows = [grid.row(i) for i in range(header + 1, sound)]
     if width == 1:
         return bool(_TIME_NAME.fullmatch(" ".join(names))) and not any(
             _TIME_NAME.fullmatch(row[0]) for row in rows
@@ -169,10 +173,12 @@ def _without_units(grid: Grid, notes: list[str]) -> Grid:
     """Leave out rows of units or dashes between the header and the data."""
     skipped: list[int] = []
     for i in range(1, min(len(grid.lines) - 1, 30)):
-        above, row = grid.row(i - 1), [cell for cell in grid.row(i) if cell]
+        above = grid.row(i - 1)
+        row = [cell for cell in grid.row(i) if cell]
         if any(map(is_number, above)):
             break
-        rule, units = all(map(_RULE.fullmatch, row)), all(map(_UNIT.fullmatch, row))
+        rule = all(map(_RULE.fullmatch, row))
+        units = all(map(_UNIT.fullmatch, row))
         # In one column, "hours" under a title is the header.
         titled = (
             sum(map(bool, above)) == 1

@@ -8,7 +8,8 @@ import numpy as np
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?", "."})
 
 # These stand for spreadsheet cells that hold a number which cannot be known.
-UNCOMPUTED, ODD_DURATION = "=(a formula)", "=(a duration)"
+UNCOMPUTED = "=(a formula)"
+ODD_DURATION = "=(a duration)"
 COMPLAINTS = {
     UNCOMPUTED: "a formula has no stored value; open the file in a spreadsheet program and save it "
     "again",
@@ -27,7 +28,8 @@ _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def _pattern(decimal: str) -> re.Pattern[str]:
-    group, mark = re.escape(("," if decimal == "." else ".") + _SPACERS), re.escape(decimal)
+    group = re.escape(("," if decimal == "." else ".") + _SPACERS)
+    mark = re.escape(decimal)
     whole = rf"(?:[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+|\d+)"
     return re.compile(
         rf"[-+]?(?:(?:{whole}(?:{mark}\d*)?|{mark}\d+)(?:[eE][-+]?\d+)?|(?i:inf(?:inity)?))"

@@ -152,7 +152,8 @@ class _Request:
         notes: list[str] = []
         rows: Any
         if workbook.is_workbook(raw):
-            rows, separator = workbook.rows_of(raw, self.sheet, notes), None
+            rows = workbook.rows_of(raw, self.sheet, notes)
+            separator = None
         else:
             lines = sources.lines_of(raw, self.encoding, notes)
             by_column = self.all_values or any(str(x).isdecimal() for x in self.given.values())
@@ -205,7 +206,9 @@ class _Request:
             return None
         try:
             layout = self._layout(head)
-            grid, separator, by_role = layout.grid, layout.separator or "", layout.roles
+            grid = layout.grid
+            separator = layout.separator or ""
+            by_role = layout.roles
             dot = self.decimal == "." or (self.decimal is None and separator != ";")
             if layout.is_block or not dot or (separator in (" ", ", ") and grid.width > 1):
                 return None
@@ -228,7 +231,8 @@ class _Request:
         return None if gaps else reading
 
     def _reading(self, layout: _Layout, cells: Cells) -> Reading:
-        grid, by_role = layout.grid, layout.roles
+        grid = layout.grid
+        by_role = layout.roles
         extra = {name: cells.covariate(j, name == self.by) for name, j in layout.covariates.items()}
         for name, values in extra.items():
             if values.dtype == object and "NA" in values:

@@ -69,7 +69,8 @@ def looks_like_events(grid: Grid, j: int) -> bool:
 
 
 def _is_label(grid: Grid, j: int) -> bool:
-    name, cells = _fold(grid.names[j]) if grid.names else "", grid.column(j, _PEEK)
+    name = _fold(grid.names[j]) if grid.names else ""
+    cells = grid.column(j, _PEEK)
     if grid.names and _LABEL.fullmatch(name):
         return all(cell.isdecimal() for cell in cells) and len(set(cells)) == len(cells)
     return (

@@ -7,7 +7,9 @@ from itertools import islice
 
 from lindjax._reading.numbers import is_one_number
 
-WHOLE_LINE, SPACES, LIST = "", " ", ", "
+WHOLE_LINE = ""
+SPACES = " "
+LIST = ", "
 _SAMPLE = 2000
 _QUOTED = re.compile(r'"[^"]*"')
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+)')

@@ -51,7 +51,8 @@ def summaries(
     """They read several rows but not their own: of their column, or as its exception."""
     from openpyxl.formula.tokenizer import TokenizerError
 
-    sure, possible = set(), set()
+    sure = set()
+    possible = set()
     for (i, j), formula in formulas.items():
         text = str(getattr(formula, "text", formula))
         try:

@@ -53,7 +53,8 @@ def _sheets(raw: bytes) -> dict[str, _Sheet]:
     never_computed = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
     sheets = {}
     for page in _book(raw, data_only=True).worksheets:
-        stored, markup = list(page.rows), archive.read(page._worksheet_path)
+        stored = list(page.rows)
+        markup = archive.read(page._worksheet_path)
         cells = [[cell.value for cell in row] for row in stored]
         if any(mark in markup for mark in (b"<f>", b"<f ", b":f>")):
             _mark_formulas(cells, stored, _book(raw, data_only=False), page.title, never_computed)
@@ -86,7 +87,8 @@ def _fill_merged(sheet: _Sheet, notes: list[str]) -> None:
     """A merged value holds for each row that has a value of its own. A title spans no columns."""
     from openpyxl.utils import range_boundaries
 
-    cells, filled = sheet.cells, []
+    cells = sheet.cells
+    filled = []
     is_record = [any(cell is not None for cell in row) for row in cells]
     width = max(map(len, cells), default=0)
     for name in map(bytes.decode, _MERGED.findall(sheet.markup)):

@@ -30,7 +30,8 @@ def working_devices() -> list[Device]:
     if not is_cpu(chosen[0]):
         return chosen
     with _first_use:
-        usual, twins = jax.local_devices(backend="cpu"), _synchronous_cpus()
+        usual = jax.local_devices(backend="cpu")
+        twins = _synchronous_cpus()
     return [twins[usual.index(device)] for device in chosen]
 
 

@@ -21,7 +21,7 @@ from jax.experimental import serialize_executable
 from jax.extend.backend import register_backend_cache
 
 from lindjax._numerics.arrays import is_traced
-from lindjax._numerics.frozen import Frozen
+from lindjax._numerics.frozen import Frozen, pinned
 from lindjax._progress import announcing_delay
 from lindjax._runtime import identity, store
 from lindjax._runtime.devices import Device, chosen_devices, is_cpu, placement
@@ -113,7 +113,7 @@ def cached_jit(settings: int = 0) -> Callable[[Callable[..., R]], Callable[..., 
 
         @functools.wraps(function)
         def call(*given: Any) -> R:
-            given = tuple(each._pinned() if isinstance(each, Frozen) else each for each in given)
+            given = tuple(pinned(each) if isinstance(each, Frozen) else each for each in given)
             if not is_in_float64_scope() or is_traced(given[settings:]):
                 return staged(*given)
             arguments = jax.tree.map(_as_host_array, given[settings:])
@@ -124,13 +124,31 @@ def cached_jit(settings: int = 0) -> Callable[[Callable[..., R]], Callable[..., 
     return decorate
 
 
+def for_each(
+    function: Callable[..., R], settings: tuple[Any, ...], device: Device, lanes: int, *batches: Any
+) -> R:
+    """`function(*settings, *items)` along the first axis, by one program for any length."""
+    count = len(jax.tree.leaves(batches)[0])
+    groups = np.resize(np.arange(count), (-(-count // lanes), lanes))
+    pieces = []
+    for rows in groups:
+        items = jax.tree.map(lambda leaf, rows=rows: np.asarray(leaf)[rows], batches)
+        pieces.append(compiled(_mapped, (function, settings), device, *items)(*items))
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *pieces)
+
+
+def _mapped(function: Callable[..., R], settings: tuple[Any, ...], *batches: Any) -> R:
+    return jax.vmap(functools.partial(function, *settings))(*batches)
+
+
 def _as_host_array(leaf: Any) -> Any:
     is_key = isinstance(leaf, jax.Array) and not isinstance(leaf.dtype, np.dtype)
     return leaf if is_key else np.asarray(leaf)
 
 
 def _load_or_build(recipe: Recipe, device: Device) -> Callable[..., Any]:
-    key, keeps = None, store.is_on()
+    key = None
+    keeps = store.is_on()
     with suppress(identity.ForeignCodeError):
         key = identity.cache_key(identity.name_of(recipe), device) if keeps else None
     if key and (program := _load(key, recipe, device)):

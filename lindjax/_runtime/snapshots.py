@@ -146,7 +146,8 @@ class _Pickler(pickle.Pickler):
         return self._subclass, arguments, members, None, None, _fill_class
 
     def _reduce_function(self, function: FunctionType) -> Any:
-        code, scope = function.__code__, function.__globals__
+        code = function.__code__
+        scope = function.__globals__
         is_users = self._is_users(_home(function))
         names, attributes = _names_in(code)
         read = {name: scope[name] for name in names if is_users and name in scope}

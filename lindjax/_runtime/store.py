@@ -66,7 +66,8 @@ def save(key: str, content: bytes) -> None:
 
 def _trim(folder: Path) -> None:
     """Remove what was used longest ago, until the rest fits."""
-    files, room = [], _limit()
+    files = []
+    room = _limit()
     for entry in os.scandir(folder):
         with suppress(OSError):  # another process may be trimming too
             if _OURS.fullmatch(entry.name):

@@ -57,7 +57,8 @@ def side_by_side(tasks: Sequence[Callable[[], object]]) -> None:
 
 def map_over_devices(function: Callable[[T, Device], R], items: Sequence[T]) -> Iterator[R]:
     """`function(item, device)` for each item, in order and in float64."""
-    devices, workers = working_devices(), worker_count()
+    devices = working_devices()
+    workers = worker_count()
     if len(items) <= 1 or workers == 1:
         for item in items:
             with float64():

@@ -4,7 +4,7 @@ Format 1 is a folder. `design.json` holds the format's name and version, and the
 `s<setting>-n<n>-<first>-<stop>.npz` holds the `Records` of those replications as plain arrays, and
 a digest of the design and of its own name. Format 2 adds schemes and Bayes methods to the design,
 and their arrays to the blocks. A study without them is still written as format 1. In either,
-`design.json` may hold `probes`, which no digest covers.
+`design.json` may hold `probes`, which no digest covers, and its design `own_methods`.
 """
 
 import hashlib
@@ -20,9 +20,10 @@ from typing import Any
 import jax
 import numpy as np
 
-from lindjax._estimation.bayes.method import Integrator
 from lindjax._files import flush_folder, write_atomically
-from lindjax._laws import signatures
+from lindjax._fitting.integration import Integrator
+from lindjax._laws import bare, signatures
+from lindjax._laws.distribution import Distribution
 from lindjax._runtime.scope import float64
 from lindjax._simulation import probes
 from lindjax._simulation.design import Design, Records, Span
@@ -39,9 +40,9 @@ def _rounded(values: Any) -> list[str]:
 
 def _fingerprint(law: Any) -> np.ndarray | None:
     """A user's formula may change under the same name, so its values stand in for it."""
-    if type(law).__module__.startswith("lindjax._families"):
+    if not isinstance(law, Distribution) or type(law).__module__.startswith("lindjax._families"):
         return None
-    x = np.array([0.0, 1, 2, 11] if law._is_discrete() else [0.03, 0.7, 1.9, 11.0])
+    x = np.array([0.0, 1, 2, 11] if bare.is_discrete(law) else [0.03, 0.7, 1.9, 11.0])
     return np.ma.hstack([signatures.where_sound(law, name, x) for name in ("log_prob", "log_cdf")])
 
 
@@ -77,40 +78,46 @@ def describe(design: Design) -> dict[str, Any]:
     settings = []
     for setting in design.settings:
         estimator = setting.estimator
-        example = estimator.model.family.from_unconstrained(np.full(len(estimator.held), -0.3))
+        model = estimator.model
+        example = model.law_of(model.values(np.full(model.own, -0.3), None, None), None)
         settings.append(
             {
-                "law": setting.identity,
+                "law": setting.truth.identity,
                 "family": estimator.model.family.key,
-                "formulas": [_fingerprint(setting.law), _fingerprint(example)],
+                "formulas": [_fingerprint(setting.truth.law), _fingerprint(example)],
                 "fixed": dict(estimator.fixed),
                 "start": estimator.start
                 and {name: float(value) for name, value in estimator.start.items()},
                 "thorough": estimator.thorough,
-                "targets": list(setting.truth),
-                "truth": np.array(list(setting.truth.values()), float),
-                "censoring": np.array([setting.censoring_rate or 0], float),
+                "targets": list(setting.targets),
+                "truth": np.array(list(setting.targets.values()), float),
+                "censoring": np.array([setting.censoring.rate or 0], float),
             }
         )
         if _version(design) > 1:
             bayes = {name: _describe_bayes(each) for name, each in setting.integrators.items()}
             settings[-1] |= {"scheme": setting.scheme, "n": list(setting.plans), "bayes": bayes}
-    return {
+    first = design.settings[0]
+    own = [name for name, rule in first.rules.items() if rule.is_own]
+    return ({"own_methods": own} if own else {}) | {
         "settings": settings,
         "n": list(design.sizes),
         "methods": list(design.methods),
         "seed": design.seed,
-        "censor_time": design.censor_time,
-        "censor_after": design.censor_after,
+        "censor_time": first.censoring.time,
+        "censor_after": first.censoring.after,
         "bootstrap": design.bootstrap,
     }
 
 
 class Checkpoint:
     def __init__(self, folder: Path, design: Design) -> None:
-        self._folder, self._design, wanted = folder, design, describe(design)
+        self._folder = folder
+        self._design = design
+        wanted = describe(design)
         self._description = _as_text(wanted)
-        manifest, self._probes = folder / "design.json", probes.of_design(design)
+        manifest = folder / "design.json"
+        self._probes = probes.of_design(design)
         if manifest.exists() and not self._lost_its_content(manifest):
             self._check(manifest, wanted)
             return
@@ -138,7 +145,9 @@ class Checkpoint:
     def _check(self, manifest: Path, wanted: dict[str, Any]) -> None:
         try:
             stored = json.loads(manifest.read_bytes())
-            kind, version, design = stored["format"], stored["version"], dict(stored["design"])
+            kind = stored["format"]
+            version = stored["version"]
+            design = dict(stored["design"])
             seen = {k: np.array(x.split(), float) for k, x in stored.get("probes", {}).items()}
         except (ValueError, KeyError, TypeError, AttributeError):
             raise ValueError(
@@ -150,7 +159,11 @@ class Checkpoint:
                 "it"
             )
         self._description = _as_text(wanted, design)
-        different = [key for key, each in self._description.items() if design.get(key) != each]
+        different = [
+            key
+            for key in self._description | design
+            if design.get(key) != self._description.get(key)
+        ]
         if different := different or probes.differing(seen, self._probes):
             raise ValueError(
                 f"the checkpoint {self._folder} is of another design, which differs in "
@@ -162,7 +175,8 @@ class Checkpoint:
         return hashlib.sha256((identity + name).encode()).hexdigest()
 
     def save(self, span: Span, records: Records) -> None:
-        name, buffer = "s{}-n{}-{}-{}.npz".format(*span), io.BytesIO()
+        name = "s{}-n{}-{}-{}.npz".format(*span)
+        buffer = io.BytesIO()
         arrays = {key: getattr(records, key) for key in _ARRAYS[_version(self._design)]}
         np.savez(buffer, digest=self._digest(name), **arrays)
         write_atomically(self._folder / name, buffer.getvalue())

@@ -1,27 +1,24 @@
 """What a study consists of, and how any one of its replications is drawn and fitted."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lindjax._data import lifetimes
-from lindjax._data.lifetimes import Lifetimes
-from lindjax._data.plans import Plan
-from lindjax._data.sample import Sample
-from lindjax._estimation import streams
-from lindjax._estimation.bayes.method import Integrator
-from lindjax._estimation.estimator import Estimates, Estimator, prepare
-from lindjax._estimation.methods import LIKELIHOODS
-from lindjax._families.lifetimes.exponential import Exponential
-from lindjax._inference import bootstrap, quantities
-from lindjax._inference.quantities import Measure, Quantity
-from lindjax._laws.distribution import Distribution
-from lindjax._laws.family import families_in
+from lindjax._data.plans import Censored, Plan
+from lindjax._data.rows import Data
+from lindjax._fitting.blocks import Estimates, fit_batch
+from lindjax._fitting.estimator import Estimator, prepare
+from lindjax._fitting.integration import Integrator
+from lindjax._methods.rule import Rule
+from lindjax._models import streams
 from lindjax._runtime.devices import Device
+from lindjax._simulation.truths import Truth, truth_of
 from lindjax._solver.status import Status
+from lindjax._uncertainty import bootstrap, quantities
+from lindjax._uncertainty.quantities import Measure, Quantity
 
 
 class Span(NamedTuple):
@@ -46,32 +43,40 @@ class Records(NamedTuple):
 
 @dataclass(frozen=True)
 class Setting:
-    law: Distribution
+    truth: Truth
     estimator: Estimator
-    truth: dict[str, float]  # of each free parameter and estimand; NaN if the family is another
-    censoring_rate: float | None  # of the exponential censoring times
-    plans: Mapping[int, Plan | None]  # by sample size
-    integrators: Mapping[str, Integrator]  # by the name of a Bayes method
+    targets: dict[str, float]  # each free parameter and estimand; NaN if the family is another
+    plans: Mapping[int, Plan]  # by sample size
+    rules: Mapping[str, Rule]  # by name, as are the Bayes methods
+    integrators: Mapping[str, Integrator]
+    example: Data | None = None  # a sample of the smallest size, or one of its layout
+
+    @property
+    def plan(self) -> Plan:
+        """That of any size, for what they share."""
+        return next(iter(self.plans.values()))
+
+    @property
+    def censoring(self) -> Censored:
+        return self.plan if isinstance(self.plan, Censored) else Censored(None)
 
     @property
     def scheme(self) -> str:
-        plan = next(iter(self.plans.values()))
-        return "complete" if plan is None else repr(plan)
+        return repr(self.plan) if self.plan.is_scheme else "complete"
 
     @property
-    def identity(self) -> list[Any]:
-        """The law, in a form that is the same in every process and release."""
-        return _identify(self.law)
+    def true_values(self) -> np.ndarray:
+        """Of all the fitted parameters. If the truth is of another family, unremarkable ones."""
+        model = self.estimator.model
+        if type(self.truth.law) is model.family:
+            return np.array([self.truth.params[name] for name in model.names])
+        return model.values(np.zeros(model.own), None, None)
 
 
-def _identify(node: Any) -> Any:
-    if not isinstance(node, Distribution):
-        return [_identify(item) for item in node] if isinstance(node, list) else repr(float(node))
-    fields = node._fields + node._static
-    return [
-        getattr(node, "key", type(node).__name__),
-        *(_identify(getattr(node, name)) for name in fields),
-    ]
+def keys_for(truth: Truth, plan: Plan, seed: int, n: int) -> list[np.ndarray]:
+    """Of the streams of the lifetimes and of the censoring times."""
+    roles = repr(plan) if plan.is_scheme else "lifetimes", "censoring"
+    return [streams.stream(role, seed, truth.identity, n) for role in roles]
 
 
 @dataclass(frozen=True)
@@ -80,8 +85,6 @@ class Design:
     methods: tuple[str, ...]
     seed: int
     estimands: Mapping[str, Quantity]
-    censor_time: float | None
-    censor_after: float | None
     bootstrap: int
 
     @property
@@ -91,23 +94,23 @@ class Design:
     @property
     def families(self) -> list[Any]:
         """Those that are drawn from, and those that are fitted."""
-        found = ((*families_in(x.law), x.estimator.model.family) for x in self.settings)
+        found = ((*x.truth.families, x.estimator.model.family) for x in self.settings)
         return list(dict.fromkeys(family for each in found for family in each))
 
     @property
     def has_schemes(self) -> bool:
-        return any(plan for setting in self.settings for plan in setting.plans.values())
+        return any(setting.plan.is_scheme for setting in self.settings)
 
     @property
     def has_bayes(self) -> bool:
         return bool(self.settings[0].integrators)
 
-    def failures_awaited(self, n: int) -> int:
-        after = self.censor_after
-        return n if after is None else max(1, round(after * n)) if after < 1 else int(after)
+    def title(self, index: int) -> str:
+        setting = self.settings[index]
+        return f"{setting.truth.law!r}" + f", {setting.scheme}" * self.has_schemes
 
     def empty_records(self, setting: int, count: int) -> Records:
-        shape = count, len(self.methods), len(self.settings[setting].truth)
+        shape = count, len(self.methods), len(self.settings[setting].targets)
         return Records(
             np.full(shape, np.nan),
             np.full(shape, np.nan),
@@ -117,88 +120,52 @@ class Design:
             np.full((count, 2 * self.has_schemes), np.nan),
         )
 
-    def samples(self, span: Span, device: Device = None) -> Lifetimes:
+    def samples(self, span: Span, device: Device = None) -> Any:
+        """A batch of lifetimes or of tables."""
         setting = self.settings[span.setting]
-        role = repr(plan) if (plan := setting.plans[span.n]) else "lifetimes"
-        keys = [streams.stream(x, self.seed, setting.identity, span.n) for x in (role, "censoring")]
-        found = self._drawn(
-            setting, setting.law, span.n, keys, range(span.first, span.stop), device
-        )
-        if found.lower.max() == np.inf and float(setting.law.cdf(1e30)) < 0.999:
-            raise ValueError(
-                f"some units of {setting.law!r} never fail; end the test at a time, as with "
-                "censor_time"
-            )
-        return found
-
-    def _drawn(
-        self,
-        setting: Setting,
-        law: Distribution,
-        n: int,
-        keys: Sequence[np.ndarray],
-        numbers: range,
-        device: Device,
-    ) -> Lifetimes:
-        """The keys are those of the lifetimes and of the censoring times."""
-        if plan := setting.plans[n]:
-            return streams.run_plan(plan, law, keys[0], numbers, device)
-        x, limit = (
-            streams.draw(law, keys[0], numbers, n, device),
-            np.full(1, self.censor_time or np.inf),
-        )
-        if setting.censoring_rate:
-            limit = np.minimum(
-                limit,
-                streams.draw(Exponential(setting.censoring_rate), keys[1], numbers, n, device),
-            )
-        if self.censor_after:
-            last = self.failures_awaited(n) - 1
-            failures = np.where(x > limit, np.inf, x)
-            limit = np.minimum(limit, np.partition(failures, last, axis=1)[:, [last]])
-        if not (setting.censoring_rate or self.censor_after or self.censor_time):
-            return lifetimes.unchecked(x)
-        return lifetimes.censored_at(x, limit)
+        plan = setting.plans[span.n]
+        keys = keys_for(setting.truth, plan, self.seed, span.n)
+        drawn = setting.truth.draw(plan, keys, range(span.first, span.stop), device)
+        setting.truth.check(drawn)
+        return drawn
 
     def prepare(self) -> None:
         """Compile the study's programs side by side."""
-        setting, n = self.settings[0], min(self.settings[0].plans)
-        x, first = np.ones(n), Span(0, n, 0, 1)
-        censored = setting.censoring_rate or self.censor_after or self.censor_time
-        like = lifetimes.censored_at(x, x) if censored else lifetimes.unchecked(x)
-        like = lifetimes.take(self.samples(first), 0) if setting.plans[n] else like
-        names = [name for name in self.methods if name not in setting.integrators]
-        if estimators := [replace(setting.estimator, method=name) for name in names]:
-            prepare(
-                [each.first_try for each in estimators], Sample(like), lambda: self.samples(first)
-            )
+        setting = self.settings[0]
+        first = Span(0, min(setting.plans), 0, 1)
+        estimators = [replace(setting.estimator, method=rule) for rule in setting.rules.values()]
+        if (like := setting.example) is not None:
+            prepare([(each.first_try, like) for each in estimators], lambda: self.samples(first))
 
     def run(self, span: Span, device: Device) -> Records:
         setting = self.settings[span.setting]
-        batch = self.samples(span, device)
-        in_order = batch if self.methods == ("mle",) else lifetimes.sorted_if_plain(batch)
+        model = setting.estimator.model
+        drawn = self.samples(span, device)
+        batch = model.read_draws(drawn)
+        are_all_mle = all(rule.is_mle for rule in setting.rules.values())
+        in_order = batch if are_all_mle else batch.in_order()
         records = self.empty_records(span.setting, span.stop - span.first)
-        records.underflow[:] = batch.lower.min(axis=1) == streams.SMALLEST_DRAW
-        if self.has_schemes and lifetimes.is_independent(batch):
-            records.test[:, 0] = batch.lower.max(axis=1)
-            records.test[:, 1] = (batch.lower == batch.upper).sum(axis=1)
-        measures = [Measure(setting.estimator.model, each) for each in self.estimands.values()]
+        records.underflow[:] = setting.truth.underflows(drawn)
+        if self.has_schemes and batch.is_independent:
+            records.test[:, 0] = drawn.lower.max(axis=1)
+            records.test[:, 1] = (drawn.lower == drawn.upper).sum(axis=1)
+        measures = [Measure(model, each) for each in self.estimands.values()]
         targets = np.r_[~setting.estimator.held, np.ones(len(measures), bool)]
-        for column, method in enumerate(self.methods):
-            if integrator := setting.integrators.get(method):
+        for column, name in enumerate(self.methods):
+            if integrator := setting.integrators.get(name):
                 estimands = [partial(quantities.values_at, measure) for measure in measures]
-                estimate, stderr, ends, status = integrator.run(Sample(batch), device, estimands)
+                estimate, stderr, ends, status = integrator.run(batch, device, estimands)
                 records.intervals[:, column] = ends[:, targets]
             else:
-                estimator = replace(setting.estimator, method=method)
-                results = estimator.run(Sample(batch if method == "mle" else in_order), device)
-                if self.bootstrap and method not in LIKELIHOODS:
+                rule = setting.rules[name]
+                estimator = replace(setting.estimator, method=rule)
+                results = fit_batch(estimator, batch if rule.is_mle else in_order, device)
+                if self.bootstrap and not rule.has_information:
                     self._add_bootstrap_covariances(estimator, results, span, device)
-                (estimate, stderr), status = _with_estimands(results, measures), results.status
-            records.estimate[:, column], records.stderr[:, column] = (
-                estimate[:, targets],
-                stderr[:, targets],
-            )
+                estimate, stderr = _with_estimands(results, measures)
+                status = results.status
+            records.estimate[:, column] = estimate[:, targets]
+            records.stderr[:, column] = stderr[:, targets]
             records.status[:, column] = np.minimum(status, Status.FAILED)
         return records
 
@@ -207,12 +174,13 @@ class Design:
     ) -> None:
         setting = self.settings[span.setting]
         for row in np.flatnonzero(results.status == Status.CONVERGED):
-            law: Any = estimator.model.family._unchecked(*results.params[row])
-            key = streams.stream(
-                "refit", self.seed, setting.identity, span.n, span.first + int(row)
+            fitted = truth_of(estimator.model.law_of(results.params[row], None))
+            labels = self.seed, setting.truth.identity, span.n, span.first + int(row)
+            key = streams.stream("refit", *labels)
+            drawn = fitted.draw(
+                setting.plans[span.n], (key, key ^ 1), range(self.bootstrap), device
             )
-            again = self._drawn(setting, law, span.n, (key, key ^ 1), range(self.bootstrap), device)
-            refits = estimator.run(Sample(again), device)
+            refits = fit_batch(estimator, estimator.model.read_draws(drawn), device)
             if (found := refits.status <= Status.BOUNDARY).any():
                 results.cov[row] = bootstrap.covariance(
                     refits.params[found], refits.status[found] == Status.CONVERGED
@@ -221,7 +189,8 @@ class Design:
 
 def _with_estimands(results: Estimates, measures: list[Measure]) -> tuple[np.ndarray, np.ndarray]:
     """The estimates and standard errors of the parameters, and then of the estimands."""
-    estimates, errors = [results.params], [results.stderr]
+    estimates = [results.params]
+    errors = [results.stderr]
     for measure in measures:
         values, slopes = quantities.evaluate(measure, results.params)
         with np.errstate(all="ignore"):

@@ -57,7 +57,8 @@ def run_blocks(
             design.prepare()
         yield from zip(spans, map_over_devices(design.run, spans), strict=True)
         return
-    payload, waiting = cloudpickle.dumps(design), iter(spans)
+    payload = cloudpickle.dumps(design)
+    waiting = iter(spans)
     token = uuid.uuid4().hex
     _running_here[token] = design
     running: dict[Future[Records], Span] = {}

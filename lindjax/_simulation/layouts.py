@@ -1,27 +1,18 @@
 """A study's summary in the layouts of papers."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from lindjax._choices import check_choice
-from lindjax._laws.family import Family
-from lindjax._text.names import Typeset, latex_text, symbol, typeset_law
+from lindjax._simulation.design import Design
+from lindjax._text.names import Typeset, latex_text
 from lindjax._text.tables import Table
 
-if TYPE_CHECKING:
-    from lindjax._simulation.study import Study
 
-_METHODS = {
-    "cvm": "CvM",
-    "corrected_mle": "Corrected MLE",
-    "moments": "Moments",
-    "percentile": "Percentile",
-}
-
-
-def _method_name(study: "Study", name: str) -> Typeset:
-    if name not in study._design.settings[0].integrators:
-        return Typeset(name, _METHODS.get(name, name.upper()))
+def _method_name(design: Design, name: str) -> Typeset:
+    if name not in design.settings[0].integrators:
+        rule = design.settings[0].rules.get(name)  # a loaded study lacks a user's own
+        return Typeset(name, rule.label if rule else latex_text(name))
     words = (
         name.replace("bayes_", "Bayes, ").replace("linex", "LINEX")
         if name.startswith("bayes_")
@@ -30,30 +21,28 @@ def _method_name(study: "Study", name: str) -> Typeset:
     return Typeset(name, latex_text("Bayes" if name == "bayes" else words))
 
 
-def _law_name(study: "Study", row: dict[str, Any]) -> Typeset:
-    setting = study._design.settings[row["setting"]]
-    law = setting.law
-    parts = [typeset_law(law.key, law.params) if isinstance(law, Family) else latex_text(law)]
+def _law_name(design: Design, row: dict[str, Any]) -> Typeset:
+    setting = design.settings[row["setting"]]
+    parts = [setting.truth.latex]
     if "scheme" in row:
         parts.append(latex_text(setting.scheme.replace("_", " ")))
-    return Typeset(study._title(row["setting"]), "; ".join(parts))
+    return Typeset(design.title(row["setting"]), "; ".join(parts))
 
 
-def paper_table(study: "Study", measures: Sequence[str], across: str) -> Table:
+def paper_table(
+    design: Design, rows: list[dict[str, Any]], measures: Sequence[str], across: str
+) -> Table:
     """The measures of each "method" or "parameter" side by side, and the other down the page."""
     down = "parameter" if across == "method" else "method"
     lines: dict[tuple[Any, ...], dict[str, Any]] = {}
     groups = {}
-    for row in study._rows():
-        family = study._design.settings[row["setting"]].estimator.model.family
-        parameter = (
-            symbol(row["parameter"])
-            if row["parameter"] in family.parameter_names
-            else row["parameter"]
-        )
-        names = {"method": _method_name(study, row["method"]), "parameter": parameter}
+    for row in rows:
+        model = design.settings[row["setting"]].estimator.model
+        target = row["parameter"]
+        parameter = model.typeset(target) if target in model.names else target
+        names = {"method": _method_name(design, row["method"]), "parameter": parameter}
         keys = {
-            "law": _law_name(study, row),
+            "law": _law_name(design, row),
             "n": row["n"],
             Typeset(down, "" if down == "parameter" else "Method"): names[down],
         }

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from lindjax._inference import wald
 from lindjax._solver.status import STATUS_NAMES, Status
+from lindjax._uncertainty import wald
 
 
 def _mean(values: np.ndarray) -> float:
@@ -35,7 +35,8 @@ def measure(
 ) -> dict[str, float]:
     found = (status <= Status.BOUNDARY) & ~np.isnan(estimate)
     used = found & (include_boundary | (status == Status.CONVERGED))
-    values, bounded = estimate[used], used & ~np.isnan(stderr)
+    values = estimate[used]
+    bounded = used & ~np.isnan(stderr)
     with np.errstate(all="ignore"):
         errors = values - truth
         low, high = wald.interval(estimate[bounded], stderr[bounded], level, within)
@@ -74,10 +75,8 @@ def of_credible(ends: np.ndarray, truth: float, at_this_level: bool) -> dict[str
         coverage = math.nan if math.isnan(truth) else _mean((low <= truth) & (truth <= high))
         found[f"{prefix}coverage"] = coverage
         found[f"{prefix}coverage_mcse"] = math.sqrt(coverage * (1 - coverage) / max(len(low), 1))
-        found[f"{prefix}length"], found[f"{prefix}length_mcse"] = (
-            _mean(high - low),
-            _standard_error(high - low),
-        )
+        found[f"{prefix}length"] = _mean(high - low)
+        found[f"{prefix}length_mcse"] = _standard_error(high - low)
     return found
 
 

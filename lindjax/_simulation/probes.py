@@ -1,17 +1,19 @@
 """Values of the user's code in a design, by which a checkpoint notices an edit."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import jax
 import numpy as np
 
-from lindjax._estimation.bayes.priors import windows_of
 from lindjax._families.registry import BUILT_IN
-from lindjax._inference import quantities
-from lindjax._inference.quantities import Measure
 from lindjax._laws import signatures
+from lindjax._laws.family import Family
+from lindjax._methods.bayes.priors import windows_of
 from lindjax._runtime.scope import float64
-from lindjax._simulation.design import Design, Setting
+from lindjax._simulation.design import Design, Setting, Span
+from lindjax._uncertainty import quantities
+from lindjax._uncertainty.quantities import Measure
 
 _SIZES = np.geomspace(1.1e-4, 1.3e4, 40)
 _TOLERANCE = 1e-5  # another machine rounds otherwise, and TFP's laws may be float32
@@ -19,22 +21,44 @@ _TOLERANCE = 1e-5  # another machine rounds otherwise, and TFP's laws may be flo
 
 def _laws_around(setting: Setting) -> np.ndarray:
     """Rows of parameters near the truth, where estimates will lie."""
-    family, size = setting.estimator.model.family, len(setting.estimator.held)
-    centre = np.zeros(size)
-    if type(setting.law) is family:
-        centre = setting.estimator.model.coordinates(setting.law.params, None)
-    moved = centre + 0.5 * np.cos(np.arange(6 * size)).reshape(6, size)
-    return np.column_stack(list(family.from_unconstrained(moved).params.values()))
+    model = setting.estimator.model
+    centre = np.zeros(model.own)
+    if type(setting.truth.law) is model.family:
+        centre = model.coordinates(setting.truth.params, None)
+    moved = centre + 0.5 * np.cos(np.arange(6 * model.own)).reshape(6, model.own)
+    return model.values(moved.T, None, None).T
+
+
+def _of_own_code(design: Design, index: int) -> dict[str, np.ndarray]:
+    """Of a user's models and methods, on the first sample."""
+    setting = design.settings[index]
+    model = setting.estimator.model
+    own = {name: rule for name, rule in setting.rules.items() if rule.is_own}
+    if not own and model.has_cdf and setting.truth.is_law:
+        return {}
+    n = min(setting.plans)
+    sample = model.read_draws(design.samples(Span(index, n, 0, 1))).take(0)
+    values = _laws_around(setting)[0]
+    found = {
+        f"the samples at setting {index}": setting.truth.fingerprint(n),
+        f"the likelihood at setting {index}": model.fingerprint(values, sample),
+    }
+    for name, rule in own.items():
+        batch = replace(setting.estimator, method=rule).batch_of(sample)
+        found[f"the method {name} at setting {index}"] = rule.fingerprint(model, values, batch)
+    return found
 
 
 def of_design(design: Design) -> dict[str, np.ndarray]:
     with float64():
         found = {}
-        for family in (each for each in design.families if each not in BUILT_IN.values()):
+        laws = (each for each in design.families if issubclass(each, Family))
+        for family in (each for each in laws if each not in BUILT_IN.values()):
             found[f"the formulas of {family.key}"] = signatures.at_fixed_points(family)
             found[f"the law of {family.key}"] = signatures.across_the_support(family)
         for index, setting in enumerate(design.settings):
             model = setting.estimator.model
+            found |= _of_own_code(design, index)
             for name, quantity in design.estimands.items():
                 values = quantities.evaluate(Measure(model, quantity), _laws_around(setting))[0]
                 found[f"the estimand {name} at setting {index}"] = values

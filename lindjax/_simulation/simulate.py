@@ -3,48 +3,44 @@
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 
-from lindjax._data import lifetimes
 from lindjax._data.plans import Plan
-from lindjax._estimation.bayes.method import Bayes, Integrator
-from lindjax._estimation.estimator import Estimator
-from lindjax._estimation.methods import check_method
-from lindjax._estimation.models import Model
-from lindjax._families.keys import edition_of
-from lindjax._inference.quantities import Quantity, checked_measure
 from lindjax._laws.distribution import Distribution, whole_number
-from lindjax._laws.family import Family, families_in
-from lindjax._laws.law import Law
-from lindjax._laws.quadrature import nodes_and_weights
+from lindjax._laws.parameters import Declared
 from lindjax._limits import LARGEST_SAMPLE, MOST_FITS, MOST_VALUES
+from lindjax._methods.bayes.method import Bayes
+from lindjax._methods.method import Method
+from lindjax._methods.registry import as_rule
+from lindjax._methods.rule import Rule
+from lindjax._models.tables.contract import Model
 from lindjax._progress import progress_bar
 from lindjax._runtime import devices
-from lindjax._runtime.scope import float64
 from lindjax._simulation.checkpoint import Checkpoint
-from lindjax._simulation.design import Design, Records, Setting, Span
+from lindjax._simulation.design import Design, Records, Span
 from lindjax._simulation.executors import as_executor, run_blocks
+from lindjax._simulation.settings import Wishes, censored
 from lindjax._simulation.study import Study
+from lindjax._simulation.truths import checked_truth
 from lindjax._solver.tiling import samples_per_block
+from lindjax._uncertainty.quantities import Quantity, checked_measure
 
 _CPU_BLOCK = 2500  # replications: small enough for steady progress and checkpoints
 
 
 def simulate(
-    laws: Distribution | Sequence[Distribution],
+    laws: Distribution | Model | Sequence[Distribution | Model],
     n: int | Sequence[int] | None = None,
     replications: int = 1000,
-    methods: str | Bayes | Sequence[str | Bayes] = "mle",
+    methods: str | Method | Sequence[str | Method] = "mle",
     seed: int = 0,
     checkpoint: str | os.PathLike[str] | None = None,
     executor: Any = None,
     *,
-    family: type[Family] | str | None = None,
+    family: type[Declared] | str | None = None,
     fixed: Mapping[str, float] | Sequence[str] | None = None,
     start: Any = None,
     estimands: Mapping[str, Quantity] | None = None,
@@ -60,12 +56,12 @@ def simulate(
     """Draw samples of each size from each law, and fit every one by every method.
 
     Args:
-        laws: the true law, or one for each setting.
+        laws: the true law, or a `Model` that has `sample`; or one for each setting.
         n: the sample size, or several. A progressive scheme has its own.
         replications: samples for each law and size.
         methods: one or more of those of `fit`, or `Bayes`. All see the same samples.
         seed: with the law, the size and its number, it decides a sample.
-        family: the family to fit, if not the true one.
+        family: the family or model to fit, if not the true one.
         fixed: values at which to hold parameters, or names to hold at their true values.
         start: "truth", or given values; by default the starts come from each sample.
         estimands: named JAX functions of a law, to be estimated beside the parameters.
@@ -86,48 +82,33 @@ def simulate(
         >>> round(float(study.summary().bias[0]), 1)  # rate / (n - 1)
         0.1
     """
-    laws = [laws] if isinstance(laws, Distribution | type | str) else list(laws)  # type: ignore[list-item]
-    sizes = (
-        ()
-        if n is None
-        else tuple(
-            dict.fromkeys(whole_number("n", x, 1) for x in np.atleast_1d(np.array(n, object)))
-        )
-    )
-    named = _named([methods] if isinstance(methods, str | Bayes) else methods)
-    plain = [name for name, method in named.items() if isinstance(method, str)]
+    given = [laws] if isinstance(laws, Distribution | Model | type | str) else list(laws)
+    wanted: Any = [] if n is None else np.atleast_1d(np.array(n, object))
+    sizes = tuple(dict.fromkeys(whole_number("n", size, 1) for size in wanted))
+    named = _named([methods] if isinstance(methods, str | Method) else methods)
     replications = whole_number("replications", replications, 1)
-    plans = _plans(list(scheme) if isinstance(scheme, Sequence) else [scheme], sizes)
-    if not (laws and named and plans and all(plans)):
+    schemes = _schemes(list(scheme) if isinstance(scheme, Sequence) else [scheme], sizes)
+    if not (given and named and schemes and all(each for _, each in schemes)):
         raise ValueError("a study needs at least one law, one sample size and one method")
-    sizes = tuple(size for each in plans for size in each)
-    _check_size(len(laws) * len(named) * replications, sizes)
-    _check_censoring(plain, min(sizes), censor_rate, censor_time, censor_after)
+    sizes = tuple(size for _, each in schemes for size in each)
+    _check_size(len(given) * len(named) * replications, sizes)
+    _check_censoring(min(sizes), censor_rate, censor_time, censor_after)
     if scheme is not None and (censor_rate or censor_time or censor_after):
         raise ValueError(
             "a scheme does its own censoring; give it no censor_rate, censor_time or censor_after"
         )
-    estimands, settings = dict(estimands or {}), []
-    for law in laws:
-        setting = _setting(law, family, fixed, start, thorough, estimands, censor_rate)
-        _check_methods(setting.estimator, plain, plans)
-        bayes = {
-            k: Integrator.checked(setting.estimator, x)
-            for k, x in named.items()
-            if isinstance(x, Bayes)
-        }
-        settings += [replace(setting, plans=each, integrators=bayes) for each in plans]
+    seed = whole_number("seed", seed, 0)
+    wishes = Wishes(family, fixed, start, thorough, named, dict(estimands or {}), seed)
+    settings = []
+    for truth in map(checked_truth, given):
+        usual = censored(truth, censor_rate, censor_time, censor_after)
+        for plan, own_sizes in schemes:
+            plans = {size: (plan or usual).sized(size) for size in own_sizes}
+            settings.append(wishes.setting(truth, plans))
     model = settings[0].estimator.model
-    estimands = {name: checked_measure(model, x).quantity for name, x in estimands.items()}
-    design = Design(
-        tuple(settings),
-        tuple(named),
-        whole_number("seed", seed, 0),
-        estimands,
-        censor_time and float(censor_time),
-        censor_after and float(censor_after),
-        whole_number("bootstrap", bootstrap, 0),
-    )
+    pinned = {name: checked_measure(model, x).quantity for name, x in wishes.estimands.items()}
+    refits = whole_number("bootstrap", bootstrap, 0)
+    design = Design(tuple(settings), tuple(named), seed, pinned, refits)
     if block_size is not None:
         whole_number("block_size", block_size, 1)
     executor = None if executor is None else as_executor(executor)
@@ -135,49 +116,34 @@ def simulate(
     return _run(design, replications, store, executor, block_size, progress)
 
 
-def _named(methods: Sequence[str | Bayes]) -> dict[str, str | Bayes]:
-    named: dict[str, str | Bayes] = {}
+def _named(methods: Sequence[str | Method]) -> dict[str, Rule | Bayes]:
+    named: dict[str, Rule | Bayes] = {}
     for method in methods:
-        if not isinstance(method, Bayes):
-            check_method(method)
-        if named.setdefault(str(method), method) is not method and isinstance(method, Bayes):
+        rule = method if isinstance(method, Bayes) else as_rule(method)
+        if named.setdefault(str(method), rule) != rule:
+            kind = type(method).__name__ if isinstance(method, Method) else "Method"
             raise ValueError(
-                f"two methods are called {str(method)!r}; give each Bayes its own name="
+                f"two methods are called {str(method)!r}; give each {kind} its own name="
             )
     return named
 
 
-def _plans(schemes: list[Plan | None], sizes: tuple[int, ...]) -> list[dict[int, Plan | None]]:
-    """For each scheme, its plan at each of its sizes."""
-    found: list[dict[int, Plan | None]] = []
+def _schemes(
+    schemes: list[Plan | None], sizes: tuple[int, ...]
+) -> list[tuple[Plan | None, tuple[int, ...]]]:
+    """Each with its sizes."""
+    found = []
     for scheme in schemes:
         if not isinstance(scheme, Plan | None):
             raise TypeError(f"a scheme must come from lindjax.schemes, got {scheme!r}")
-        own = (
-            [scheme.size]
-            if scheme and scheme.size and (not sizes or scheme.size in sizes)
-            else sizes
-        )
-        found.append({n: scheme and scheme.sized(n) for n in own})
-    for n in (n for n in sizes if found and not any(n in each for each in found)):
-        raise ValueError(
-            f"the plans do not add up to n = {n}: their sizes are "
-            f"{sorted({x for each in found for x in each})}"
-        )
+        own = scheme.size if scheme else None
+        found.append((scheme, (own,) if own and (not sizes or own in sizes) else sizes))
+        for n in found[-1][1] if scheme else ():
+            scheme.sized(n)  # type: ignore[union-attr]
+    covered = sorted({n for _, each in found for n in each})
+    for n in (n for n in sizes if found and n not in covered):
+        raise ValueError(f"the plans do not add up to n = {n}: their sizes are {covered}")
     return found
-
-
-def _check_methods(
-    estimator: Estimator, methods: list[str], plans: list[dict[int, Plan | None]]
-) -> None:
-    for method in methods:
-        Estimator.checked(estimator.model, method)
-    for plan in filter(None, (plan for each in plans for plan in each.values())):
-        like = lifetimes.laid_out(
-            plan, np.arange(1.0, 1 + (plan.draws if plan.is_a_test else plan.size or 0))
-        )
-        for method in ["mle", *methods]:
-            check_method(method, like, estimator.model.support.is_discrete)
 
 
 def _check_size(fits_per_size: int, sizes: tuple[int, ...]) -> None:
@@ -194,7 +160,7 @@ def _check_size(fits_per_size: int, sizes: tuple[int, ...]) -> None:
 
 
 def _check_censoring(
-    methods: Sequence[str], smallest: int, rate: Any, time: Any, after: Any
+    smallest: int, rate: float | None, time: float | None, after: float | None
 ) -> None:
     if rate is not None and not 0 <= rate < 1:
         raise ValueError(f"censor_rate is a share of the units, at least 0 and below 1, got {rate}")
@@ -207,94 +173,6 @@ def _check_censoring(
             f"censor_after must be a share below 1 or a whole number from 1 to {smallest}, got "
             f"{after}"
         )
-    for method in methods:
-        check_method(method)
-        if method not in ("mle", "mps") and (rate or time or after):
-            raise ValueError(f"the method {method!r} cannot use censored data; use 'mle'")
-
-
-def _setting(
-    law: Law,
-    family: Any,
-    fixed: Any,
-    start: Any,
-    thorough: bool,
-    estimands: Mapping[str, Quantity],
-    censor_rate: float | None,
-) -> Setting:
-    if not isinstance(law, Distribution) or law.batch_shape:
-        raise TypeError(
-            f"each setting must be one law with its parameters, such as Lindley(2.0), got {law!r}"
-        )
-    for each in families_in(law):
-        edition_of(each)  # which looks more closely than a law does for itself
-    law = jax.tree.map(float, law._pinned())
-    if family is None and not isinstance(law, Family):
-        raise ValueError(f"{law!r} belongs to no family; say which to fit with family=")
-    fitted = edition_of(family or type(law))
-    support = Model(fitted).support
-    if support.is_discrete != law._is_discrete():
-        kinds = (
-            ("counts", "continuous values")
-            if support.is_discrete
-            else ("continuous values", "counts")
-        )
-        raise ValueError(f"{fitted.key} is for {kinds[0]}, but {law!r} gives {kinds[1]}")
-    if isinstance(law, Family) and law._is_integrated():
-        law._check_support(needs_moments=True)
-    true_params = law.params if type(law) is fitted else {}
-    by_name = fixed is not None and not isinstance(fixed, Mapping)
-    from_truth = isinstance(start, str) and start == "truth"
-    if (by_name or from_truth) and not true_params:
-        raise ValueError(f"{fitted.key} has no true parameters when the samples come from {law!r}")
-    if by_name:
-        fixed = {
-            name: true_params.get(name, 1.0)
-            for name in ([fixed] if isinstance(fixed, str) else fixed)
-        }
-    estimator = Estimator.checked(
-        Model(fitted), "mle", fixed, law if from_truth else start, None, thorough
-    )
-
-    truth = {
-        name: true_params.get(name, math.nan)
-        for name in fitted.parameter_names
-        if name not in estimator.fixed
-    }
-    for name, quantity in estimands.items():
-        with float64():
-            value = np.asarray(quantity(law._as_users()))
-        if name in fitted.parameter_names or value.shape or not np.isfinite(value):
-            raise ValueError(
-                f"the estimand {name!r} must be one finite number, named unlike any parameter; it "
-                f"is {value}"
-            )
-        truth[name] = float(value)
-    return Setting(
-        law, estimator, truth, _censoring_rate(law, censor_rate) if censor_rate else None, {}, {}
-    )
-
-
-def _censoring_rate(law: Distribution, share: float) -> float:
-    """The rate of exponential censoring times that come first with probability `share`."""
-    from scipy.optimize import brentq
-
-    x, weights = nodes_and_weights(law)
-    if (cured := 1 - weights.sum()) > 1e-6:  # the rule ends a little short of the plateau
-        with float64():
-            cured = float(law.survival_function(1e300))
-        weights = weights * (1 - cured) / weights.sum()
-    if share <= cured and cured > 1e-6:
-        raise ValueError(f"censor_rate must exceed the share {cured:.4g} that is cured")
-    if share >= weights[x > 0].sum() + cured:
-        raise ValueError(
-            f"censor_rate cannot reach {share:g}: only positive values can be censored"
-        )
-    with np.errstate(over="ignore"):
-        root = brentq(
-            lambda t: weights @ np.exp(-np.exp(t) * np.maximum(x, 0)) - (1 - share), -700, 700
-        )
-    return float(f"{math.exp(root):.9g}")  # rounded, so that every machine draws the same times
 
 
 def _missing(done: Mapping[tuple[int, int], np.ndarray], block_size: int | None) -> Iterator[Span]:
@@ -325,7 +203,8 @@ def _run(
     done = {key: np.zeros(replications, bool) for key in keys}
 
     def enter(span: Span, records: Records) -> None:
-        key, rows = (span.setting, span.n), slice(span.first, span.stop)
+        key = (span.setting, span.n)
+        rows = slice(span.first, span.stop)
         done[key][rows] = True
         for whole, part in zip(cells[key], records, strict=True):
             whole[rows] = part[: max(replications - span.first, 0)]

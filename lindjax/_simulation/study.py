@@ -8,10 +8,9 @@ import numpy as np
 
 from lindjax._archive import write_archive
 from lindjax._choices import check_choice, choose
-from lindjax._data import lifetimes
-from lindjax._inference import wald
 from lindjax._laws import editions
-from lindjax._laws.distribution import Distribution, whole_number
+from lindjax._laws.distribution import whole_number
+from lindjax._numerics import frozen
 from lindjax._simulation import layouts
 from lindjax._simulation.design import Design, Records, Span
 from lindjax._simulation.measures import measure, of_credible, of_test
@@ -19,6 +18,7 @@ from lindjax._simulation.stored import of_design
 from lindjax._solver.status import STATUS_NAMES, Status
 from lindjax._text.numbers import number
 from lindjax._text.tables import Table, Tabular
+from lindjax._uncertainty import wald
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,18 +45,21 @@ class Study(Tabular):
     def __init__(
         self, design: Design, replications: int, cells: dict[tuple[int, int], Records]
     ) -> None:
-        self._design, self._cells = design, cells
+        self._design = design
+        self._cells = cells
         self.replications = replications
-        self.settings: list[Distribution] = [setting.law._as_users() for setting in design.settings]
+        self.settings = [frozen.as_users(setting.truth.law) for setting in design.settings]
 
     def _check_formulas(self) -> None:
         for family in self._design.families:
             editions.check_unchanged(family, "study")
+        for setting in self._design.settings:
+            setting.estimator.model.check_unchanged("study")
 
     def _series(self) -> Iterator[tuple[dict[str, Any], Records]]:
         for (setting, n), cell in self._cells.items():
             for i, method in enumerate(self._design.methods):
-                for j, name in enumerate(self._design.settings[setting].truth):
+                for j, name in enumerate(self._design.settings[setting].targets):
                     labels = dict(zip(_KEYS, (setting, n, method, name), strict=True))
                     yield (
                         labels,
@@ -76,21 +79,20 @@ class Study(Tabular):
         check_choice("scale", scale, wald.SCALES)
         rows = []
         for labels, (estimate, stderr, status, underflow, ends, test) in self._series():
-            setting, name = self._design.settings[labels["setting"]], labels["parameter"]
+            setting = self._design.settings[labels["setting"]]
+            name = labels["parameter"]
             within = wald.Range() if scale == "plain" else wald.range_seen(estimate)
-            family = setting.estimator.model.family
-            if scale != "plain" and name in family.parameter_names:
-                within = wald.range_of(
-                    family._domains[name],
-                    family.from_unconstrained(np.zeros(len(setting.estimator.held))).params,
-                )
+            model = setting.estimator.model
+            if scale != "plain" and name in model.names:
+                usual = model.params_at(np.zeros(model.own), None, None)
+                within = wald.range_of(model.domains[name], usual)
             figures = measure(
-                estimate, stderr, status, setting.truth[name], level, within, include_boundary
+                estimate, stderr, status, setting.targets[name], level, within, include_boundary
             )
             if self._design.has_bayes:
                 bayes = setting.integrators.get(labels["method"])
                 credible = of_credible(
-                    ends, setting.truth[name], bayes is not None and bayes.level == level
+                    ends, setting.targets[name], bayes is not None and bayes.level == level
                 )
                 figures |= {k: v for k, v in credible.items() if bayes or k not in figures}
             if self._design.has_schemes:
@@ -114,11 +116,12 @@ class Study(Tabular):
         """A row for each setting, n, method, parameter and replication."""
         import pandas as pd
 
-        numbers, frames = np.arange(self.replications), []
+        numbers = np.arange(self.replications)
+        frames = []
         categories = {
             "method": self._design.methods,
             "parameter": list(
-                dict.fromkeys(name for s in self._design.settings for name in s.truth)
+                dict.fromkeys(name for s in self._design.settings for name in s.targets)
             ),
         }
         for labels, records in self._series():
@@ -147,18 +150,16 @@ class Study(Tabular):
         return pd.concat(frames, ignore_index=True)
 
     def sample(self, setting: int, n: int, replication: int) -> Any:
-        """The data of one replication: an array, or `Lifetimes` under censoring or a scheme."""
+        """The data of one replication: an array, `Lifetimes` under a plan, or a model's table."""
         self._check_formulas()
         check_choice("setting and n", f"({setting}, {n})", map(str, self._cells))
         if whole_number("replication", replication, 0) >= self.replications:
             raise ValueError(
                 f"the replications are numbered 0 to {self.replications - 1}, got {replication}"
             )
-        data = lifetimes.take(
-            self._design.samples(Span(setting, n, replication, replication + 1)), 0
-        )
-        data = self._design.settings[setting].estimator.model.admitted(data)
-        return data.lower if lifetimes.is_plain(data) else data
+        drawn = self._design.samples(Span(setting, n, replication, replication + 1))
+        chosen = self._design.settings[setting]
+        return chosen.truth.first_of(drawn, chosen.estimator.model)
 
     def ranks(self, measures: Sequence[str] = ("bias", "mse")) -> "pd.DataFrame":
         """Each method's sum of ranks in each cell, over parameters and the sizes of `measures`."""
@@ -177,12 +178,10 @@ class Study(Tabular):
     def _table(self) -> Table:
         return Table(self._rows())
 
-    def _title(self, index: int) -> str:
-        setting = self._design.settings[index]
-        return f"{setting.law!r}" + f", {setting.scheme}" * self._design.has_schemes
-
     def _heading(self) -> list[str]:
-        laws = (f"setting {index}: {self._title(index)}" for index in range(len(self.settings)))
+        laws = (
+            f"setting {index}: {self._design.title(index)}" for index in range(len(self.settings))
+        )
         return [f"{number(self.replications, 12)} replications, seed {self._design.seed}", *laws]
 
     def _footing(self) -> list[str]:
@@ -241,7 +240,7 @@ class Study(Tabular):
 
     def to_markdown(self, measures: Sequence[str] = ("bias", "mse")) -> str:
         """The layout that papers use, for any columns of `summary`, in Markdown."""
-        table = layouts.paper_table(self, measures, "method")
+        table = layouts.paper_table(self._design, self._rows(), measures, "method")
         previous = [None, *(row["law"] for row in table.rows)]
         rows = [
             {**row, "law": "" if row["law"] == last else row["law"]}
@@ -263,4 +262,14 @@ class Study(Tabular):
         or too long for a page comes in several pieces. A caption or label makes it a float.
         """
         across = choose("layout", layout or "wide", {"wide": "method", "long": "parameter"})
-        return layouts.paper_table(self, measures, across).latex(caption, label, self._remarks())
+        return layouts.paper_table(self._design, self._rows(), measures, across).latex(
+            caption, label, self._remarks()
+        )
+
+
+def design_of(study: Study) -> Design:
+    return study._design
+
+
+def summary_rows(study: Study, level: float) -> list[dict[str, Any]]:
+    return study._rows(level)

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from lindjax._compiler.staging import CONTEXT_SIZE
 from lindjax._solver.descent import MAX_STEPS, Descent, begin
-from lindjax._solver.problem import CONTEXT_SIZE, Batch, Vector
+from lindjax._solver.problem import Batch, Vector
 
 
 class Attempts(NamedTuple):

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from lindjax._numerics.arrays import namespace
 from lindjax._numerics.eigen import identity
 from lindjax._solver import walls
 from lindjax._solver.attempts import Attempts
 from lindjax._solver.descent import FAR
-from lindjax._solver.problem import Problem
+from lindjax._solver.problem import Problem, Vector
 from lindjax._solver.quadratic import noise_level
 from lindjax._solver.status import Status
 
@@ -17,17 +18,33 @@ _SHALLOW = 0.25  # a curvature that leaves a coordinate a standard error of 2
 
 def jacobian(problem: Problem, attempts: Attempts) -> np.ndarray:
     """d values / d coordinates. A complex step is exact to rounding and compiles nothing."""
-    step, point, held = 1e-30, attempts.point, attempts.held > 0
+    step = 1e-30
+    point = attempts.point
+    held = attempts.held > 0
     moved = (point + 1j * step * unit for unit in identity(point))
     slopes = [problem.values(each, held, attempts.context).imag / step for each in moved]
     return np.where(held, 0, np.stack(slopes, axis=1))
 
 
-def weak_axes(attempts: Attempts) -> np.ndarray:
+def weak_axes(attempts: Attempts) -> Vector:
+    xp = namespace(attempts)
     fit = attempts.descent.best
     level = noise_level(fit)
     on_edge = attempts.descent.status != Status.CONVERGED
-    return fit.curvatures < np.where(on_edge, np.maximum(100 * level, 1e-4), level)
+    return fit.curvatures < xp.where(on_edge, xp.maximum(100 * level, 1e-4), level)
+
+
+def in_weak_axis(problem: Problem, attempts: Attempts) -> Vector:
+    """The values that change along a direction without curvature."""
+    shares = abs(problem.displacement(attempts.descent.best.axes))
+    return (shares * weak_axes(attempts) > _INVOLVED).any(axis=1)
+
+
+def root_in_coordinates(attempts: Attempts) -> Vector:
+    """R such that R R' inverts the Hessian, over the directions that it determines."""
+    xp = namespace(attempts)
+    fit = attempts.descent.best
+    return fit.axes * xp.where(weak_axes(attempts), 0, 1 / xp.sqrt(fit.curvatures))
 
 
 def is_blocked(attempts: Attempts) -> np.ndarray:
@@ -50,14 +67,12 @@ def resting(problem: Problem, attempts: Attempts) -> np.ndarray:
 def undetermined(problem: Problem, attempts: Attempts) -> np.ndarray:
     """The values that run away, rest on a wall, or that the Hessian cannot separate."""
     descent = attempts.descent
-    in_weak_axis = (
-        np.abs(problem.displacement(descent.best.axes)) * weak_axes(attempts) > _INVOLVED
-    ).any(axis=1)
+    is_weak = in_weak_axis(problem, attempts)
     # Against a wall no axis is weak, and the blocked step tells which coordinate is at fault.
-    against_wall = (descent.status != Status.CONVERGED) & ~in_weak_axis.any(axis=0)
+    against_wall = (descent.status != Status.CONVERGED) & ~is_weak.any(axis=0)
     heading = np.abs(problem.displacement(descent.heading))
     leading = heading > 0.2 * heading.max(axis=0)
-    is_vague = np.where(against_wall, leading, in_weak_axis) | (resting(problem, attempts) != 0)
+    is_vague = np.where(against_wall, leading, is_weak) | (resting(problem, attempts) != 0)
     return is_vague & (attempts.held == 0)
 
 
@@ -69,13 +84,13 @@ def loose(problem: Problem, attempts: Attempts) -> np.ndarray:
 
 
 def covariance_root(problem: Problem, attempts: Attempts) -> np.ndarray:
-    """R such that R R' inverts the Hessian in the values, over the directions it determines.
+    """`root_in_coordinates`, for the values.
 
     An estimate on a wall misses by an exponential variate, and has its root mean square instead.
     """
     fit = attempts.descent.best
     with np.errstate(all="ignore"):
-        root = fit.axes * np.where(weak_axes(attempts), 0, 1 / np.sqrt(fit.curvatures))
+        root = root_in_coordinates(attempts)
         if (rests := resting(problem, attempts) != 0).any():
             misses = fit.axes * rests[:, None] * np.sqrt(2) / np.abs(walls.slopes(fit))[:, None]
             root = np.where(walls.axes_of(fit, rests), np.nan_to_num(misses), root)

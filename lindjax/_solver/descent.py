@@ -42,7 +42,8 @@ class Descent(NamedTuple):
 def begin(point: Vector, anchor: Vector, steps: Batch = MAX_STEPS) -> Descent:
     """Works on a batch of points, in NumPy too."""
     xp = namespace(point, anchor)
-    zero, zeros = xp.zeros_like(point[0]), xp.zeros_like(point)
+    zero = xp.zeros_like(point[0])
+    zeros = xp.zeros_like(point)
     unseen = Quadratic(point, zero + xp.inf, zero, zeros, zeros, zeros[:, None] + zeros)
     blank = Descent(unseen, anchor, zeros, point, *[zero] * 11)
     return blank._replace(radius=zero + 1, steps_left=zero + steps, status=zero + RUNNING)
@@ -62,7 +63,8 @@ def _next_radius(descent: Descent, reached: Quadratic, gain: Batch) -> Batch:
 
 def moved_to(descent: Descent, reached: Quadratic) -> Descent:
     first = descent.best.value == jnp.inf
-    gain, move = descent.best.value - reached.value, reached.point - descent.best.point
+    gain = descent.best.value - reached.value
+    move = reached.point - descent.best.point
     long = largest(jnp.abs(move)) > LONG_STEP
     negligible = gain < EDGE_GAIN + reached.error
     fading = long & negligible & (gain <= descent.last_gain + reached.error)

@@ -43,7 +43,8 @@ def has_settled(fit: Quadratic, stuck: Array) -> Array:
     Newton's method squares the error, so one unchecked step of eps ** 0.38 ends within about
     eps ** 0.76. Where rounding hides the gain, or refuses the step, a longer one has to do.
     """
-    step, gain = _longest_step(fit), _gain_in_sight(fit)
+    step = _longest_step(fit)
+    gain = _gain_in_sight(fit)
     convex = ~largest(~is_flat(fit) & (fit.curvatures <= 0))
     exact = step < _eps(fit) ** 0.38
     hidden = (gain < 1e-3 * fit.error) & (step < _eps(fit) ** 0.2)
@@ -87,7 +88,8 @@ def diagnose(descent: Descent, stuck: Array) -> tuple[Array, Array]:
 
     `stuck` says that no step, however short, is accepted any more. The first rule to hold decides.
     """
-    settled, spent = has_settled(descent.best, stuck), has_spent_its_digits(descent)
+    settled = has_settled(descent.best, stuck)
+    spent = has_spent_its_digits(descent)
     exhausted = descent.steps_left <= 0
     wandered_off = exhausted & (distance_travelled(descent) > FAR)
     ended = settled | stuck | has_faded(descent) | wandered_off

@@ -19,16 +19,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from lindjax._compiler import expansion, kernels
+from lindjax._compiler.staging import CONTEXT_SIZE
 from lindjax._numerics.arrays import aligned_empty, namespace
-from lindjax._runtime import devices, kernels
+from lindjax._runtime import devices
 from lindjax._runtime.devices import Device
 from lindjax._runtime.programs import compiled
 from lindjax._solver import attempts as packing
-from lindjax._solver import evaluator, expansion
+from lindjax._solver import evaluator
 from lindjax._solver.descent import MAX_STEPS
 from lindjax._solver.evaluator import Digest, Rows
 from lindjax._solver.newton import newton
-from lindjax._solver.problem import CONTEXT_SIZE, Batch, Problem, Vector, size_of
+from lindjax._solver.problem import Batch, Problem, Vector, size_of
 from lindjax._solver.status import RUNNING
 from lindjax._solver.tiling import Pool, Tile
 
@@ -99,7 +101,8 @@ def _step(size: int, column: Array) -> Array:
 
 
 def advance_all(pool: Pool, table: Array, counts: Array) -> tuple[Array, Array]:
-    at, lanes = _sections(pool.size), pool.lanes
+    at = _sections(pool.size)
+    lanes = pool.lanes
 
     def one_group(index: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         table, (kept, edge) = carry
@@ -121,9 +124,11 @@ def advance_all(pool: Pool, table: Array, counts: Array) -> tuple[Array, Array]:
 
 def _finished(table: Vector, size: int, count: int) -> Vector:
     """The packed attempts, in the order in which they were given."""
-    at, xp = _sections(size), namespace(table)
+    at = _sections(size)
+    xp = namespace(table)
     finished = table[at.finished :, table.shape[1] - count :]
-    numbers, places = finished[0].astype("int32"), xp.arange(count, dtype="int32")
+    numbers = finished[0].astype("int32")
+    places = xp.arange(count, dtype="int32")
     if xp is np:
         order = np.empty(count, int)
         order[numbers] = places
@@ -158,7 +163,8 @@ def enter_all(pool: Pool, table: Array, seeds: Array, count: Array, steps: Array
 
 def run_traced(problem: Problem, tile: Tile, pool: Pool, rows: Rows, seeds: Array) -> Array:
     """The packed attempts at their ends. The cap on an attempt's steps ends the loop."""
-    count, shape = seeds.shape[1], table_shape(pool)
+    count = seeds.shape[1]
+    shape = table_shape(pool)
     digested = evaluator.digest(problem, tile, int(max(rows.copies)), rows)
     packed = _begun(pool.size, seeds, 0, MAX_STEPS)
     table = jnp.pad(packed, ((0, shape[0] - len(packed)), (0, shape[1] - count)))
@@ -175,7 +181,9 @@ class HostLoop:
     """The same loop from the host. It keeps its table, since a new one costs more than a fit."""
 
     def __init__(self, pool: Pool, device: Device) -> None:
-        self._pool, self._device, self._table = pool, device, None
+        self._pool = pool
+        self._device = device
+        self._table = None
         self._burst = 1 if devices.is_cpu(device) else _ACCELERATOR_BURST
 
     def _compiled(self, function: Callable[..., Any], settings: Any, *example: Any) -> Any:
@@ -183,7 +191,8 @@ class HostLoop:
         return compiled(function, settings, self._device, table, *example, donates_first=True)
 
     def own_programs(self) -> tuple[Any, Any]:
-        pool, number = self._pool, np.int32(0)
+        pool = self._pool
+        number = np.int32(0)
         seeds = np.empty((3 * pool.size + 1 + CONTEXT_SIZE, table_shape(pool)[1]))
         advance = self._compiled(advance_all, (pool,), np.zeros(2, np.int32))
         return self._compiled(enter_all, (pool,), seeds, number, number), advance
@@ -194,14 +203,19 @@ class HostLoop:
     def run(
         self, problem: Problem, tile: Tile, data: tuple[Rows, Digest], seeds: np.ndarray, steps: int
     ) -> np.ndarray:
-        (enter, advance), evaluate = self.own_programs(), self.evaluator(problem, tile, data)
-        shape, results = table_shape(self._pool), []
+        enter, advance = self.own_programs()
+        evaluate = self.evaluator(problem, tile, data)
+        shape = table_shape(self._pool)
+        results = []
         table: Vector
-        table, self._table = np.zeros(shape) if self._table is None else self._table, None
+        table = np.zeros(shape) if self._table is None else self._table
+        self._table = None
         for first in range(0, seeds.shape[1], self._pool.capacity):
             some = seeds[:, first : first + self._pool.capacity]
-            count, padded = some.shape[1], aligned_empty((len(seeds), shape[1]))
-            padded[:, :count], padded[:, count : count + self._pool.margin] = some, some[:, :1]
+            count = some.shape[1]
+            padded = aligned_empty((len(seeds), shape[1]))
+            padded[:, :count] = some
+            padded[:, count : count + self._pool.margin] = some[:, :1]
             table = enter(table, padded, np.int32(count), np.int32(steps))
             counts: Vector = np.array([count, shape[1]], np.int32)
             while np.asarray(counts)[0]:

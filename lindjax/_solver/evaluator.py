@@ -9,11 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from lindjax._runtime import kernels
-from lindjax._runtime.graph import Node
-from lindjax._solver import expansion
+from lindjax._compiler import dense, expansion, kernels
+from lindjax._compiler.graph import Node
+from lindjax._compiler.staging import Stages, stages_of
 from lindjax._solver.problem import Columns, Problem
-from lindjax._solver.staging import Stages, stages_of
 from lindjax._solver.tiling import Tile
 
 _STACKED = 8  # XLA copies a stack of more arrays before it adds them
@@ -68,7 +67,8 @@ def _sum_over_rows(
     of_chunk: Callable[[Array], Sequence[Array]], count: int, tile: Tile, rows: Rows
 ) -> Array:
     """[count, lane], from `count` values for each row of a chunk."""
-    dtype, firsts = jax.tree.leaves(rows.columns)[0].dtype, range(0, count, _STACKED)
+    dtype = jax.tree.leaves(rows.columns)[0].dtype
+    firsts = range(0, count, _STACKED)
     if not count:
         return jnp.zeros((0, tile.lanes), dtype)
 
@@ -82,7 +82,10 @@ def _sum_over_rows(
 
 
 def digest(problem: Problem, tile: Tile, most_samples: int, rows: Rows) -> Digest:
-    stages, leaves = _stages(problem, rows), jax.tree.leaves(rows.columns)
+    if tile.is_dense:
+        return Digest([], jnp.zeros(0))
+    stages = _stages(problem, rows)
+    leaves = jax.tree.leaves(rows.columns)
     found: dict[Node, Array] = {}
     for i, (column, leaf) in enumerate(zip(stages.columns, leaves, strict=True)):
         wanted = [node for node, source in stages.derived.items() if source == i]
@@ -119,7 +122,11 @@ def evaluate(
     sample: Array,
 ) -> Array:
     """[entry, lane] as `expansion` orders them, from arrays with a last axis of `tile.lanes`."""
-    stages, own, sample = _stages(problem, rows), problem.own, sample.astype(jnp.int32)
+    sample = sample.astype(jnp.int32)
+    if tile.is_dense:
+        return _evaluate_dense(problem, rows, point, held > 0, context, sample)
+    stages = _stages(problem, rows)
+    own = problem.own
     given = dict(zip(stages.given, [*point[:own], *held[:own], *context], strict=True))
     shared = dict(zip(stages.shared, kernels.run(stages.shared, given, tile.fused), strict=True))
     numbers = [node for node in shared if not node.shape]
@@ -152,6 +159,30 @@ def evaluate(
     return jnp.where(feasible, jnp.stack(each), jnp.nan)
 
 
+def _evaluate_dense(
+    problem: Problem, rows: Rows, point: Array, held: Array, context: Array, sample: Array
+) -> Array:
+    leaves, structure = jax.tree.flatten(rows.columns)
+
+    def of_lane(at: Array, is_held: Array, shared: Array, *chunk: Array) -> Array:
+        def terms_at(moved: Array) -> Array:
+            return problem.term(moved, is_held, shared, jax.tree.unflatten(structure, chunk))
+
+        if problem.has_derivatives:
+            return dense.expand(terms_at, at)
+        return terms_at(at).sum(keepdims=True)
+
+    def add_chunk(chunk: Array, totals: Array) -> Array:
+        read = _reader(rows, sample, chunk)
+        columns = [read(leaf, j) for j, leaf in enumerate(leaves)]
+        return totals + jax.vmap(of_lane)(point.T, held.T, context.T, *columns).T
+
+    count = expansion.entry_count(len(point)) if problem.has_derivatives else 1
+    entries = lax.fori_loop(0, rows.chunks, add_chunk, jnp.zeros((count, len(sample)), point.dtype))
+    is_feasible = jax.vmap(problem.is_feasible, 1)(point, held, context)  # type: ignore[arg-type]
+    return jnp.where(is_feasible, entries, jnp.nan)
+
+
 def heights(
     problem: Problem,
     tile: Tile,
@@ -165,7 +196,8 @@ def heights(
 
     def one_group(index: Array, found: Array) -> Array:
         group = lax.dynamic_slice_in_dim(block, index * tile.lanes, tile.lanes, 1)
-        point, sample = group[:-1], group[-1]
+        point = group[:-1]
+        sample = group[-1]
         context = _gather(contexts, slice(None), sample.astype(jnp.int32))
         values = evaluate(problem, tile, rows, digested, point, 0 * point, context, sample)[0]
         return lax.dynamic_update_slice_in_dim(found, values, index * tile.lanes, 0)

@@ -1,5 +1,6 @@
 """Samples on a device, ready to be minimised from any starting points."""
 
+import math
 from typing import Any
 
 import jax
@@ -9,12 +10,12 @@ from lindjax._numerics.arrays import aligned_empty
 from lindjax._runtime import devices
 from lindjax._runtime.devices import Device
 from lindjax._runtime.programs import compiled
-from lindjax._solver import driver, evaluator, tiling, walls
+from lindjax._solver import driver, evaluator, tiling
 from lindjax._solver.attempts import Attempts, unpack
 from lindjax._solver.descent import MAX_STEPS
 from lindjax._solver.evaluator import Rows
 from lindjax._solver.problem import Columns, Problem, size_of
-from lindjax._solver.selection import mark_spikes_at_zero
+from lindjax._solver.review import reviewed
 
 
 class Landscape:
@@ -25,6 +26,7 @@ class Landscape:
     constant, unit: each sum is reported as (sum + constant) * unit.
     matrix: [sample, row, coefficient], for a problem with predictors.
     has_zero: which samples hold a row that stands in for a limit at 0.
+    is_dense: a term takes a chunk of rows at once, and a column may have further axes.
     """
 
     def __init__(
@@ -37,16 +39,23 @@ class Landscape:
         matrix: np.ndarray | None = None,
         has_zero: np.ndarray | None = None,
         unit: Any = 1.0,
+        is_dense: bool = False,
     ) -> None:
-        self.problem, self.context, self.device = problem, context, device
+        self.problem = problem
+        self.context = context
+        self.device = device
         self._constant, self._unit = (np.broadcast_to(x, len(context)) for x in (constant, unit))
         self._has_zero = has_zero
         self._on_cpu = devices.is_cpu(device)
         length = jax.tree.leaves(columns)[0].shape[-1]
-        self._tile = tiling.tile_for(length, matrix is not None, self._on_cpu)
+        self._tile = tiling.tile_for(length, matrix is not None, self._on_cpu, is_dense)
         chunks = self._tile.chunks_for(length)
-        self._capacity = tiling.chunk_capacity(self._tile, len(self) * chunks, self._on_cpu)
         arrays = [np.atleast_2d(x) for x in jax.tree.leaves(columns)]
+        if is_dense:
+            numbers = sum(math.prod(x.shape[2:]) for x in arrays)
+            self._capacity = tiling.dense_capacity(self._tile, len(self) * chunks, numbers)
+        else:
+            self._capacity = tiling.chunk_capacity(self._tile, len(self) * chunks, self._on_cpu)
         arrays += [] if matrix is None else [matrix]
         counts = np.int32(chunks), np.array([len(x) for x in arrays], np.int32)
         loaded, counts = jax.device_put(([self._chunked(x) for x in arrays], counts), device)
@@ -61,11 +70,10 @@ class Landscape:
 
     def _chunked(self, array: np.ndarray) -> np.ndarray:
         """From [sample, row, ...] to the order of `Rows`."""
-        width, (samples, length, *more) = self._tile.width, array.shape
-        chunked, (whole, rest) = (
-            aligned_empty((self._capacity, width, *more)),
-            divmod(length, width),
-        )
+        width = self._tile.width
+        samples, length, *more = array.shape
+        chunked = aligned_empty((self._capacity, width, *more))
+        whole, rest = divmod(length, width)
         target = chunked[: samples * self._tile.chunks_for(length)].reshape(
             -1, samples, width, *more
         )
@@ -101,12 +109,8 @@ class Landscape:
         with driver.host_loop(pool, self.device) as loop:
             packed = loop.run(self.problem, tile, self._data, seeds, steps)
         done = unpack(packed.reshape(-1, *owners.shape), len(point))
-        if self.problem.has_moving_wall:
-            toward = self.problem.toward_walls(done.descent.best.point, mask, done.context)
-            done = done._replace(descent=walls.settled(done.descent, toward))
-        if self._has_zero is None:
-            return done
-        return done._replace(descent=mark_spikes_at_zero(done.descent, self._has_zero[owners]))
+        has_zero = None if self._has_zero is None else self._has_zero[owners]
+        return reviewed(self.problem, done, has_zero)
 
     def reported(self, attempts: Attempts) -> np.ndarray:
         samples = np.asarray(attempts.sample, int)
@@ -114,14 +118,18 @@ class Landscape:
 
     def heights(self, samples: np.ndarray, points: np.ndarray) -> np.ndarray:
         """For a problem without derivatives: the sums at points [coordinate, sample, node]."""
-        size, (_, count, each) = tiling.points_at_once(self._on_cpu), points.shape
-        owners, flat, found = samples.repeat(each), points.reshape(len(points), -1), []
+        size = tiling.points_at_once(self._on_cpu)
+        _, count, each = points.shape
+        owners = samples.repeat(each)
+        flat = points.reshape(len(points), -1)
+        found = []
         contexts = np.zeros((2, self._capacity))
         contexts[:, : len(self)] = self.context.T
         for first in range(0, count * each, size):
             some = owners[first : first + size]
             block = aligned_empty((len(flat) + 1, size))
-            block[:-1, : len(some)], block[-1, : len(some)] = flat[:, first : first + size], some
+            block[:-1, : len(some)] = flat[:, first : first + size]
+            block[-1, : len(some)] = some
             block[:, len(some) :] = block[:, :1]
             inputs = block, np.int32(len(some)), contexts, *self._data
             program = compiled(evaluator.heights, (self.problem, self._tile), self.device, *inputs)

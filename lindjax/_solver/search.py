@@ -38,7 +38,7 @@ def _spread_points(count: int, size: int) -> np.ndarray:
 
 
 def _varied(landscape: Landscape, held: np.ndarray) -> np.ndarray:
-    return ~held & (np.arange(len(held)) < landscape.problem.own)
+    return ~held & landscape.problem.scattered
 
 
 def scatter(
@@ -59,7 +59,8 @@ def scatter(
 
 def all_agree(attempts: Attempts) -> bool:
     """Whether most of each sample's attempts found one regular optimum, and none anything else."""
-    status, value = attempts.descent.status, attempts.descent.best.value
+    status = attempts.descent.status
+    value = attempts.descent.best.value
     is_best = (status == Status.CONVERGED) & (
         value < np.fmin.reduce(value, -1, keepdims=True) + TIE
     )
@@ -77,7 +78,8 @@ def search_widely(
 
     With `briefly`, it ends early if all the scattered starts find the same regular optimum.
     """
-    varied, attempts = _varied(landscape, held), scatter(landscape, samples, starts, held)
+    varied = _varied(landscape, held)
+    attempts = scatter(landscape, samples, starts, held)
     if (~held).sum() < 2 or not varied.any() or (briefly and all_agree(attempts)):
         return attempts
 
@@ -140,7 +142,8 @@ def polish(
     unless_value: float = np.inf,
 ) -> Attempts | None:
     """Finish the best finds of a smaller problem, whose coordinates `lift` maps to these."""
-    values, found = ranking_value(rough.descent)[0], []
+    values = ranking_value(rough.descent)[0]
+    found = []
 
     def continued(chosen: list[int], steps: int) -> Attempts:
         some = take(rough, chosen)
@@ -154,13 +157,15 @@ def polish(
         found.append(continued(leaders, 100))
     if best_of(smaller, rough)[1][0] == Status.UNBOUNDED:
         found.append(runaway := continued([int(np.argmin(values))], 0))
-        runaway.descent.status[:], runaway.descent.best.value[:] = Status.UNBOUNDED, -np.inf
+        runaway.descent.status[:] = Status.UNBOUNDED
+        runaway.descent.best.value[:] = -np.inf
     return join(*found) if found else None
 
 
 def distinct(problem: Problem, attempts: Attempts, eligible: np.ndarray) -> list[int]:
     """The eligible attempts of one sample, best first, with one for each optimum, ridge or edge."""
-    values, points = ranking_value(attempts.descent)[0], attempts.point[:, 0]
+    values = ranking_value(attempts.descent)[0]
+    points = attempts.point[:, 0]
     vague = np.asarray(curvature.undetermined(problem, attempts)[:, 0].any(axis=0))
     kept: list[int] = []
     for index in np.flatnonzero(eligible)[np.argsort(values[eligible], kind="stable")]:

@@ -35,7 +35,9 @@ def mark_spikes_at_zero(descent: Descent, has_zero: Batch) -> Descent:
 
 def pick_best(descent: Descent, has_moving_wall: bool) -> Choice:
     """Along the last axis. Beside an unbounded objective, the best local optimum is chosen."""
-    xp, status, value = namespace(descent), descent.status, ranking_value(descent)
+    xp = namespace(descent)
+    status = descent.status
+    value = ranking_value(descent)
     score = xp.where(status == Status.BOUNDARY, value, xp.inf)
     score = xp.where(status == Status.CONVERGED, value - TIE, score)
     ahead = value < score.min(axis=-1, keepdims=True) - _CLEAR_LEAD
@@ -47,7 +49,8 @@ def pick_best(descent: Descent, has_moving_wall: bool) -> Choice:
     overflowed = is_distant(descent) & steep & (status == Status.BOUNDARY)
     score = xp.where(unbounded[..., None] & overflowed, xp.inf, score)
 
-    best, found = score.argmin(axis=-1), score.min(axis=-1) < xp.inf
+    best = score.argmin(axis=-1)
+    found = score.min(axis=-1) < xp.inf
     chosen = xp.take_along_axis(status, best[..., None], axis=-1)[..., 0].astype("int32")
     overall = xp.where(unbounded, Status.UNBOUNDED, xp.where(found, chosen, Status.FAILED))
     return Choice(best, overall.astype("int32"), found)

@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 from lindjax._runtime import devices
 
 LARGE_SAMPLE = 4096
+_DENSE_ROWS = 32  # of a chunk, in a sample that is not large
+_DENSE_NUMBERS = 2**18  # that are loaded at once
 LARGEST_FUSED = 4  # coordinates: beyond it, the solver's step is matrix algebra
 
 
@@ -19,6 +21,7 @@ class Tile:
     lanes: int
     width: int
     fused: bool
+    is_dense: bool = False  # JAX differentiates whole chunks, and no scalar graph is made
 
     def chunks_for(self, rows: int) -> int:
         return -(-rows // self.width)
@@ -42,12 +45,25 @@ def _size_class(needed: int, smallest: int, factor: int) -> int:
     return smallest
 
 
-def tile_for(rows: int, has_predictors: bool, on_cpu: bool) -> Tile:
+def tile_for(rows: int, has_predictors: bool, on_cpu: bool, is_dense: bool = False) -> Tile:
     """A CPU's tiles stay in its cache, and are no power of two, which would make lines collide."""
+    if is_dense:
+        return _dense_tile(rows, on_cpu)
     alone = rows > LARGE_SAMPLE or has_predictors
     if on_cpu:
         return Tile(*((1, 288) if alone else (36, 8)), True)
     return Tile(*((1, _size_class(min(rows, 2**16), 2**10, 4)) if alone else (256, 8)), False)
+
+
+def _dense_tile(rows: int, on_cpu: bool) -> Tile:
+    """A single row may hold a whole sample, and is not padded."""
+    if rows > LARGE_SAMPLE:
+        return Tile(1, 16 * _DENSE_ROWS, False, True)
+    return Tile(4 if on_cpu else 32, 1 if rows == 1 else _DENSE_ROWS, False, True)
+
+
+def dense_capacity(tile: Tile, needed: int, numbers_in_row: int) -> int:
+    return _size_class(needed, max(1, _DENSE_NUMBERS // (tile.width * numbers_in_row)), 4)
 
 
 def chunk_capacity(tile: Tile, needed: int, on_cpu: bool) -> int:
@@ -58,7 +74,7 @@ def chunk_capacity(tile: Tile, needed: int, on_cpu: bool) -> int:
 
 def widened(tile: Tile, pool: Pool, on_cpu: bool) -> Tile:
     """An accelerator evaluates a whole pool at once."""
-    return tile if on_cpu or tile.lanes == 1 else replace(tile, lanes=pool.lanes)
+    return tile if on_cpu or tile.lanes == 1 or tile.is_dense else replace(tile, lanes=pool.lanes)
 
 
 def pool_for(size: int, attempts: int, on_cpu: bool) -> Pool:
@@ -86,14 +102,14 @@ def shapes_follow_data(rows: int, widths: tuple[int, ...], device: devices.Devic
     return rows > LARGE_SAMPLE or bool(widths) or not devices.is_cpu(device)
 
 
-def for_batch(
-    size: int, attempts: int, rows: int, has_predictors: bool, on_cpu: bool
-) -> tuple[Tile, Pool]:
+def for_batch(tile: Tile, size: int, attempts: int, rows: int, on_cpu: bool) -> tuple[Tile, Pool]:
     """For a traced batch, whose shape is known."""
-    tile, pool = tile_for(rows, has_predictors, on_cpu), pool_for(size, attempts, on_cpu)
+    pool = pool_for(size, attempts, on_cpu)
     pool = replace(pool, capacity=attempts, lanes=min(pool.lanes, attempts))
     tile = widened(tile, pool, on_cpu)
-    if tile.lanes == 1:
+    if tile.is_dense:
+        tile = replace(tile, lanes=min(tile.lanes, attempts), width=min(rows, LARGE_SAMPLE))
+    elif tile.lanes == 1:
         tile = replace(tile, width=min(tile.width, rows + -rows % 8))
     if attempts < tile.lanes:
         tile = replace(tile, lanes=attempts, width=tile.width * (tile.lanes // attempts))

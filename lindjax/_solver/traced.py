@@ -16,6 +16,7 @@ from lindjax._solver import driver, tiling
 from lindjax._solver.attempts import Attempts, height, unpack
 from lindjax._solver.evaluator import Rows
 from lindjax._solver.problem import Columns, Problem
+from lindjax._solver.review import reviewed
 
 _MOST_ATTEMPTS = 2**24  # an attempt's number is a float, which may have only 24 bits
 
@@ -26,14 +27,16 @@ def minimise(
     starts: Array,
     context: Array,
     columns: Columns,
-    matrix: Array | None = None,
+    matrix: Array | None,
+    has_zero: Array | None,
+    is_dense: bool,
 ) -> Attempts:
     """From `starts`, which are [start, coordinate]. The result has no derivatives."""
 
     @custom_vmap
     def batch(*inputs: Any) -> Attempts:
-        cpu, other = (partial(_minimise_batch, problem, held, on_cpu) for on_cpu in (True, False))
-        return lax.platform_dependent(*inputs, cpu=cpu, default=other)
+        run = partial(_minimise_batch, problem, held, is_dense)
+        return lax.platform_dependent(*inputs, cpu=partial(run, True), default=partial(run, False))
 
     @batch.def_vmap
     def merge_axes(size: int, mapped: Any, *inputs: Any) -> tuple[Attempts, Attempts]:
@@ -53,12 +56,14 @@ def minimise(
 
     inputs = lax.stop_gradient((starts, context, columns, matrix))
     done = batch(*jax.tree.map(lambda leaf: leaf[None], inputs))
-    return jax.tree.map(lambda leaf: lax.stop_gradient(leaf[0]), done)
+    done = jax.tree.map(lambda leaf: lax.stop_gradient(leaf[0]), done)
+    return reviewed(problem, done, has_zero)
 
 
 def _minimise_batch(
     problem: Problem,
     held: np.ndarray,
+    is_dense: bool,
     on_cpu: bool,
     starts: Array,
     context: Array,
@@ -67,7 +72,8 @@ def _minimise_batch(
 ) -> Attempts:
     """Every array has the samples as its first axis. Data that all of them share may have one."""
     samples, each, size = starts.shape
-    count, length = samples * each, jax.tree.leaves(columns)[0].shape[1]
+    count = samples * each
+    length = jax.tree.leaves(columns)[0].shape[1]
     if count > _MOST_ATTEMPTS:
         raise ValueError(f"{samples:,} samples are too many for one batch; use jax.lax.map")
     point = jnp.moveaxis(starts, -1, 0)
@@ -76,7 +82,8 @@ def _minimise_batch(
     contexts = jnp.broadcast_to(context.T[..., None], (context.shape[1], samples, each))
     packed = jnp.zeros((height(size), samples, each), point.dtype)
     if count:
-        tile, pool = tiling.for_batch(size, count, length, matrix is not None, on_cpu)
+        tile = tiling.tile_for(length, matrix is not None, on_cpu, is_dense)
+        tile, pool = tiling.for_batch(tile, size, count, length, on_cpu)
         chunks = tile.chunks_for(length)
 
         def chunked(array: Array) -> Array:

@@ -34,7 +34,8 @@ def axes_of(fit: Quadratic, coordinates: Vector) -> Vector:
 
 def settled(descent: Descent, toward: Vector) -> Descent:
     """An attempt has converged if its only edges are such walls."""
-    xp, fit = namespace(descent), descent.best
+    xp = namespace(descent)
+    fit = descent.best
     on_wall = axes_of(fit, pressed(fit, toward))
     is_level = fit.slopes**2 < (10 * EDGE_GAIN + fit.error) * fit.curvatures
     is_optimum = on_wall.any(axis=0) & (on_wall | (is_level & (fit.curvatures > _FIRM))).all(axis=0)

@@ -106,7 +106,8 @@ def _pages(breaks: Sequence[bool], sections: Sequence[str]) -> list[range]:
         [*(j for j, may in enumerate(breaks) if may or not j), len(breaks)]
     ):
         if stop - first + len(set(sections[first:stop])) > _MOST_LINES and row > first:
-            pages, first = [*pages, range(first, row)], row
+            pages = [*pages, range(first, row)]
+            first = row
     return [*pages, range(first, len(breaks))]
 
 
@@ -125,7 +126,8 @@ def render(
     if label is not None and not re.fullmatch(r"[\w:.+-]+", label, re.ASCII):
         raise ValueError(f"a label takes letters, digits and the signs : . _ + -, got {label!r}")
     count = len(columns[0].cells) if columns else 0
-    pieces, is_small = [(columns, range(count))], False
+    pieces = [(columns, range(count))]
+    is_small = False
     if keys is not None:
         pages = _pages([bool(cell) for cell in columns[0].cells], sections)
         panels, is_small = _panels(columns, keys)

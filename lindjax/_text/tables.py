@@ -116,7 +116,8 @@ class Table:
             # A spreadsheet would run text that starts like a formula.
             return "'" * bool(re.match(r"\s*[=+\-@]", value)) + printable(value)
 
-        columns, buffer = self.columns, io.StringIO()
+        columns = self.columns
+        buffer = io.StringIO()
         lines: list[list[Any]] = [
             columns,
             *([row.get(column) for column in columns] for row in self.rows),

@@ -11,7 +11,7 @@ from numpyro.distributions import constraints, transforms
 from numpyro.distributions.util import validate_sample
 
 from lindjax._data.lifetimes import as_values
-from lindjax._laws import domains, supports
+from lindjax._laws import bare, domains, supports
 from lindjax._laws.distribution import Distribution
 from lindjax._numerics.arrays import as_floats, batch_shape
 
@@ -43,7 +43,8 @@ class _OntoRange(transforms.Transform):
     sign = 1
 
     def __init__(self, lower: Any, upper: Any) -> None:
-        self.lower, self.upper = lower, upper
+        self.lower = lower
+        self.upper = upper
 
     @property
     def codomain(self) -> Any:  # type: ignore[override]
@@ -82,7 +83,8 @@ class _Lifetime(dist.Distribution):
     def __init__(
         self, law: Distribution, event: Any = None, *, validate_args: bool | None = None
     ) -> None:
-        self.law, self.event = law, event
+        self.law = law
+        self.event = event
         self.__dict__.update({_attribute(k): v for k, v in getattr(law, "params", {}).items()})
         super().__init__(batch_shape((law, event)), validate_args=validate_args)
 
@@ -91,8 +93,8 @@ class _Lifetime(dist.Distribution):
 
     @constraints.dependent_property(event_dim=0)
     def support(self) -> Any:
-        ends = as_floats(self.law)._support()
-        if self.law._is_discrete():
+        ends = bare.support(as_floats(self.law))
+        if bare.is_discrete(self.law):
             return constraints.integer_greater_than(ends[0])
         return constraints.nonnegative if supports.is_half_line(ends) else _Range(*ends)
 
@@ -110,7 +112,8 @@ class _Lifetime(dist.Distribution):
             return self._log_density(value)
         # A censored time may lie outside the support. The branch that is not taken gets a
         # harmless time, or its gradient could be NaN.
-        failed, censored = self.event == 1, self.event == 0
+        failed = self.event == 1
+        censored = self.event == 0
         density = self.law.log_prob(jnp.where(failed, value, -jnp.inf))
         survival = self.law.log_survival_function(jnp.where(censored, value, -jnp.inf))
         return jnp.where(failed, density, jnp.where(censored, survival, jnp.nan))
@@ -134,7 +137,7 @@ class _Lifetime(dist.Distribution):
 
     @property
     def has_rsample(self) -> bool:
-        return not self.law._is_discrete()
+        return not bare.is_discrete(self.law)
 
 
 @functools.cache
@@ -151,4 +154,6 @@ def convert(law: Distribution, event: Any) -> Any:
     kind: type = type(law)
     if event is not None and not isinstance(event, Array):
         event = as_values("event", [event])[0] if jnp.isscalar(event) else as_values("event", event)
-    return _class_for(kind, law._is_discrete())(law, None if event is None else jnp.asarray(event))
+    return _class_for(kind, bare.is_discrete(law))(
+        law, None if event is None else jnp.asarray(event)
+    )

@@ -80,7 +80,8 @@ def sample(
 ) -> Chains:
     """`starts` has a row for each chain, and `root` is a first guess at the covariance's root."""
     run = partial(_run, log_density, warmup + draws, tensorflow_probability.__version__, data)
-    half, keys = warmup // 2, np.asarray(jax.random.split(jax.random.PRNGKey(seed)))
+    half = warmup // 2
+    keys = np.asarray(jax.random.split(jax.random.PRNGKey(seed)))
     pilot = np.asarray(run(keys[0], starts, root, np.int32(half // 2), np.int32(half))[0])[
         half // 2 : half
     ]

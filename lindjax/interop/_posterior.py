@@ -11,11 +11,15 @@ import numpy as np
 from jax import Array
 
 from lindjax import interop
-from lindjax._data import lifetimes
-from lindjax._data.sample import Sample
+from lindjax._data.rows import Data
 from lindjax._data.slips import pointing_to_lifetimes
-from lindjax._estimation import methods, starts
-from lindjax._estimation.bayes.priors import (
+from lindjax._families.keys import edition_of
+from lindjax._fitting import default_prior
+from lindjax._fitting.estimator import Estimator
+from lindjax._fitting.single import check_usable
+from lindjax._laws.distribution import whole_number
+from lindjax._laws.parameters import Declared
+from lindjax._methods.bayes.priors import (
     Prior,
     checked_priors,
     confined,
@@ -23,18 +27,12 @@ from lindjax._estimation.bayes.priors import (
     squeezed,
     windows_of,
 )
-from lindjax._estimation.bayes.windows import Window
-from lindjax._estimation.estimator import Estimator
-from lindjax._estimation.methods import Parts
-from lindjax._estimation.models import Model
-from lindjax._estimation.regression import RegressionModel
-from lindjax._estimation.specification import Formulas
-from lindjax._families.keys import edition_of
-from lindjax._inference.fit import check_usable
-from lindjax._inference.posterior import Posterior
-from lindjax._laws import domains
-from lindjax._laws.distribution import whole_number
-from lindjax._laws.family import Family
+from lindjax._methods.bayes.windows import Window
+from lindjax._models.bound import BoundModel
+from lindjax._models.posing import posed
+from lindjax._models.regression.specification import Formulas
+from lindjax._models.terms import Parts, with_safe_padding
+from lindjax._results.posterior import Posterior
 from lindjax._runtime.programs import cached_jit
 from lindjax._runtime.scope import float64
 from lindjax._text.names import show
@@ -51,25 +49,27 @@ class _Given(NamedTuple):
 
 @dataclass(frozen=True)
 class _LogPosterior:
-    model: Model
+    model: BoundModel
     held: tuple[bool, ...]
     priors: tuple[Prior, ...]
     names: tuple[str, ...]
     windows: tuple[Window, ...]
 
     def __call__(self, given: _Given, coordinates: Array) -> Array:
-        model, held = self.model, np.array(self.held)
+        model = self.model
+        held = np.array(self.held)
         point = given.centre.at[np.flatnonzero(~held)].set(coordinates)
         stretch = sum(window.log_slope(u) for window, u in zip(self.windows, point, strict=True))
         point = jnp.stack(squeezed(self.windows, point))
         deviations = zip(self.names, given.standardise @ (point - given.centre), held, strict=True)
 
         def params_at(at: list[Array]) -> dict[str, Array]:
-            return domains.constrain(model.domains, at, held, given.extent)
+            return model.params_at(at, held, given.extent)
 
         free = {name: x for name, x, is_held in deviations if not is_held}
         prior = log_prior(self.priors, params_at, list(given.transform @ point), free)
-        return stretch + prior - model.total(point, held, given.extent, given.parts, given.matrix)
+        terms = model.terms(point, held, given.extent, given.parts, given.matrix)
+        return stretch + prior - terms.sum()
 
 
 @cached_jit(settings=1)
@@ -77,17 +77,9 @@ def _at_each(target: _LogPosterior, given: _Given, points: Array) -> Array:
     return jax.vmap(partial(target, given))(points)
 
 
-def _given(estimator: Estimator, sample: Sample, centre: np.ndarray, extent: np.ndarray) -> _Given:
-    model, unit = estimator.model, np.eye(len(centre))
-    filler = starts.sketch(sample.times, model.support)[starts.SKETCH_SIZE // 2]
-    parts = model.objective("mle", sample, estimator.held).parts
-    transform, standardise = unit.copy(), model.displacement(unit)
-    if isinstance(model, RegressionModel):
-        transform[model.own :, model.own :] = model.predictors.transform
-        is_level = np.isin(model.names, model.predictors.intercepts)
-        standardise[is_level] = unit[is_level]  # the predictor's mean over the rows
-    found = methods.with_safe_padding(parts, filler), model.matrix(sample), extent, centre
-    return _Given(*found, transform, standardise)  # type: ignore[arg-type]
+def _given(model: BoundModel, sample: Data, centre: np.ndarray, extent: np.ndarray) -> _Given:
+    parts = with_safe_padding(model.likelihood(sample).parts, model.fillers(sample))
+    return _Given(parts, model.matrix(sample), extent, centre, *model.prior_axes())  # type: ignore[arg-type]
 
 
 def _normal_scores(points: np.ndarray) -> np.ndarray:
@@ -113,7 +105,7 @@ def _within_support(
 
 @pointing_to_lifetimes
 def posterior(
-    family: type[Family] | str,
+    family: type[Declared] | str,
     data: Any,
     prior: Mapping[str, Any] | None = None,
     *,
@@ -133,7 +125,7 @@ def posterior(
         family, data, fixed: as for `fit`.
         prior: for any parameter, a distribution with `log_prob` or a log-density function. Any
             other parameter's unconstrained coordinate is normal, with standard deviation 2.5,
-            around the family's first starting value for these data.
+            around the family's first starting value for these data, or a model's estimate.
         chains, draws, warmup: the chains, and the draws that each keeps and discards.
         seed: of the sampler.
         covariates, formula, parameters, exposure: as for `regress`. A coefficient's default prior
@@ -148,19 +140,21 @@ def posterior(
     interop.import_tfp()
     from lindjax.interop import _nuts
 
-    family = edition_of(family)
     if covariates is not None:
-        estimator, sample = Formulas(covariates, formula, parameters, exposure).estimator(
-            family, data, fixed
-        )
+        formulas = Formulas(covariates, formula, parameters, exposure)
+        model: BoundModel
+        model, sample, fixed = formulas.posed(edition_of(family), data, fixed)
     elif formula or parameters or exposure is not None:
         raise ValueError("a formula or an exposure needs covariates=")
     else:
-        estimator = Estimator.checked(Model(family), fixed=fixed)
-        sample = Sample(lifetimes.checked(data, estimator.model.support.is_signed))
+        model, sample = posed(family, data)
+    with float64():
+        estimator = Estimator.checked(model, fixed=fixed).taking(sample)
+        check_usable(estimator, sample)
+        estimator = estimator.calibrated(sample)
     free = np.flatnonzero(~estimator.held)
     names = [estimator.model.names[j] for j in free]
-    priors = checked_priors(prior, names)
+    priors = checked_priors(prior, estimator.model, names)
     model = confined(priors, estimator.model)
     estimator = replace(estimator, model=model)
     open_windows = (Window(),) * len(model.names)
@@ -169,21 +163,23 @@ def posterior(
         whole_number(name, count, least)
 
     with float64():
-        check_usable(estimator, sample.times)
-        batch = model.condensed(sample.take(None))
+        batch = estimator.batch_of(sample)
         landscape = estimator.load(batch)
-        points, extent = estimator.starting_points(batch, landscape)[:, 0], landscape.context[0]
-        given, centre = (
-            _given(estimator, batch.take(0), points[:, 0], extent),
-            model.values(points[:, 0], estimator.held, extent).tolist(),
-        )
+        starts = estimator.starting_points(batch, landscape)
+        starts, widening = default_prior.place(estimator, batch, starts, landscape.device)
+        points = starts[:, 0]
+        extent = landscape.context[0]
+        given = _given(model, batch.take(0), points[:, 0], extent)
+        if widening is not None:
+            given = given._replace(standardise=given.standardise / widening)
+        centre = model.values(points[:, 0], estimator.held, extent).tolist()
 
         # Chains set out from different starts, so that R-hat can reveal separate modes.
         jitter = np.random.default_rng(seed).uniform(-0.3, 0.3, (chains, len(free)))
         starts_of_chains = points[:, np.arange(chains) % points.shape[1]]
-        root = np.eye(len(free)) / np.sqrt(lifetimes.weights_of(sample.times).sum())
+        root = np.eye(len(free)) / np.sqrt(sample.weights.sum())
         run = None
-        if not model.support.is_fixed:
+        if model.may_exclude_data:
             likelihood = partial(_at_each, replace(target, priors=()), given)
             jitter = _within_support(likelihood, starts_of_chains[free].T, jitter, seed)
         # A prior's walls are mapped away only if the chains meet them.
@@ -191,11 +187,13 @@ def posterior(
             inside = np.array(
                 [np.clip(u, *x) for u, x in zip(starts_of_chains, within, strict=True)]
             )
-            trial, first = replace(target, windows=within), inside[free].T + jitter
+            trial = replace(target, windows=within)
+            first = inside[free].T + jitter
             if (run is None or run.divergences) and np.isfinite(
                 _at_each(trial, given, first)
             ).all():
-                target, run = trial, _nuts.sample(trial, given, first, root, warmup, draws, seed)
+                target = trial
+                run = _nuts.sample(trial, given, first, root, warmup, draws, seed)
         if run is None:
             raise ValueError(
                 f"the posterior is 0 near {show(dict(zip(model.names, centre, strict=True)))}; "
@@ -210,4 +208,4 @@ def posterior(
     whole[free] = run.points.T
     whole = np.array(squeezed(target.windows, whole))
     found = dict(zip(names, model.values(whole, estimator.held, extent)[free], strict=True))
-    return Posterior(found, rhat, ess, run.divergences, centre, estimator, sample)
+    return Posterior(model.named(found), rhat, ess, run.divergences, centre, estimator, sample)

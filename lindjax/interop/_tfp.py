@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax.typing import DTypeLike
 
-from lindjax._laws import domains, supports
+from lindjax._laws import bare, domains, supports
 from lindjax._laws.distribution import Distribution
 from lindjax._numerics.arrays import as_floats
 
@@ -35,7 +35,8 @@ def _import_tfp() -> Any:
 
 
 tfp = _import_tfp()
-tfd, tfb = tfp.distributions, tfp.bijectors
+tfd = tfp.distributions
+tfb = tfp.bijectors
 
 _FUNCTIONS = (
     "log_prob",
@@ -67,7 +68,8 @@ class _OntoRange(tfb.AutoCompositeTensorBijector):  # type: ignore[name-defined]
         self, lower: Any, upper: Any, validate_args: bool = False, name: str = "range"
     ) -> None:
         parameters = {"lower": lower, "upper": upper, "validate_args": validate_args, "name": name}
-        self.lower, self.upper = lower, upper
+        self.lower = lower
+        self.upper = upper
         super().__init__(forward_min_event_ndims=0, parameters=parameters, name=name)
 
     @classmethod
@@ -130,7 +132,7 @@ def _class_for(kind: type, structure: Any, is_discrete: bool) -> type:
     def default_bijector(self: Any) -> Any:
         if is_discrete:
             return None
-        ends = as_floats(law(self))._support()
+        ends = bare.support(as_floats(law(self)))
         if supports.is_half_line(ends):
             return _bijector(0, None, self.dtype)
         return _OntoRange(jnp.asarray(ends[0], self.dtype), jnp.asarray(ends[1], self.dtype))
@@ -166,4 +168,4 @@ def _class_for(kind: type, structure: Any, is_discrete: bool) -> type:
 def convert(law: Distribution) -> Any:
     leaves, structure = jax.tree.flatten(as_floats(law))
     kind: type = type(law)
-    return _class_for(kind, structure, law._is_discrete())(*leaves)
+    return _class_for(kind, structure, bare.is_discrete(law))(*leaves)

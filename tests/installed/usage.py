@@ -132,6 +132,22 @@ print((lj.load("study.lindjax").estimates().status == "converged").sum())
     ]
 
 
+def test_a_model_and_a_method_of_ones_own(twice):
+    script = """
+import jax.numpy as jnp, pandas as pd, lindjax as lj
+class Constant(lj.Model):
+    rate: lj.Positive
+    def log_likelihood(self, row):
+        return row["status"] * jnp.log(self.rate) - self.rate * row["days"]
+frame = pd.read_csv("trial.csv")
+lj.fit(Constant, frame).save("fit.lindjax")
+print(round(1 / lj.load("fit.lindjax", Constant).params["rate"], 8))
+by_mean = lj.Method("mean", lambda law, x: ((x - 1 / law.rate) ** 2).sum())
+print(round(1 / lj.fit("exponential", frame.days, by_mean).params["rate"], 8))
+"""
+    assert twice(sys.executable, "-c", script).split() == [str(333 / 9), str(333 / 12)]
+
+
 def test_built_in_programs_are_found_without_tracing(twice):
     script = """
 import lindjax as lj

@@ -19,20 +19,24 @@ class NegativeBinomialLindley(Family):
     theta: Positive
 
     def log_prob(self, x: Array) -> Array:
-        r, theta = self.r, self.theta
+        r = self.r
+        theta = self.theta
         weight = 2 * log(theta) - log1p(theta) - log(x + r)
         return weight + self._log_ratio(x) + log1p(digamma(r + theta + x + 1) - digamma(r + theta))
 
     def log_tails(self, x: Array) -> Tails:
-        r, theta = self.r, self.theta
+        r = self.r
+        theta = self.theta
         rise = digamma(r + theta + x + 1) - digamma(r + theta)
         log_sf = self._log_ratio(x) + log1p(theta / (1 + theta) * rise)
         return log1mexp(log_sf), log_sf
 
     def _log_ratio(self, x: Array) -> Array:
         """log(B(r + theta, x + 1) / B(r, x + 1)), by whichever of two forms cancels less."""
-        r, theta = self.r, self.theta
-        short, long = jnp.where(theta < x + 1, theta, x + 1), jnp.where(theta < x + 1, x + 1, theta)
+        r = self.r
+        theta = self.theta
+        short = jnp.where(theta < x + 1, theta, x + 1)
+        long = jnp.where(theta < x + 1, x + 1, theta)
         return log_rising(r, short) - log_rising(r + long, short)
 
     def closed_mean(self) -> Array:

@@ -54,7 +54,9 @@ class ExtendedLindley(Family):
     def start(cls, x: Array) -> list[Self]:
         # The domain of alpha jumps at beta = 1, so both sides get starts.
         beta, log_scale = gamma_power(x, 1.0)
-        theta, gentle, steep = jnp.exp(-log_scale), jnp.minimum(beta, 0.9), jnp.maximum(beta, 1.1)
+        theta = jnp.exp(-log_scale)
+        gentle = jnp.minimum(beta, 0.9)
+        steep = jnp.maximum(beta, 1.1)
         return [
             cls(theta, -0.1, steep),
             cls(theta / 2, -1 / 2 - theta / 2, 2 * steep),

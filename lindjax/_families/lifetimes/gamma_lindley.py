@@ -31,14 +31,17 @@ class GammaLindley(Family):
     beta: Positive
 
     def log_prob(self, x: Array) -> Array:
-        alpha, beta = self.alpha, self.beta
+        alpha = self.alpha
+        beta = self.beta
         log_u = -log1p(beta * (1 / x))
         constant = log(alpha) + 2 * log(beta) - log1p(beta)
         return constant + log(1 + alpha + beta + x) + (alpha + 2) * log_u - 3 * log(x)
 
     def log_tails(self, x: Array) -> Tails:
-        alpha, beta = self.alpha, self.beta
-        odds, v = beta * (1 / x), beta / (beta + x)
+        alpha = self.alpha
+        beta = self.beta
+        odds = beta * (1 / x)
+        v = beta / (beta + x)
         # log F = alpha log u + log1p(lift): near 1, the first-order terms cancel exactly.
         lift = alpha / (1 + beta) * v
         near_one = alpha * log1pmx(-jnp.where(v < 0.5, v, 0.5)) + log1pmx(lift) - beta * lift
@@ -46,7 +49,8 @@ class GammaLindley(Family):
         return log_cdf, log1mexp(log_cdf)
 
     def cdf(self, x: Array) -> Array:
-        alpha, beta = self.alpha, self.beta
+        alpha = self.alpha
+        beta = self.beta
         lift = alpha * beta / (1 + beta) / (beta + x)
         return jnp.exp(-alpha * log1p(beta * (1 / x))) * (1 + lift)
 
@@ -64,7 +68,8 @@ class GammaLindley(Family):
         return jnp.where(exists, gamma_moment(self.alpha, r) * mixing, jnp.inf)
 
     def closed_mode(self) -> Array:
-        alpha, beta = self.alpha, self.beta
+        alpha = self.alpha
+        beta = self.beta
         linear = alpha * beta - 3 * (alpha + beta + 1)
         constant = 8 * beta * jnp.where(alpha > 1, alpha - 1, 1) * (1 + alpha + beta)
         span = jnp.abs(linear) + jnp.sqrt(linear**2 + constant)

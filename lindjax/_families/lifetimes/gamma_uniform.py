@@ -31,7 +31,8 @@ class GammaUniform(Family):
         return GammaChange(self.alpha, self._log_z, self._from_log_z)
 
     def _log_z(self, x: Array) -> tuple[Array, Array]:
-        left, right = log(x - self.a), log(self.b - x)
+        left = log(x - self.a)
+        right = log(self.b - x)
         return left - right - log(self.beta), log(self.b - self.a) - left - right
 
     def _from_log_z(self, log_z: Array) -> Array:
@@ -41,7 +42,8 @@ class GammaUniform(Family):
     def start(cls, x: Array) -> list[Self]:
         laws = []
         for below, above in ((0.02, 2.0), (1.0, 10.0), (1.0, 1.0)):
-            a, b = x[0] - below * x.std(), x[-1] + above * (x[-1] - x[0])
+            a = x[0] - below * x.std()
+            b = x[-1] + above * (x[-1] - x[0])
             shape, rate = gamma_parameters((x - a) / (b - x))
             laws.append(cls(shape, 1 / rate, a, b))
         # The threshold on the smallest value, where the likelihood grows without bound.

@@ -36,7 +36,8 @@ class GeneralizedLindley(Family):
         return GammaMixture(self._weights(), [self.alpha, self.alpha + 1], self.theta)
 
     def log_prob(self, x: Array) -> Array:
-        alpha, theta = self.alpha, self.theta
+        alpha = self.alpha
+        theta = self.theta
         total = theta + self.gamma
         kernel = log_gamma_density(alpha, theta * x, log(theta) + log(x))
         constant = 2 * log(theta) - log(alpha)
@@ -47,7 +48,8 @@ class GeneralizedLindley(Family):
         return log_gamma_density(self.alpha + 1, z, log_z)
 
     def log_tails(self, x: Array) -> Tails:
-        z, log_z = self.theta * x, log(self.theta) + log(x)
+        z = self.theta * x
+        log_z = log(self.theta) + log(x)
         lower = z < self.alpha
         tails = log_gamma_tails(jnp.where(lower, self.alpha + 1, self.alpha), z, log_z)
         first, second = self._weights()
@@ -56,12 +58,15 @@ class GeneralizedLindley(Family):
         return tails_from_one(mixed, lower)
 
     def cdf(self, x: Array) -> Array:
-        z, log_z = self.theta * x, log(self.theta) + log(x)
+        z = self.theta * x
+        log_z = log(self.theta) + log(x)
         gap = self._weights()[1] * jnp.exp(self._log_gap(z, log_z))
         return jnp.exp(log_gamma_tails(self.alpha, z, log_z)[0]) - gap
 
     def closed_mode(self) -> Array:
-        alpha, theta, gamma = self.alpha, self.theta, self.gamma
+        alpha = self.alpha
+        theta = self.theta
+        gamma = self.gamma
         peaked = (alpha > 1) | ((alpha == 1) & (gamma > theta))
         linear = alpha * (gamma - theta)
         square = jnp.where(peaked, (alpha * (gamma + theta)) ** 2 - 4 * alpha * theta * gamma, 1)

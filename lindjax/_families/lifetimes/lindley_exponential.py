@@ -16,7 +16,8 @@ class LindleyExponential(Family):
 
     def _mirrored(self, x: Array) -> tuple[Array, Array, Array]:
         """-log u is Lindley(theta), whose cdf is linear by the time that -log u underflows."""
-        t, theta = self.alpha * x, self.theta
+        t = self.alpha * x
+        theta = self.theta
         remote = t - log(theta) > -0.4 * math.log(jnp.finfo(x.dtype).tiny)
         return -log1mexp(-jnp.where(remote, 1, t)), remote, 2 * log(theta) - log1p(theta) - t
 

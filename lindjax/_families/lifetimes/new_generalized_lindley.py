@@ -27,13 +27,13 @@ class NewGeneralizedLindley(Family):
         shape, rate = gamma_parameters(x)
         laws = []
         for factor in (1.2, 2.5):
-            theta, mean = factor * rate, factor * shape
+            theta = factor * rate
+            mean = factor * shape
             for side in (1, -1):
                 gap = side * jnp.sqrt(mean * (factor - 1) / theta)
-                low, high = jnp.minimum(theta * x[0] + 0.3, mean / 2), theta * x[-1] * 1.2 + 1
-                alpha, beta = (
-                    jnp.clip(mean + gap, low, high),
-                    jnp.clip(mean - theta * gap, low, high),
-                )
+                low = jnp.minimum(theta * x[0] + 0.3, mean / 2)
+                high = theta * x[-1] * 1.2 + 1
+                alpha = jnp.clip(mean + gap, low, high)
+                beta = jnp.clip(mean - theta * gap, low, high)
                 laws.append(cls(alpha, beta, theta))
         return laws

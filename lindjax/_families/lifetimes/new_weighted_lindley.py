@@ -8,7 +8,8 @@ from lindjax import Family, Positive
 from lindjax.formulas import Tails, expm1, lindley_theta, log, log1p, log1pmx, tails_from_one
 
 _ROOTS, _SPANS = np.polynomial.legendre.leggauss(8)
-_NODES, _WEIGHTS = (_ROOTS + 1) / 2, _SPANS / 2
+_NODES = (_ROOTS + 1) / 2
+_WEIGHTS = _SPANS / 2
 
 
 class NewWeightedLindley(Family):
@@ -18,13 +19,17 @@ class NewWeightedLindley(Family):
     theta: Positive
 
     def log_prob(self, x: Array) -> Array:
-        alpha, theta = self.alpha, self.theta
+        alpha = self.alpha
+        theta = self.theta
         norm = alpha / (1 + alpha) * (theta + 1 + 1 / (1 + alpha))
         return 2 * log(theta) - log(norm) + log1p(x) + log(-expm1(-alpha * theta * x)) - theta * x
 
     def log_tails(self, x: Array) -> Tails:
-        alpha, theta = self.alpha, self.theta
-        t, keep, drop = theta * x, 1 / (1 + alpha), alpha / (1 + alpha)
+        alpha = self.alpha
+        theta = self.theta
+        t = theta * x
+        keep = 1 / (1 + alpha)
+        drop = alpha / (1 + alpha)
         norm = theta + 1 + keep
         damping = -expm1(-alpha * t)
         log_sf = log1p((t + damping / alpha * (theta + t + keep)) / norm) - t

@@ -24,7 +24,8 @@ class Beta(Family):
     def closed_moment(self, r: Array) -> Array:
         exists = self.a + r > 0
         order = jnp.where(exists, r, 0)
-        sign, least = jnp.where(order < 0, -1, 1), self.a + jnp.where(order < 0, order, 0)
+        sign = jnp.where(order < 0, -1, 1)
+        least = self.a + jnp.where(order < 0, order, 0)
         rise = log_rising(least, sign * order) - log_rising(least + self.b, sign * order)
         return jnp.where(exists, jnp.exp(sign * rise), jnp.inf)
 

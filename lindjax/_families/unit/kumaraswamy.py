@@ -16,7 +16,8 @@ class Kumaraswamy(Family):
     b: Positive
 
     def log_prob(self, x: Array) -> Array:
-        a, b = self.a, self.b
+        a = self.a
+        b = self.b
         return log(a) + log(b) + (a - 1) * log(x) + (b - 1) * log1mexp(a * log(x))
 
     def log_tails(self, x: Array) -> Tails:

@@ -19,7 +19,8 @@ class LogLindley(Family):
         return QuasiLindley(self.sigma, self.lam * self.sigma)
 
     def log_prob(self, x: Array) -> Array:
-        sigma, lam = self.sigma, self.lam
+        sigma = self.sigma
+        lam = self.lam
         return 2 * log(sigma) - log1p(lam * sigma) + log(lam - log(x)) + (sigma - 1) * log(x)
 
     def log_tails(self, x: Array) -> Tails:
@@ -30,7 +31,8 @@ class LogLindley(Family):
         return jnp.exp(-self._of_minus_log().quantile_of_tails((tails[1], tails[0])))
 
     def closed_moment(self, r: Array) -> Array:
-        sigma, lam = self.sigma, self.lam
+        sigma = self.sigma
+        lam = self.lam
         shifted = jnp.where(sigma + r > 0, sigma + r, 1)
         moment = (sigma / shifted) ** 2 * (1 + lam * shifted) / (1 + lam * sigma)
         return jnp.where(sigma + r > 0, moment, jnp.inf)

@@ -1,0 +1,1 @@
+"""Whether a family is sound, a law fits, or one model lies within another."""

@@ -1,0 +1,1 @@
+"""From a JAX function to fast and accurate loops of scalar operations."""

@@ -1,0 +1,1 @@
+"""Reading a written formula so that it keeps its digits."""

@@ -1,0 +1,30 @@
+"""The kinds of data that a method may accept."""
+
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+from lindjax._numerics.arrays import is_traced
+
+
+class Kind(StrEnum):
+    """Beside complete samples of a continuous law, which every method takes."""
+
+    COUNTS = "counts"
+    RIGHT_CENSORED = "right-censored"
+    INTERVAL_CENSORED = "interval-censored"
+    DELAYED_ENTRY = "delayed entry"
+    FRACTIONAL_WEIGHTS = "fractional weights"
+    DEPENDENT = "records and ranked sets"
+    PAIRS = "pairs"
+    COVARIATES = "covariates"
+    TABLES = "tables"
+
+
+def weight_kinds(weights: Any) -> dict[Kind, str]:
+    if weights is None or is_traced(weights):
+        return {}
+    with np.errstate(invalid="ignore"):
+        is_fractional = np.any(np.asarray(weights) % 1 > 0)
+    return {Kind.FRACTIONAL_WEIGHTS: "fractional weights"} if is_fractional else {}

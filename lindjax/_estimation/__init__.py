@@ -1,1 +1,0 @@
-"""From data to estimates: objectives, the solver, starting values and the batch driver."""

@@ -1,0 +1,1 @@
+"""The pipeline from a model, a method and data to estimates."""

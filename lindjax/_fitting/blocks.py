@@ -1,0 +1,169 @@
+"""Fitting a batch on the calling thread, with a wide search only where the starts fail."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lindjax._data.rows import Data
+from lindjax._fitting import judgement
+from lindjax._fitting.estimator import Estimator
+from lindjax._runtime.devices import Device
+from lindjax._solver import curvature, search
+from lindjax._solver.attempts import Attempts, one_of_each_sample
+from lindjax._solver.landscape import Landscape
+from lindjax._solver.status import Status
+
+_THOROUGH_SAMPLES = 64  # searched together: each has hundreds of attempts
+_SOUND_SUM = 1e-7  # a rounding error that moves no estimate
+
+
+class Estimates(NamedTuple):
+    params: np.ndarray  # [sample, parameter]
+    cov: np.ndarray  # [sample, parameter, parameter]
+    objective: np.ndarray
+    status: np.ndarray
+
+    @property
+    def stderr(self) -> np.ndarray:
+        return np.sqrt(np.diagonal(self.cov, axis1=1, axis2=2))
+
+
+def concatenate(pieces: Sequence[Any]) -> Any:
+    """Named tuples of arrays, along their first axis."""
+    if len(pieces) == 1:
+        return pieces[0]
+    return type(pieces[0])(*(np.concatenate(columns) for columns in zip(*pieces, strict=True)))
+
+
+def fit_batch(estimator: Estimator, batch: Data, device: Device) -> Estimates:
+    """Of any size, in the float64 scope."""
+    total = batch.shape[0]
+    size = estimator.samples_per_block(batch, device)
+    pieces = []
+    for first in range(0, total, size):
+        block = slice(first, first + size)
+        own = estimator.for_samples(np.arange(total)[block], total)
+        pieces.append(_fit_block(own, batch.take(block), device))
+    return concatenate(pieces)
+
+
+def _fit_block(estimator: Estimator, batch: Data, device: Device) -> Estimates:
+    batch = estimator.model.condensed(estimator.model.admitted(batch))
+    count = batch.shape[0]
+    size = len(estimator.held)
+    is_usable = estimator.is_usable(batch)
+    found = Estimates(
+        np.full((count, size), np.nan),
+        np.full((count, size, size), np.nan),
+        np.full(count, np.nan),
+        np.where(is_usable, Status.FAILED, Status.INVALID).astype(np.int8),
+    )
+    rows = np.flatnonzero(is_usable & batch.can_be_estimated)
+    if not len(rows):
+        return found
+    for places, part in estimator.method.arranged(
+        batch if len(rows) == count else batch.take(rows)
+    ):
+        _Block(estimator, found, device).fit(rows[places], part)
+    return found
+
+
+class _Block(NamedTuple):
+    """Its methods take the `rows` of `found` to which the samples of a batch belong."""
+
+    estimator: Estimator
+    found: Estimates
+    device: Device
+
+    def fit(self, rows: np.ndarray, batch: Data) -> None:
+        method = self.estimator.method
+        if not method.is_searched:
+            self.found.params[rows] = self.estimator.held_values
+            self.found.status[rows] = Status.CONVERGED
+        elif self.estimator.first_try is self.estimator:
+            self._search(rows, batch)
+        elif len(unsure := self._try_quickly(rows, batch)):
+            self._search(rows[unsure], batch.take(unsure))
+        if method.has_last_step:
+            self._take_last_step(rows, batch)
+
+    def _load(
+        self, estimator: Estimator, rows: np.ndarray, batch: Data
+    ) -> tuple[Landscape, np.ndarray]:
+        own = estimator.for_samples(rows, len(self.found.status))
+        landscape = own.load(batch, self.device)
+        return landscape, own.starting_points(batch, landscape)
+
+    def _search(self, rows: np.ndarray, batch: Data) -> None:
+        estimator = self.estimator
+        landscape, points = self._load(estimator, rows, batch)
+        hard = np.arange(len(rows))
+        if not estimator.thorough:
+            attempts = landscape.minimise(hard, points, points, estimator.held)
+            best = self._record(rows, landscape, attempts)
+            status = self.found.status[rows]
+            is_hard = status == Status.FAILED
+            if np.any(status == Status.BOUNDARY):
+                is_hard |= curvature.is_blocked(best)
+            hard = hard[is_hard]
+        for some in _in_groups(hard):
+            attempts = estimator.method.search_widely(
+                landscape, some, points[:, some], estimator.held
+            )
+            self._record(rows, landscape, attempts)
+
+    def _try_quickly(self, rows: np.ndarray, batch: Data) -> np.ndarray:
+        """Gives the samples that need the careful form of the model."""
+        estimator = self.estimator
+        landscape, points = self._load(estimator.first_try, rows, batch)
+        attempts = landscape.minimise(np.arange(len(rows)), points, points, estimator.held)
+        self._record(rows, landscape, attempts)
+        is_sure = np.asarray(_are_regular(attempts).all(axis=-1))
+        for some in _in_groups(np.flatnonzero(self.found.status[rows] == Status.FAILED)):
+            attempts = search.scatter(landscape, some, points[:, some], estimator.held)
+            is_sure[some] = _are_regular(self._record(rows, landscape, attempts))
+        only_cdf = estimator.method.reads == "cdf"
+        is_sure &= estimator.model.agrees_with_quick_form(self.found.params[rows], batch, only_cdf)
+        return np.flatnonzero(~is_sure)
+
+    def _record(self, rows: np.ndarray, landscape: Landscape, attempts: Attempts) -> Attempts:
+        """Gives the best attempt of each sample."""
+        model = self.estimator.model
+        method = self.estimator.method
+        index, status, has_estimate = judgement.choice(model, method, attempts)
+        best = one_of_each_sample(attempts, index)
+        rows = rows[best.sample.astype(int)]
+        self.found.status[rows] = status
+        self.found.params[rows] = np.where(has_estimate, landscape.values(best), np.nan).T
+        self.found.objective[rows] = np.where(has_estimate, landscape.reported(best), np.nan)
+        if method.has_information:
+            self.found.cov[rows] = np.where(
+                has_estimate, curvature.covariance(model, best), np.nan
+            ).T
+        return best
+
+    def _take_last_step(self, rows: np.ndarray, batch: Data) -> None:
+        estimator = self.estimator
+        found = self.found
+        regular = np.flatnonzero(found.status[rows] == Status.CONVERGED)
+        if not len(regular):
+            return
+        rows = rows[regular]
+        found.params[rows], doubts = estimator.method.last_steps(
+            estimator.model, estimator.held, found.params[rows], batch.take(regular), self.device
+        )
+        found.status[rows] = judgement.after_last_step(found.status[rows], doubts)
+        for numbers in (found.params, found.cov, found.objective):
+            numbers[rows[found.status[rows] == Status.FAILED]] = np.nan
+
+
+def _in_groups(samples: np.ndarray) -> Iterator[np.ndarray]:
+    for first in range(0, len(samples), _THOROUGH_SAMPLES):
+        yield samples[first : first + _THOROUGH_SAMPLES]
+
+
+def _are_regular(attempts: Attempts) -> np.ndarray:
+    best = attempts.descent.best
+    is_sound = best.error < _SOUND_SUM * (1 + np.abs(best.value) / 100)
+    return is_sound & (attempts.descent.status == Status.CONVERGED)

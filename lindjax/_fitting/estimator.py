@@ -1,0 +1,223 @@
+"""A model, a method and the options of a fit: how their samples reach the solver from the host."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any
+
+import jax
+import numpy as np
+
+from lindjax._data.kinds import Kind
+from lindjax._data.rows import Data
+from lindjax._fitting import judgement, optimizers, scales
+from lindjax._methods.registry import MLE, as_rule
+from lindjax._methods.rule import Rule
+from lindjax._models.bound import BoundModel
+from lindjax._models.terms import Objective
+from lindjax._runtime.devices import Device, working_devices
+from lindjax._runtime.programs import for_each, remembered
+from lindjax._runtime.workers import side_by_side
+from lindjax._solver import search, tiling
+from lindjax._solver.attempts import Attempts, take
+from lindjax._solver.landscape import Landscape, compile_solver
+
+_STAND_IN_ROWS = 1200
+_UNIT_LANES = 16
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """`start` replaces the model's own starts, and `also_from` is tried beside them.
+
+    Its methods are for use in the float64 scope.
+    """
+
+    model: BoundModel
+    method: Rule = MLE
+    fixed: Mapping[str, float] = field(default_factory=dict)
+    start: Mapping[str, Any] | None = None
+    optimizer: optimizers.Optimizer = None
+    thorough: bool = False
+    also_from: Mapping[str, float] | None = None
+
+    @classmethod
+    def checked(
+        cls,
+        model: BoundModel,
+        method: Any = MLE,
+        fixed: Mapping[str, Any] | None = None,
+        start: Any = None,
+        optimizer: optimizers.Optimizer = None,
+        thorough: bool = False,
+    ) -> "Estimator":
+        rule = as_rule(method)
+        rule.check_model(model)
+        optimizers.check_optimizer(optimizer)
+        values = model.checked_fixed(fixed)
+        if start is not None:
+            given = model.complete_start(start, values)
+            start = {name: np.asarray(value, float) for name, value in given.items()}
+            model.check_values(start)
+        model.check_formulas()
+        return cls(model, rule, values, start, optimizer, thorough)
+
+    def taking(self, sample: Data) -> "Estimator":
+        """Ready for samples like this one, or an error if the method cannot use them."""
+        sample = self.accepted(sample)
+        return replace(self, method=self.method.pinned(self.model, sample, self.held))
+
+    def accepted(self, batch: Data) -> Data:
+        return self.method.accepted(batch, Kind.COUNTS in self.model.data_kinds)
+
+    def calibrated(self, sample: Data) -> "Estimator":
+        """With its coordinates in units that suit samples like this one."""
+        if not (self.model.unscaled & ~self.held).any():
+            return self
+        pilot = replace(self, method=MLE, optimizer=None)
+        batch = pilot.batch_of(sample)
+        if not pilot.is_usable(batch).all():
+            return self
+        landscape = pilot.load(batch)
+        points = pilot.starting_points(batch, landscape)
+        attempts = landscape.minimise(search.ONLY, points, points, self.held)
+        best = take(attempts, 0, int(np.argmin(attempts.descent.best.value[0])))
+        units = scales.coordinate_units(self.model, landscape, best, sample.weights.sum())
+        return self.for_model(self.model.in_units(units))
+
+    def for_model(self, model: BoundModel) -> "Estimator":
+        return replace(self, model=model)
+
+    def for_samples(self, rows: np.ndarray, total: int) -> "Estimator":
+        """For some samples of a batch, each of which may have a start of its own."""
+        if self.start is None:
+            return self
+        start = {name: np.broadcast_to(value, total)[rows] for name, value in self.start.items()}
+        return replace(self, start=start)
+
+    @cached_property
+    def held(self) -> np.ndarray:
+        return self.model.hold(self.fixed)[0]
+
+    @cached_property
+    def held_values(self) -> np.ndarray:
+        return np.array(self.model.hold(self.fixed)[1])
+
+    @property
+    def first_try(self) -> "Estimator":
+        """For batches. A refit has no such form, since its fit has compiled the careful one."""
+        is_quick = not self.thorough and self.also_from is None and self.optimizer is None
+        model = self.model.quick_form if is_quick and self.method.reads else None
+        return self if model is None else self.for_model(model)
+
+    def is_usable(self, batch: Data) -> np.ndarray:
+        return judgement.is_usable(self.model, self.method, self.held, self.held_values, batch)
+
+    def samples_per_block(self, like: Data, device: Device = None) -> int:
+        rows = self.model.rows_to_load(like)
+        return tiling.samples_per_block(rows, self.model.widths, device or working_devices()[0])
+
+    def batch_of(self, sample: Data) -> Data:
+        """One sample, as `load` takes it."""
+        _, batch = next(self.method.arranged(self.model.condensed(sample.take(None))))
+        return batch
+
+    def load(self, batch: Data, device: Device = None) -> Landscape:
+        model = self.model
+        device = device or working_devices()[0]
+        extent = model.extents(batch)
+        objective = self._objective(batch, extent, device)
+        return Landscape(
+            model,
+            objective.parts,
+            extent,
+            device,
+            objective.constant,
+            model.matrix(batch),
+            judgement.has_zero(model, batch),
+            objective.unit,
+            objective.is_dense,
+        )
+
+    def _objective(self, batch: Data, extent: np.ndarray, device: Device) -> Objective:
+        with np.errstate(all="ignore"):
+            objective = self.method.objective(self.model, batch, self.held)
+        if self.method.has_known_scale:
+            return objective
+        starts = self._starts(batch, extent, device).transpose(1, 2, 0)
+        held = np.tile(self.held, (len(extent), 1))
+        arrays = held, starts, extent, objective.parts
+        unit = for_each(scales.objective_unit, (self.model,), device, _UNIT_LANES, *arrays)
+        return scales.in_unit(objective, unit)
+
+    def starting_points(self, batch: Data, landscape: Landscape) -> np.ndarray:
+        """[coordinate, sample, start]."""
+        extent = landscape.context
+        points = self._starts(batch, extent, landscape.device)
+        if self.optimizer is None:
+            return points
+        parts = self._objective(batch, extent, landscape.device).parts
+        with np.errstate(all="ignore"):
+            fillers = self.model.fillers(batch)
+        return optimizers.descend_all(
+            self.model, self.optimizer, points, self.held, extent, parts, fillers
+        )
+
+    def _starts(self, batch: Data, extent: np.ndarray, device: Device) -> np.ndarray:
+        if self.start is None:
+            with np.errstate(all="ignore"):
+                points = self.model.starting_points(batch, extent, device)
+        else:
+            points = self._points_at(self.start, extent)
+        if self.also_from is not None:
+            points = np.concatenate([points, self._points_at(self.also_from, extent)], axis=-1)
+        return np.where(self.held, self.held_values, points.T).T
+
+    def _points_at(self, params: Mapping[str, Any], extent: np.ndarray) -> np.ndarray:
+        """One start for each sample."""
+        point = self.model.coordinates(params, extent.T)
+        return np.broadcast_to(point, (len(extent), len(self.held))).T[..., None]
+
+    def search_alone(self, batch: Data, landscape: Landscape) -> Attempts:
+        """The wide search of one sample, at a cost that suits its size."""
+        points = self.starting_points(batch, landscape)
+        smaller = batch.take(0).stand_in(_STAND_IN_ROWS) if self.method.takes_stand_in else None
+        if smaller is None:
+            return self.method.search_widely(landscape, search.ONLY, points, self.held)
+        return search.search_by_stand_in(
+            landscape, self.load(smaller.take(None)), points, self.held
+        )
+
+
+@remembered
+def _prepared() -> set[Any]:
+    return set()
+
+
+def prepare(problems: Sequence[tuple[Estimator, Data]], *more: Callable[[], object]) -> None:
+    """Compile side by side what fits of samples like these would compile in turn."""
+    device = working_devices()[0]
+    new = []
+    for estimator, like in problems:
+        model = estimator.model
+        follows_data = tiling.shapes_follow_data(like.shape[-1], model.widths, device)
+        if follows_data or not estimator.method.is_searched:
+            continue
+        batch = estimator.batch_of(model.admitted(like))
+        key = model, estimator.method, jax.tree.structure(batch), device
+        if key not in _prepared():
+            _prepared().add(key)
+            new.append((estimator, batch))
+    if not new:
+        return
+    sizes = sorted({len(estimator.held) for estimator, _ in new}, reverse=True)
+    tasks: list[Callable[[], object]] = [partial(compile_solver, size, device) for size in sizes]
+    tasks += [partial(_compile_objective, *each, device) for each in new]
+    unstarted = {estimator.model: batch for estimator, batch in new if estimator.start is None}
+    extent = np.ones((1, 2))
+    tasks += [partial(x.starting_points, batch, extent, device) for x, batch in unstarted.items()]
+    side_by_side([*tasks, *more])
+
+
+def _compile_objective(estimator: Estimator, batch: Data, device: Device) -> None:
+    estimator.load(batch, device).compile()

@@ -1,0 +1,87 @@
+"""What other rooms may ask of a law or a declared class, without the checks of its public methods.
+
+Users subclass these, so the methods behind this interface must keep private names. Arguments lie
+inside the support, and a closed form is None where there is none.
+"""
+
+from typing import Any
+
+from jax import Array
+
+from lindjax._laws.distribution import Distribution
+from lindjax._laws.domains import Domain
+from lindjax._laws.family import Family
+from lindjax._laws.law import Law
+from lindjax._laws.parameters import Declared
+from lindjax._numerics.logspace import Tails
+
+
+def domains(family: type[Declared]) -> dict[str, Domain]:
+    return family._domains
+
+
+def recipe(family: type) -> tuple[str, type[Family]] | None:
+    """The generator and the base of a generated family."""
+    return vars(family).get("_recipe")
+
+
+def evaluate(law: Law, x: Array) -> tuple[Array, Tails]:
+    return law._evaluate(x)
+
+
+def log_prob(law: Law, x: Array) -> Array:
+    return law._log_prob(x)
+
+
+def tails(law: Law, x: Array) -> Tails:
+    return law._tails(x)
+
+
+def cdf(law: Law, x: Array) -> Array:
+    """To absolute accuracy only."""
+    return law._cdf(x)
+
+
+def draw(law: Any, key: Array, like: Array) -> Array:
+    return law._draw(key, like)
+
+
+def support(law: Law) -> tuple[Any, Any]:
+    return law._support()
+
+
+def is_discrete(law: Law) -> bool:
+    return law._is_discrete()
+
+
+def mean(law: Law) -> Array | None:
+    return law._mean()
+
+
+def moment(law: Law, order: Array) -> Array | None:
+    return law._moment(order)
+
+
+def factorial_moment(law: Law, order: Array) -> Array | None:
+    return law._factorial_moment(order)
+
+
+def rescaled(law: Distribution, factor: Any) -> Distribution:
+    return law._rescaled(factor)
+
+
+def is_integrated(law: Family) -> bool:
+    """Whether its tails come from its density alone."""
+    return law._is_integrated()
+
+
+def only_rounds_when_unread(law: Family) -> bool:
+    return law._only_rounds_when_unread()
+
+
+def undeclared_support(law: Family) -> str | None:
+    return law._undeclared_support()
+
+
+def check_support(law: Distribution, needs_moments: bool) -> None:
+    law._check_support(needs_moments)

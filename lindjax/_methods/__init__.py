@@ -1,0 +1,1 @@
+"""What is minimised, or worked out, to get an estimate."""

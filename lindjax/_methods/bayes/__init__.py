@@ -1,0 +1,1 @@
+"""Priors, losses, and the rules that integrate a posterior."""

@@ -1,0 +1,1 @@
+"""What the likelihood of each row is, at given coordinates."""

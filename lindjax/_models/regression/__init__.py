@@ -1,0 +1,1 @@
+"""Models in which a row's law depends on its covariates."""

@@ -1,0 +1,141 @@
+"""Samples that depend only on their law, their stream and their number."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from lindjax._data.lifetimes import Lifetimes, laid_out
+from lindjax._data.plans import Plan
+from lindjax._families.lifetimes.exponential import Exponential
+from lindjax._laws import bare
+from lindjax._laws.distribution import Distribution
+from lindjax._laws.law import Law, draw_inside, invert_from, kept_inside, locate
+from lindjax._laws.supports import to_line
+from lindjax._numerics.elementary import vectorised
+from lindjax._numerics.logspace import log1mexp, tails_from_logit
+from lindjax._runtime import devices
+from lindjax._runtime.programs import compiled
+from lindjax._runtime.scope import float64
+
+SMALLEST_DRAW = 1e-300  # a positive draw below this is raised to it, rather than lost to 0
+_WIDTH = 50
+_BLOCK = 4096
+_KNOTS = 512
+_REACH = 24.0
+
+
+def stream(*labels: object) -> np.ndarray:
+    """The key data of the random stream that the labels name."""
+    return np.frombuffer(hashlib.sha256(repr(labels).encode()).digest()[:8], "<u4").astype(
+        np.uint32
+    )
+
+
+def _draw_chunks(law: Law, key_data: Array, numbers: Array, chunks: Array) -> Array:
+    key = jax.random.wrap_key_data(key_data, impl="threefry2x32")
+
+    draw_one = draw_inside if isinstance(law, Law) else bare.draw
+
+    def draw_chunk(number: Array, chunk: Array) -> Array:
+        return draw_one(
+            law, jax.random.fold_in(jax.random.fold_in(key, number), chunk), jnp.zeros(_WIDTH)
+        )
+
+    with vectorised(True):
+        return jax.vmap(draw_chunk)(numbers, chunks)
+
+
+def draw(
+    law: Law, key_data: np.ndarray, numbers: range, size: int, device: devices.Device = None
+) -> np.ndarray:
+    """A row of `size` draws for each number."""
+    device = device or devices.working_devices()[0]
+    law = jax.tree.map(np.float64, law)
+    chunks = -(-size // _WIDTH)
+    total = len(numbers) * chunks
+    lanes = 512 if devices.is_cpu(device) or total < 2**13 else 2**15
+    owner, chunk = np.divmod(np.arange(total + -total % lanes), chunks)
+    labels = np.stack([owner + numbers.start, chunk]).astype(np.uint32).reshape(2, -1, lanes)
+    with float64():
+        program = compiled(_draw_chunks, (), device, law, key_data, *labels[:, 0])
+        pieces = [program(law, key_data, *labels[:, i]) for i in range(labels.shape[1])]
+    x = np.concatenate(pieces)[:total]
+    x = x.reshape(len(numbers), -1, *x.shape[2:])[:, :size]
+    if x.min() >= SMALLEST_DRAW or (isinstance(law, Law) and bare.is_discrete(law)):
+        return x
+    return _off_zero(x)
+
+
+def _off_zero(x: np.ndarray) -> np.ndarray:
+    return np.where((x >= 0) & (x < SMALLEST_DRAW), SMALLEST_DRAW, x)
+
+
+def generators(seed: object, numbers: range) -> list[np.random.Generator]:
+    """For what is resampled on the host."""
+    return [np.random.default_rng([*stream("resample", seed), number]) for number in numbers]
+
+
+def _knots(law: Law) -> Array:
+    """Quantiles on the line of the support, at evenly spaced logits."""
+    x = locate(law, tails_from_logit(jnp.linspace(-_REACH, _REACH, _KNOTS + 1)))
+    return jnp.clip(to_line(x, *bare.support(law)), -700, 700)
+
+
+def _at_hazards(on_lower_tail: bool, law: Law, knots: Array, hazards: Array) -> Array:
+    """From a cubic through the nearest knots, Newton's method needs two steps."""
+    with vectorised(True):
+        tails = log1mexp(-hazards), -hazards
+        tails = (tails[1], tails[0]) if on_lower_tail else tails
+        place = jnp.clip((tails[0] - tails[1] + _REACH) * (_KNOTS / 2 / _REACH), 1, _KNOTS - 2)
+        a, b, c, d = (knots[place.astype(int) + j] for j in (-1, 0, 1, 2))
+        s = place - jnp.floor(place)
+        bend = (2 - s) * (a - 2 * b + c) + (1 + s) * (b - 2 * c + d)
+        start = jnp.nan_to_num(jnp.clip(b + s * (c - b) - s * (1 - s) * bend / 6, b, c))
+        return kept_inside(law, invert_from(law, tails, start))
+
+
+@dataclass(frozen=True)
+class _Source:
+    law: Distribution
+    keys: Sequence[np.ndarray]  # of the lifetimes, and of any censoring times
+    numbers: range
+    device: devices.Device
+
+    def lifetimes(self, size: int) -> np.ndarray:
+        return draw(self.law, self.keys[0], self.numbers, size, self.device)
+
+    def censoring_times(self, rate: float, size: int) -> np.ndarray:
+        return draw(Exponential(rate), self.keys[1], self.numbers, size, self.device)
+
+    def exponentials(self, size: int) -> np.ndarray:
+        return draw(Exponential(1.0), self.keys[0], self.numbers, size, self.device)
+
+    def hazard_at(self, time: float) -> float:
+        return float(self.law.cumulative_hazard(time))
+
+    def at_hazards(self, hazards: np.ndarray, on_lower_tail: bool) -> np.ndarray:
+        law = self.law
+        blocks = np.resize(hazards, (-(-hazards.size // _BLOCK), _BLOCK))
+        knots = compiled(_knots, (), self.device, law)(law)
+        program = compiled(_at_hazards, (on_lower_tail,), self.device, law, knots, blocks[0])
+        x = np.concatenate([program(law, knots, block) for block in blocks])[: hazards.size]
+        return _off_zero(x).reshape(hazards.shape)
+
+
+def run_plan(
+    plan: Plan,
+    law: Distribution,
+    keys: Sequence[np.ndarray],
+    numbers: range,
+    device: devices.Device = None,
+) -> Lifetimes:
+    """A sample under the plan for each number."""
+    device = device or devices.working_devices()[0]
+    with float64():
+        observed = plan.observe(_Source(jax.tree.map(np.float64, law), keys, numbers, device))
+    return laid_out(plan, observed)

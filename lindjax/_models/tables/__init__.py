@@ -1,0 +1,1 @@
+"""A user's own likelihood, for the rows of a table."""

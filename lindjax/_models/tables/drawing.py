@@ -1,0 +1,70 @@
+"""A model's own samples, each of which depends only on its stream and its number."""
+
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from lindjax._data import columns
+from lindjax._data.rows import Rows
+from lindjax._models.tables.contract import Model
+from lindjax._models.tracing import TRACER_ERRORS
+from lindjax._numerics import frozen
+from lindjax._numerics.arrays import is_traced
+from lindjax._runtime import devices
+from lindjax._runtime.programs import for_each, remembered
+from lindjax._runtime.scope import float64
+
+_ROWS_AT_ONCE = 2**14
+_MOST_LANES = 256
+
+
+def _table(n: int, model: Model, key_data: Array, number: Any) -> Any:
+    key = jax.random.fold_in(jax.random.wrap_key_data(key_data, impl="threefry2x32"), number)
+    table = model.sample(key, n)
+    if not columns.is_table(table):
+        raise TypeError(
+            f"{type(model).__name__}.sample must return a dictionary of columns, got "
+            f"{type(table).__name__}"
+        )
+    named = dict(columns.raw_columns(table))
+    if is_traced(key):
+        return {name: jax.numpy.asarray(values) for name, values in named.items()}
+    return {name: np.asarray(values) for name, values in named.items()}
+
+
+@remembered
+def _is_traceable(family: type[Model], shapes: tuple[tuple[int, ...], ...], n: int) -> bool:
+    model = frozen.unchecked(family, *map(np.ones, shapes))
+    try:
+        jax.eval_shape(lambda *x: _table(n, *x), model, np.zeros(2, np.uint32), np.uint32(0))
+    except (*TRACER_ERRORS, TypeError):  # a true fault recurs on the host
+        return False
+    return True
+
+
+def draw(
+    model: Model, key_data: np.ndarray, numbers: range, n: int, device: devices.Device = None
+) -> Any:
+    """A dictionary of [sample, row, ...], or a list of tables if JAX cannot trace the sampler."""
+    model = jax.tree.map(np.float64, model)
+    count = len(numbers)
+    with float64():
+        if not _is_traceable(type(model), tuple(map(np.shape, jax.tree.leaves(model))), n):
+            return [_table(n, model, key_data, number) for number in numbers]  # type: ignore[arg-type]
+        shared = jax.tree.map(lambda x: np.broadcast_to(x, (count, *x.shape)), (model, key_data))
+        lanes = int(np.clip(_ROWS_AT_ONCE // n, 1, _MOST_LANES))
+        device = device or devices.working_devices()[0]
+        found = for_each(_table, (n,), device, lanes, *shared, np.array(numbers, np.uint32))
+    length = max(x.shape[1] for x in found.values() if x.ndim > 1)
+    return {name: x if x.ndim > 1 else x[:, None].repeat(length, 1) for name, x in found.items()}
+
+
+def outline(batch: Rows, name: str) -> np.ndarray:
+    """For each sample, the level and spread of a column, on a scale that tames heavy tails."""
+    shares = batch.weights / batch.weights.sum(axis=1, keepdims=True)
+    column = np.arcsinh(np.nan_to_num(batch.columns[name])).reshape(*batch.shape, -1)
+    level = np.einsum("sr,src->sc", shares, column)
+    spread = np.einsum("sr,src->sc", shares, np.abs(column - level[:, None]))
+    return np.hstack([level, spread])

@@ -1,0 +1,314 @@
+"""A user's model, bound to the columns that it reads."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.experimental import checkify
+
+from lindjax._data import rows as batches
+from lindjax._data.columns import DataError
+from lindjax._data.kinds import Kind
+from lindjax._data.rows import Rows
+from lindjax._laws import editions
+from lindjax._models import imitation, streams
+from lindjax._models.bound import Limit
+from lindjax._models.tables import drawing, likelihood, reading, starts, vectors
+from lindjax._models.tables.contract import Model, writes
+from lindjax._models.tables.likelihood import RowLikelihood
+from lindjax._models.tables.parameters import WithVectors
+from lindjax._models.tables.reading import Reading
+from lindjax._models.tables.vectors import Lengths
+from lindjax._models.terms import Objective, Term
+from lindjax._numerics.arrays import is_traced
+from lindjax._runtime.devices import Device, working_devices
+from lindjax._runtime.programs import for_each
+from lindjax._runtime.scope import float64
+from lindjax._solver.attempts import Attempts
+from lindjax._text.names import Typeset, latex_text, symbol
+from lindjax._text.numbers import number
+
+_MOST_SCALAR = 6  # coordinates; with more, the scalar graph takes too long to compile
+_NUMBERS_AT_ONCE = 2**12
+_TRIAL_DRAWS = 100
+_UNLIKE = 5.0  # standard deviations among those draws
+_MOST_POINTS = 16  # at which a failed search is explained
+_EDGE = Limit(
+    "The likelihood only approaches its best value, so the separate values of these parameters "
+    "mean nothing.",
+    is_vague=True,
+)
+
+
+@dataclass(frozen=True)
+class TableModel(WithVectors):
+    of_row: RowLikelihood
+    table_size: int = field(compare=False)  # of the user's table, before the model made its rows
+    kinds = frozenset([Kind.TABLES])
+
+    @classmethod
+    def of_sample(cls, family: Any, data: Any) -> tuple[Self, Rows]:
+        # Only a row of weight 0 may lack a value, and which those are `rows` does not tell.
+        model, sample = cls._bound(family, data, is_strict=writes(family, "rows"))
+        return model, reading.checked(sample)
+
+    @classmethod
+    def of_truth(cls, truth: Model, table: Any) -> tuple[Self, Rows]:
+        """With vectors as long as those of the model that drew the table."""
+        model, sample = cls._bound_as(type(truth), table, False, vectors.lengths_of(truth))
+        return model, jax.tree.map(lambda leaf: np.asarray(leaf, float), sample)
+
+    @classmethod
+    def of_study(cls, family: Any, truth: Any, drawn: Any) -> Self:
+        table = reading.first_of(drawn)
+        if type(truth) is family:
+            return cls.of_truth(truth, table)[0]
+        return cls._bound(family, table, is_strict=False)[0]
+
+    @classmethod
+    def of_traced(cls, family: Any, data: Any) -> tuple[Self, Rows]:
+        return cls._bound(family, data, is_strict=False)
+
+    @classmethod
+    def of_batches(cls, family: Any, data: Any) -> tuple[Self, list[tuple[np.ndarray, Rows]]]:
+        model, _ = cls._bound(family, reading.first_of(data), is_strict=False)
+        if model._reads_whole(data):
+            batch = model.read_draws(data)
+            return model, [(np.arange(batch.shape[0]), batch)]
+        samples = model._read_each(data, same_lengths=True)
+        members: dict[Any, list[int]] = {}
+        for i, sample in enumerate(samples):
+            members.setdefault((len(sample.weights).bit_length(), _cells(sample)), []).append(i)
+        groups = members.values()
+        return model, [(np.array(x), batches.stack([samples[i] for i in x])) for x in groups]
+
+    @classmethod
+    def _bound(cls, family: type[Model], data: Any, is_strict: bool) -> tuple[Self, Rows]:
+        if not family.parameter_names:
+            raise TypeError(f"{family.__name__} needs a parameter, such as `theta: lj.Positive`")
+        try:
+            return cls._bound_as(family, data, is_strict)
+        except NameError:  # code that looks names up as it runs fails in a copy
+            return cls._bound_as(editions.without_copy(family), data, is_strict)
+
+    @classmethod
+    def _bound_as(
+        cls, family: type[Model], data: Any, is_strict: bool, lengths: Lengths = ()
+    ) -> tuple[Self, Rows]:
+        table = Reading(family, data, is_strict)
+        lengths = lengths or vectors.lengths_for(family, table.rows)
+        of_row = likelihood.discovered(family, lengths, table.rows)
+        sample = table.sample([cell.name for cell in of_row.cells])
+        return cls.of_parts(family, lengths, of_row, table.size), sample
+
+    @classmethod
+    def of_parts(
+        cls, family: type[Model], lengths: Lengths, of_row: RowLikelihood, table_size: int
+    ) -> Self:
+        units = (1.0,) * sum(length or 1 for length in lengths)
+        return cls(family, lengths, units, of_row, table_size)
+
+    @property
+    def columns(self) -> list[str]:
+        return [cell.name for cell in self.of_row.cells]
+
+    @property
+    def makes_rows(self) -> bool:
+        return writes(self.family, "rows")
+
+    def _reads_whole(self, batch: Any) -> bool:
+        """Whether a batch can be read without a look at each of its tables."""
+        is_plain = not any(callable(each.length) for each in self.family._vectors.values())
+        return is_plain and not self.makes_rows and not isinstance(batch, list | tuple)
+
+    def _read_each(self, batch: Any, same_lengths: bool) -> list[Rows]:
+        """A table with a missing value becomes a sample without weight, which is invalid."""
+        samples: list[Rows | None] = []
+        for i, data in enumerate(reading.each_of(batch)):
+            try:
+                table = Reading(self.family, data, is_strict=self.makes_rows)
+                samples.append(table.sample(self.columns))
+            except DataError:
+                samples.append(None)
+                continue
+            if same_lengths and vectors.lengths_for(self.family, table.rows) != self.lengths:
+                raise ValueError(f"the vectors of {self.key} have other lengths in sample {i}")
+        cells = {cell.name: np.zeros((1, *cell.shape)) for cell in self.of_row.cells}
+        return [Rows(cells, np.zeros(1)) if each is None else each for each in samples]
+
+    def read_draws(self, drawn: Any) -> Rows:
+        if self._reads_whole(drawn):
+            batch = Reading(self.family, drawn, is_strict=False).sample(self.columns, axes=2)
+            return jax.tree.map(lambda leaf: np.asarray(leaf, float), batch)
+        samples = self._read_each(drawn, same_lengths=False)
+        if len(shapes := set(map(_cells, samples))) > 1:
+            raise ValueError(
+                f"the rows of {self.key} must hold arrays of the same shapes in every sample that "
+                f"it draws, got {sorted(shapes)[:2]}; pad them to a fixed size"
+            )
+        return batches.stack(samples)
+
+    def shown(self, sample: Rows) -> dict[str, np.ndarray]:
+        name = self.family.weight_column
+        return {**sample.columns, name: sample.weights} if name else dict(sample.columns)
+
+    def is_usable(self, batch: Rows) -> Any:
+        return batch.is_usable
+
+    def check(self, sample: Rows) -> None:
+        """JAX would take the nearest entry for an index that is out of range."""
+        if not any(self.lengths) or self.of_row.is_scalar:
+            return
+        used = np.flatnonzero(sample.weights)
+        strays = np.zeros(0, bool)
+        with suppress(NotImplementedError, TypeError, ValueError):  # checkify lacks some rules
+            strays = self.for_each_row(_strays, np.ones(self.own), sample.take(used))
+        for position in used[np.flatnonzero(strays)][:1].tolist():
+            cause = (
+                f"{self.family.__name__}.log_likelihood takes an index beyond the end of an array"
+                f"{_shown_row(sample, position)}. Indices count from 0"
+            )
+            raise DataError(cause, position)
+
+    def check_unchanged(self, result: str) -> None:
+        if likelihood.traced(self.family, self.lengths, self.of_row.cells) != self.of_row:
+            raise editions.drift_error(self.key, result)
+
+    def likelihood(self, batch: Rows) -> Objective:
+        columns = (batch.columns[name] for name in self.columns)
+        term = Term(self.of_row, batch.weights, *columns, broadcasts=False)
+        is_dense = not self.of_row.is_scalar or self.own > _MOST_SCALAR
+        return Objective({"likelihood": term}, is_dense=is_dense)
+
+    def row_likelihoods(self, values: np.ndarray, sample: Rows) -> np.ndarray:
+        """Unweighted."""
+        return self.for_each_row(_log_likelihood, values, sample)
+
+    def fingerprint(self, values: np.ndarray, sample: Rows) -> np.ndarray:
+        """Sums over all rows, at these values and with every parameter moved."""
+        point = self.coordinates(dict(zip(self.names, values, strict=True)), None)
+        moved = self.values(point + 0.1 * np.cos(np.arange(self.own)), None, None)
+        used = sample.take(sample.weights != 0)
+        heights = np.array([self.row_likelihoods(at, used) for at in (values, moved)])
+        is_finite = np.isfinite(heights)
+        heights = np.where(is_finite, heights, 0)
+        return np.concatenate([x.sum(axis=1) for x in (heights, heights**2, is_finite)])
+
+    def for_each_row(self, function: Any, values: np.ndarray, sample: Rows) -> Any:
+        """`function(self, values, *cells)`, a JAX function of one row."""
+        lanes = max(1, _NUMBERS_AT_ONCE // batches.numbers_in_row(sample))
+        shared = np.broadcast_to(values, (len(sample.weights), len(values)))
+        columns = [sample.columns[name] for name in self.columns]
+        with float64():
+            return for_each(function, (self,), working_devices()[0], lanes, shared, *columns)
+
+    def log_likelihood(self, values: np.ndarray, sample: Rows) -> float:
+        used = sample.take(sample.weights != 0)
+        return float(used.weights @ self.row_likelihoods(values, used))
+
+    def as_argument(self, batch: Rows, is_censored: bool) -> Any:
+        return batch.columns
+
+    def rows_to_load(self, sample: Rows) -> int:
+        return sample.shape[-1] * -(-batches.numbers_in_row(sample) // 4)
+
+    def starting_points(self, batch: Rows, extent: Any, device: Device) -> Any:
+        is_users = writes(self.family, "start")
+        function = starts.users if is_users else starts.screened
+        size = starts.USERS_ROWS if is_users else starts.SCREENED_ROWS
+        few = starts.sketch(batch, size)
+        if is_traced(few):
+            return jax.vmap(lambda rows: function(self, rows))(few).transpose(2, 0, 1)
+        lanes = max(1, _NUMBERS_AT_ONCE // self.rows_to_load(few))
+        return for_each(function, (self,), device, lanes, few).transpose(2, 0, 1)
+
+    def why_no_draws(self, sample: Rows) -> str | None:
+        if not writes(self.family, "sample"):
+            return f"a parametric bootstrap needs the method `sample` of {self.family.__name__}"
+        if not imitation.is_countable(sample.weights):
+            return "a parametric bootstrap needs whole weights"
+        return None
+
+    def draw_like(
+        self, values: np.ndarray, units: Rows, seed: Any, numbers: range, device: Device
+    ) -> Rows:
+        """The n of `sample` may count the rows of the user's table, or those of the model."""
+        model = self.law_of(values, None)
+        key = streams.stream("bootstrap", seed)
+        wanted = len(units.weights)
+        found = {}
+        for n in dict.fromkeys([wanted, self.table_size]):
+            first = self.read_draws(drawing.draw(model, key, range(1), n, device))
+            found[n] = first.weights.sum()
+        n = min(found, key=lambda each: abs(found[each] - wanted))
+        if abs(found[n] - wanted) > 3 * wanted**0.5 * self.makes_rows:
+            raise ValueError(
+                f"the data have {wanted} rows, but {self.family.__name__}.sample gives "
+                f"{found[n]:g} for n = {n}; let n count the rows, or use resample='cases'"
+            )
+        return self.read_draws(drawing.draw(model, key, numbers, n, device))
+
+    def unlike_draws(self, values: np.ndarray, sample: Rows) -> str | None:
+        """A sampler that was written for a study may make up covariates or censoring of its own."""
+        draws = self.draw_like(values, self.as_units(sample), 0, range(_TRIAL_DRAWS), None)
+        for name in self.columns:
+            (seen,) = drawing.outline(sample.take(None), name)
+            expected = drawing.outline(draws, name)
+            is_alike = seen.shape == expected.shape[1:]
+            misses = np.abs(seen - expected.mean(axis=0)) if is_alike else np.inf
+            if np.any(misses > _UNLIKE * expected.std(axis=0) + 1e-6):
+                return f"The column {name!r} is unlike what {self.family.__name__}.sample draws"
+        return None
+
+    def limit(self, values: np.ndarray, sample: Rows) -> Limit:
+        return _EDGE
+
+    def failure_reason(self, attempts: Attempts, sample: Rows) -> str | None:
+        tried = self.values(attempts.point, attempts.held > 0, attempts.context)[:, 0].T
+        heights = np.array([self.row_likelihoods(x, sample) for x in tried[:_MOST_POINTS]])
+        is_lost = ~np.isfinite(heights).any(axis=0) & (sample.weights != 0)
+        if is_lost.any():
+            position = int(np.argmax(is_lost))
+            others = f" and of {is_lost.sum() - 1} more" * int(is_lost.sum() > 1)
+            return (
+                f"No estimate exists: the log-likelihood of the row at position {position}"
+                f"{_shown_row(sample, position)}{others} is {heights[0, position]} at every start."
+            )
+        if np.isfinite(heights[:, sample.weights != 0]).all(axis=1).any():
+            cause = "the derivatives of the log-likelihood are not finite, or lead nowhere"
+        else:
+            cause = "no start gives all rows a finite log-likelihood"
+        return f"No optimum was found: {cause}. Give start=, or the model a `start`."
+
+    def typeset(self, name: str) -> str:
+        vector = self.vector_of(name)
+        if vector == name:
+            return symbol(name)
+        index = name[len(vector) + 1 : -1]
+        is_letter = symbol(vector).latex.startswith("$") and not vector[-1].isdigit()
+        return Typeset(name, symbol(vector + index).latex if is_letter else latex_text(name))
+
+
+def _cells(sample: Rows) -> tuple[tuple[int, ...], ...]:
+    return tuple(column.shape[1:] for column in sample.columns.values())
+
+
+def _shown_row(sample: Rows, position: int) -> str:
+    cells = {name: x[position] for name, x in sample.columns.items() if x.ndim == 1}
+    shown = ", ".join(f"{name} = {number(value, 6)}" for name, value in cells.items())
+    return f" ({shown})" if shown else ""
+
+
+def _log_likelihood(model: TableModel, values: Array, *cells: Array) -> Array:
+    return -model.of_row(model.law_of(values, None), *cells)
+
+
+def _strays(model: TableModel, values: Array, *cells: Array) -> Array:
+    run = checkify.checkify(model.of_row, checkify.index_checks)
+    error, _ = run(model.law_of(values, None), *cells)
+    flags = [leaf for leaf in jax.tree.leaves(error) if jnp.result_type(leaf) == jnp.bool_]
+    return jnp.any(jnp.array([False, *flags]))

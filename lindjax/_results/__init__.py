@@ -1,0 +1,1 @@
+"""The friendly functions, and the results that users hold."""

@@ -1,0 +1,1 @@
+"""Fits as the plain records of a saved result, and back."""

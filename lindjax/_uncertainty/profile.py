@@ -1,0 +1,136 @@
+"""The profile likelihood of a parameter."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lindjax._data.rows import Data
+from lindjax._fitting.estimator import Estimator
+from lindjax._numerics.roots import bracketed_root
+from lindjax._solver import search
+from lindjax._solver.attempts import Attempts, take
+from lindjax._solver.selection import ranking_value
+from lindjax._solver.status import Status
+from lindjax._uncertainty.wald import Range
+
+_REACH = 40.0  # on the stretched scale: a profile still flat this far out is open-ended
+_LEVEL = 1e-3  # a change of the objective
+
+
+def plausible(attempts: Attempts, ceiling: float) -> Attempts:
+    """The attempts that lie inside the confidence region, best first."""
+    values = ranking_value(attempts.descent)[0]
+    inside = np.flatnonzero((attempts.descent.status[0] <= Status.BOUNDARY) & (values < ceiling))
+    return take(attempts, inside[np.argsort(values[inside])])
+
+
+class Profile:
+    """The least objective with one parameter pinned. Each point starts from those before it."""
+
+    def __init__(self, estimator: Estimator, sample: Data, name: str) -> None:
+        self._source = estimator.model
+        batch = estimator.batch_of(sample)
+        self._model = self._source.holding(name, *estimator.fixed)
+        self._index = self._source.names.index(name)
+        estimator = estimator.for_model(self._model)
+        self._landscape = estimator.load(batch)
+        self._own_starts = self._starts = estimator.starting_points(batch, self._landscape)
+        self._held = estimator.held | (np.arange(len(estimator.held)) == self._index)
+        self._trail: list[tuple[float, np.ndarray]] = []
+
+    def begin_at(self, points: np.ndarray) -> None:
+        """Forget the trail, and start also from these coordinates of the fit."""
+        adopted = self._model.adopt(points, self._source)
+        self._starts = np.concatenate([self._own_starts, adopted], axis=-1)
+        self._trail = []
+
+    def __call__(self, value: float) -> float:
+        nearest = sorted(self._trail, key=lambda step: abs(step[0] - value))[:2]
+        points = np.concatenate([self._starts, *(point for _, point in nearest)], axis=-1)
+        points[self._index] = value
+        landscape = self._landscape
+        attempts = landscape.minimise(search.ONLY, points, points, self._held)
+        best, _, found = search.best_of(landscape, attempts)
+        if not found[0]:
+            attempts = search.search_widely(landscape, search.ONLY, points, self._held)
+            best, _, found = search.best_of(landscape, attempts)
+        if not found[0]:
+            return np.inf
+        self._trail.append((value, best.point[..., None]))
+        return float(best.descent.best.value[0])
+
+    def last_point(self) -> np.ndarray:
+        """Where the last value was least, in the coordinates of the fit."""
+        model = self._model
+        context = self._landscape.context[0]
+        point = self._trail[-1][1][:, 0, 0].copy()
+        params = dict(zip(model.names, model.values(point, self._held, context), strict=True))
+        point[self._index] = model.coordinates(params, context)[self._index]
+        return self._source.adopt(point, model)
+
+
+def _ends_in_overflow(inside: dict[float, float], origin: float) -> bool:
+    """Whether a profile stayed level for the outer half of its way, and then jumped.
+
+    `inside` holds its excess over the ceiling at the positions where it had not passed it.
+    """
+    way = sorted((abs(position - origin), excess) for position, excess in inside.items())
+    earlier = [excess for distance, excess in way if distance < 0.6 * way[-1][0]]
+    return bool(earlier) and way[-1][1] < -_LEVEL and abs(way[-1][1] - earlier[-1]) < _LEVEL
+
+
+class Reach(NamedTuple):
+    ends: tuple[float, float]
+    points: list[np.ndarray]  # the coordinates at each end that is not open
+
+
+def parameter_interval(
+    estimator: Estimator,
+    sample: Data,
+    attempts: Attempts,
+    name: str,
+    within: Range,
+    stderr: float,
+    ceiling: float,
+) -> Reach:
+    """The hull of the values whose profile stays below the `ceiling` of the objective."""
+    model = estimator.model
+    inside = plausible(attempts, ceiling)
+    values = model.values(inside.point, inside.held > 0, inside.context)[model.names.index(name), 0]
+    positions = within.stretch(values)
+    unit = 1.0
+    if within != Range():
+        positions = np.clip(positions, -700, 700)
+    else:
+        unit = 10 * stderr if stderr > 0 else max(1.0, abs(positions[0]) / 10)
+    profile = Profile(estimator, sample, name)
+    ends = []
+    points = []
+
+    below: dict[float, float] = {}
+
+    def excess(position: float) -> float:
+        if (found := min(profile(float(within.shrink(position))) - ceiling, 1e6)) < _LEVEL / 2:
+            below[position] = found
+        return found
+
+    for side in (-1, 1):
+        outermost = int(np.argmax(side * positions))
+        profile.begin_at(inside.point[..., [0, outermost]])
+        below.clear()
+        near = positions[outermost]
+        step = 0.05 * unit
+        reach = _REACH * unit + max(0, -side * near) * (within != Range())  # back from an edge
+        while step < reach and excess(near + side * step) < 0:
+            near = near + side * step
+            step = 2 * step
+        if step >= reach:
+            near = side * np.inf
+        elif excess(near) < 0:
+            near = bracketed_root(excess, near, near + side * step, 1e-9 * unit)
+            if _ends_in_overflow(below, positions[outermost]):
+                near = side * np.inf
+            else:
+                points.append(profile.last_point())
+        ends.append(float(within.shrink(near)))
+    return Reach((min(ends), max(ends)), points)
