@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lindjax._fitting import default_prior
 from lindjax._data.rows import Data
+from lindjax._fitting import default_prior
 from lindjax._fitting.estimator import Estimator
 from lindjax._methods.bayes import lattices, losses, ridges
 from lindjax._methods.bayes.losses import Loss
@@ -118,7 +118,6 @@ class _Block:
         starts = model.starting_points(batch, extent, device)
         starts = np.where(fixed, estimator.held_values, starts.T).T
         self.starts, widening = default_prior.place(estimator, batch, starts, device)
-        ).T
         first = (np.arange(batch.shape[-1]) == 0).astype(float)
         parts, _, _, is_dense = model.likelihood(batch)
         precisions = [first] * model.own if widening is None else first / widening[..., None] ** 2
