@@ -18,7 +18,6 @@ from lindjax._laws.law import interior_point
 from lindjax._laws.moments import numerical_moment
 from lindjax._laws.supports import from_line, is_half_line
 from lindjax._numerics import frozen
-from lindjax._runtime.devices import chosen_devices, is_cpu
 from lindjax._runtime.programs import cached_jit
 from lindjax._runtime.scope import float64
 from lindjax._text.names import show
@@ -27,28 +26,19 @@ _DRAWS = 5000
 # Further out, a true law that is written as a plain cdf may have no digits left.
 _LEVELS = np.array([5e-3, *np.linspace(0.02, 0.98, 25), 1 - 1e-4])
 _TOLERANCE = 1e-4
+_SIZES = np.geomspace(1e-8, 1e8, 321)
+_COUNTS = np.r_[np.arange(100.0), np.round(np.geomspace(100, 1e8, 50))]
 
 
-@cached_jit(settings=1)
-def _measure(on_cpu: bool, law: Family) -> dict[str, Array]:
-    """Everything that the checks look at, from the bare formulas."""
+def _at_quantiles(law: Family) -> dict[str, Array]:
     lower, upper = bare.support(law)
-    sweep = jnp.geomspace(1e-8, 1e8, 321)
     x = law.quantile(_LEVELS)
-    drawn = law.sample(jax.random.key(0), _DRAWS)
-    levels = law.cdf(drawn)
     if bare.is_discrete(law):
-        sweep = lower + jnp.append(jnp.arange(100.0), jnp.round(jnp.geomspace(100, 1e8, 50)))
-        log_density, (log_cdf, log_sf) = bare.evaluate(law, x)
+        log_density, (log_cdf, _) = bare.evaluate(law, x)
         before = law.cdf(x - 1)
         missed = _LEVELS - jnp.clip(_LEVELS, before, jnp.exp(log_cdf))
         slope = jnp.exp(log_cdf) - before
-        levels -= law.prob(drawn) * jax.random.uniform(jax.random.key(1), drawn.shape)
     else:
-        sweep = (
-            sweep if is_half_line((lower, upper)) else from_line(jnp.log(sweep), lower, upper)[0]
-        )
-        sweep = jnp.where((sweep > lower) & (sweep < upper), sweep, interior_point(law, sweep))
         inside = (x - lower > 1e-7 * jnp.abs(x)) & (upper - x > 1e-7 * jnp.abs(x))
         x = jnp.where(inside, x, x[len(x) // 2])
         (log_density, (log_cdf, log_sf)), (_, (_, slope)) = jax.jvp(
@@ -56,8 +46,30 @@ def _measure(on_cpu: bool, law: Family) -> dict[str, Array]:
         )
         missed = jnp.where(inside, jnp.exp(log_cdf) - _LEVELS, 0)
         slope = -slope * jnp.exp(log_sf)
+    return {"x": x, "missed": missed, "density": jnp.exp(log_density), "slope": slope}
 
-    def evaluated(values: Sequence[Array] | Array, x: Array) -> list[Array]:
+
+def _over_the_support(law: Family) -> dict[str, Array]:
+    lower, upper = ends = bare.support(law)
+    if bare.is_discrete(law):
+        sweep = lower + jnp.asarray(_COUNTS)
+    else:
+        sweep = jnp.asarray(_SIZES)
+        sweep = sweep if is_half_line(ends) else from_line(jnp.log(sweep), lower, upper)[0]
+        sweep = jnp.where((sweep > lower) & (sweep < upper), sweep, interior_point(law, sweep))
+    log_density, (log_cdf, _) = bare.evaluate(law, sweep)
+    return {
+        "sweep": sweep,
+        "sweep_density": log_density,
+        "sweep_cdf": jnp.exp(log_cdf),
+        "mass": numerical_moment(law, jnp.zeros(())),
+    }
+
+
+def _derivatives_at(law: Family, x: Array) -> dict[str, Array]:
+    """Second derivatives are compared along one direction, which involves every parameter."""
+
+    def logs(values: Sequence[Array] | Array, x: Array) -> list[Array]:
         """Tails that are our own integrals of the density need no check."""
         varied = frozen.unchecked(law, *values)
         if bare.is_integrated(law):
@@ -65,35 +77,51 @@ def _measure(on_cpu: bool, law: Family) -> dict[str, Array]:
         density, tails = bare.evaluate(varied, x)
         return [density, *tails]
 
-    def logs(values: Array) -> Array:
-        return jnp.stack(evaluated(values, x))
-
     def combined(values: Sequence[Array], x: Array) -> Array:
-        return reduce(jnp.add, evaluated(values, x))
+        return reduce(jnp.add, logs(values, x))
 
     values = jnp.stack(list(law.params.values()))
-    _, fitters_gradients, fitters_hessians, _ = expansion.at_points(combined, values, x, on_cpu)
+    direction = jnp.sqrt(2.0 + np.arange(len(values)))
+
+    def slopes(at: Array) -> Array:
+        return jax.jvp(lambda moved: jnp.stack(logs(moved, x)), (at,), (direction,))[1]
+
+    _, gradients, hessians, _ = expansion.at_points(combined, values, x)
     # The quantiles of a count may all be one number.
     varied_x = x + jnp.arange(len(x)) % 7 if bare.is_discrete(law) else x
-    far_density, far_tails = bare.evaluate(law, sweep)
     return {
-        "sweep": sweep,
-        "sweep_density": far_density,
-        "sweep_cdf": jnp.exp(far_tails[0]),
-        "x": x,
-        "missed": missed,
-        "density": jnp.exp(log_density),
-        "slope": slope,
-        "mass": numerical_moment(law, jnp.zeros(())),
-        "gradients": jax.jacrev(logs)(values),
-        "scores": jax.jacfwd(lambda at: bare.log_prob(frozen.unchecked(law, *at), varied_x))(
-            values
-        ),
-        "hessians": jax.jacfwd(jax.jacfwd(logs))(values),
-        "fitter_gradients": fitters_gradients,
-        "fitter_hessians": fitters_hessians,
-        "drawn": levels,
+        "gradients": jax.jacrev(lambda at: jnp.stack(logs(at, x)))(values),
+        "bends": jax.jvp(slopes, (values,), (direction,))[1][..., None],
+        "scores": jax.jacfwd(lambda at: logs(at, varied_x)[0])(values),
+        "fitter_gradients": gradients,
+        "fitter_bends": jnp.einsum("i,j,ijx->x", direction, direction, hessians)[None],
     }
+
+
+@cached_jit()
+def _measure(law: Family) -> dict[str, Array]:
+    """What the checks look at, from the bare formulas."""
+    found = _at_quantiles(law)
+    return found | _over_the_support(law) | _derivatives_at(law, found["x"])
+
+
+@cached_jit()
+def _levels_of_draws(law: Family) -> Array:
+    drawn = law.sample(jax.random.key(0), _DRAWS)
+    if not bare.is_discrete(law):
+        return law.cdf(drawn)
+    return law.cdf(drawn) - law.prob(drawn) * jax.random.uniform(jax.random.key(1), drawn.shape)
+
+
+def _measures(law: Family) -> dict[str, np.ndarray]:
+    """Draws that come from the quantiles are as good as those."""
+    with float64():
+        law = jax.tree.map(np.float64, law)
+        found = jax.device_get(_measure(law))
+        if not bare.has_sampler(law):
+            return found | {"drawn_missed": found["missed"]}
+        levels = np.sort(_levels_of_draws(law))
+    return found | {"drawn_missed": levels - (np.arange(_DRAWS) + 0.5) / _DRAWS}
 
 
 Measures = Mapping[str, np.ndarray]
@@ -148,7 +176,7 @@ def _quantiles(m: Measures) -> str | None:
 
 
 def _sampler(m: Measures) -> str | None:
-    distance = np.abs(np.sort(m["drawn"]) - (np.arange(_DRAWS) + 0.5) / _DRAWS).max()
+    distance = np.abs(m["drawn_missed"]).max()
     # A true sampler exceeds this once in 100,000 runs.
     return (
         None
@@ -158,10 +186,7 @@ def _sampler(m: Measures) -> str | None:
 
 
 def _derivatives(m: Measures) -> str | None:
-    bad = ~(
-        np.isfinite(m["gradients"]).all(axis=(0, 2))
-        & np.isfinite(m["hessians"]).all(axis=(0, 2, 3))
-    )
+    bad = ~(np.isfinite(m["gradients"]).all(axis=(0, 2)) & np.isfinite(m["bends"]).all(axis=(0, 2)))
     if not bad.any():
         return None
     return (
@@ -171,7 +196,7 @@ def _derivatives(m: Measures) -> str | None:
 
 
 def _fitters_derivatives(m: Measures) -> str | None:
-    for order in ("gradients", "hessians"):
+    for order in ("gradients", "bends"):
         by_part = np.moveaxis(m[order], 1, -1)
         gaps = np.abs(m[f"fitter_{order}"] - by_part.sum(axis=0))
         sizes = np.abs(by_part).reshape(-1, len(m["x"])).max(axis=0)
@@ -209,10 +234,7 @@ def check(family: type[Family], at: Sequence[Mapping[str, Any]] | None) -> Famil
             complaint = bare.undeclared_support(law)
             if complaint and bare.is_integrated(law):
                 return FamilyReport(family.key, {"runs": f"T{complaint[1:]}."})
-            with float64():
-                measures = jax.device_get(
-                    _measure(is_cpu(chosen_devices()[0]), jax.tree.map(np.float64, law))
-                )
+            measures = _measures(law)
         except Exception as error:  # the formulas are the user's, and may raise anything
             return does_not_run(family.key, error)
         if complaint:

@@ -22,7 +22,8 @@ from jax import Array, lax
 from jax.extend.core import JaxprEqn, jaxpr_as_fun
 
 from lindjax._compiler import kernels
-from lindjax._compiler.graph import Graph, Node, bind, interpret, type_of, types_of
+from lindjax._compiler.graph import Graph, Node, type_of
+from lindjax._runtime.jaxprs import bind, interpret, types_of
 
 Index = tuple[int, ...]  # () is the value, (i,) a first and (i, j) a second derivative, i <= j
 Partials = dict[Index, Node]
@@ -109,7 +110,9 @@ def value_of(function: Callable[..., Array], point: Sequence[Node], *others: Any
     )
 
 
-def at_points(function: Callable[..., Array], point: Array, x: Array, fused: bool) -> list[Array]:
+def at_points(
+    function: Callable[..., Array], point: Array, x: Array, fused: bool = False
+) -> list[Array]:
     """What `unpack` gives of `function(point, x)`, with a last axis for the values of x."""
     graph = Graph()
     inputs = [graph.input(x.dtype) for _ in range(len(point) + 1)]

@@ -16,6 +16,8 @@ import numpy as np
 from jax import lax
 from jax.extend import core
 
+from lindjax._runtime.jaxprs import INLINED, interpret, types_of
+
 _LONGEST_UNROLLED = 16
 _LONGEST_INDEXED = 128
 _ELEMENTWISE = frozenset(
@@ -24,7 +26,6 @@ _ELEMENTWISE = frozenset(
     neg not or pow rem round rsqrt select_n shift_left shift_right_arithmetic shift_right_logical
     sign sin sqrt square sub tan tanh xor""".split()  # noqa: SIM905
 )
-_INLINED = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr", "custom_vjp_call": "call_jaxpr"}
 _FOLDS = {
     "reduce_sum": lax.add_p,
     "reduce_max": lax.max_p,
@@ -121,8 +122,8 @@ class Graph:
     def equation(self, equation: core.JaxprEqn, values: Sequence[Value]) -> list[Value]:
         primitive = equation.primitive
         name = equation.primitive.name
-        if name in _INLINED:
-            return self.inline(equation.params[_INLINED[name]], values)
+        if name in INLINED:
+            return self.inline(equation.params[INLINED[name]], values)
         if name in ("stop_gradient", "copy"):
             return list(values)
         types = types_of(equation.outvars)
@@ -273,48 +274,9 @@ def _describe(value: Value) -> tuple[Any, tuple[int, ...]]:
     return (value if isinstance(value, Node) else value.flat[0]).dtype, value.shape
 
 
-def types_of(atoms: Sequence[Any]) -> list[Any]:
-    return [atom.aval for atom in atoms]
-
-
 def type_of(value: Value) -> jax.ShapeDtypeStruct:
     dtype, shape = _describe(value)
     return jax.ShapeDtypeStruct(shape, dtype)
-
-
-def interpret(
-    traced: Any,
-    inputs: Sequence[Any],
-    constant: Callable[[Any, Any], Any],
-    apply: Callable[[core.JaxprEqn, list[Any]], list[Any]],
-) -> list[Any]:
-    """Walk the equations of a traced function that its results need, on values of any kind."""
-    jaxpr = traced.jaxpr
-    known = dict(zip(jaxpr.invars[len(jaxpr.invars) - len(inputs) :], inputs, strict=True))
-    for variable, value in zip(jaxpr.constvars, traced.consts, strict=True):
-        known[variable] = constant(value, variable.aval)
-
-    def read(atom: Any) -> Any:
-        return constant(atom.val, atom.aval) if isinstance(atom, core.Literal) else known[atom]
-
-    needed = {atom for atom in jaxpr.outvars if not isinstance(atom, core.Literal)}
-    live = []
-    for equation in reversed(jaxpr.eqns):
-        if not needed.isdisjoint(equation.outvars):
-            live.append(equation)
-            needed.update(atom for atom in equation.invars if not isinstance(atom, core.Literal))
-    for equation in reversed(live):
-        outputs = apply(equation, [read(atom) for atom in equation.invars])
-        known.update(zip(equation.outvars, outputs, strict=True))
-    return [read(atom) for atom in jaxpr.outvars]
-
-
-def bind(equation: core.JaxprEqn, *arrays: Any) -> list[jax.Array]:
-    """Run one equation on JAX arrays."""
-    options = equation.primitive.get_bind_params(equation.params)
-    functions, options = options if isinstance(options, tuple) else ((), options)
-    result = equation.primitive.bind(*functions, *arrays, **options)
-    return list(result) if equation.primitive.multiple_results else [result]
 
 
 def ancestry(outputs: Iterable[Node], known: Iterable[Node] = ()) -> list[Node]:

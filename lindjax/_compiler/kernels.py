@@ -18,8 +18,9 @@ import jaxlib.version
 import numpy as np
 from jax import Array, lax
 
-from lindjax._compiler.graph import Graph, Node, ancestry, bind, dependents
+from lindjax._compiler.graph import Graph, Node, ancestry, dependents
 from lindjax._numerics import elementary
+from lindjax._runtime.jaxprs import bind
 
 # XLA's own forms of these would keep the whole loop scalar.
 _VECTOR_FORMS: dict[str | None, Callable[[Array], Array]] = {"rsqrt": lambda x: 1 / lax.sqrt(x)}

@@ -18,7 +18,7 @@ from jax import Array, lax
 from lindjax._compiler import expansion
 from lindjax._compiler.graph import Graph, Node, ancestry, dependents
 from lindjax._numerics.elementary import in_long_sum
-from lindjax._runtime.programs import remembered
+from lindjax._runtime.recipes import remembered
 
 CONTEXT_SIZE = 2  # numbers that belong to a whole sample, and that a term may read
 _COSTLY = frozenset(["erf", "erfc", "exp", "expm1", "log", "log1p", "pow"])

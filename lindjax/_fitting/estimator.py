@@ -16,7 +16,8 @@ from lindjax._methods.rule import Rule
 from lindjax._models.bound import BoundModel
 from lindjax._models.terms import Objective
 from lindjax._runtime.devices import Device, working_devices
-from lindjax._runtime.programs import for_each, remembered
+from lindjax._runtime.programs import for_each
+from lindjax._runtime.recipes import remembered
 from lindjax._runtime.workers import side_by_side
 from lindjax._solver import search, tiling
 from lindjax._solver.attempts import Attempts, take

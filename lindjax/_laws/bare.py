@@ -75,6 +75,11 @@ def is_integrated(law: Family) -> bool:
     return law._is_integrated()
 
 
+def has_sampler(law: Family) -> bool:
+    """Whether its draws may be other than its quantiles at uniform levels."""
+    return law._writes("sample") or law.definition() is not None
+
+
 def only_rounds_when_unread(law: Family) -> bool:
     return law._only_rounds_when_unread()
 

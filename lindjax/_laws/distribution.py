@@ -14,15 +14,16 @@ from numpy.typing import ArrayLike
 from lindjax._laws import entropies, functions, moments, risk, shape
 from lindjax._laws.constructions import Rank, Stretch, Window
 from lindjax._laws.law import Defined, Law, reparameterised_draw
-from lindjax._laws.parameters import as_parameter, each
+from lindjax._laws.parameters import as_parameter
 from lindjax._laws.precision import (
     exceeds_float32,
     in_float64,
+    in_own_precision,
     keeping_precision,
     needs_float64,
     rounded_from_float64,
 )
-from lindjax._numerics.arrays import as_floats, batch_shape, is_large, is_traced
+from lindjax._numerics.arrays import as_floats, batch_shape, is_large, is_traced, mapped
 from lindjax._numerics.elementary import vectorised
 from lindjax._numerics.frozen import Frozen
 from lindjax._runtime.programs import cached_jit
@@ -40,7 +41,7 @@ def _compute(
     if order is not None:
         function = partial(function, order=order)
     if scalar:
-        result = each(function, inputs)
+        result = mapped(function, inputs)
     else:
         result = function(inputs[0], jnp.broadcast_to(inputs[1], batch_shape(inputs)))
     valid = jnp.broadcast_to(valid, batch_shape(inputs))
@@ -93,7 +94,7 @@ class Distribution(Frozen, Law):
         x = as_argument(x)
         if exceeds_float32(self, x):
             return rounded_from_float64(compute, self, x)
-        return compute(self, x)
+        return in_own_precision(compute, self, x)
 
     def _exponential(self, function: Callable[..., Array], logarithm: Any, x: ArrayLike) -> Array:
         """A user's formula that calls this law sees the logarithm, which keeps 1 - F accurate."""

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, TypeVar
 import jax
 import numpy as np
 
-from lindjax._runtime.identity import digest_of_trace
+from lindjax._runtime.identity import CodeName, digest_of_trace
 from lindjax._runtime.scope import float64
 from lindjax._runtime.snapshots import Snapshot, is_copy
 
@@ -107,6 +107,8 @@ def _edition(family: Any, snapshot: Snapshot) -> Any:
     if edition is family or not _runs_like(edition, family):
         edition = without_copy(family)
         edition._traces = _traces(edition)
+    elif edition._traces and (code := snapshot.lasting_digest()):
+        edition._name = CodeName(repr([code, edition._traces]), partial(_has_drifted, edition))
     return edition
 
 

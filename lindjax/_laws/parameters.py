@@ -3,7 +3,6 @@
 import inspect
 import re
 import sys
-from collections.abc import Callable, Iterable
 from functools import reduce
 from operator import and_
 from typing import Any, ClassVar, Self, dataclass_transform, get_args, get_origin
@@ -147,15 +146,3 @@ class Parametric(Declared):
             )
         columns = [array[..., j] for j in range(len(cls._fields))]
         return cls._unchecked(*domains.constrain(cls._domains, columns).values())
-
-
-def each(function: Callable[..., Any], trees: Iterable[Any]) -> Any:
-    """Map a function of scalars over everything that `trees` broadcast to."""
-    leaves, structure = jax.tree.flatten(tuple(trees))
-    shape = batch_shape(leaves)
-    if not shape:
-        return function(*jax.tree.unflatten(structure, leaves))
-    flat = [jax.numpy.broadcast_to(x, shape).ravel() if x.ndim else x for x in leaves]
-    axes = [0 if leaf.ndim else None for leaf in leaves]
-    result = jax.vmap(lambda *values: function(*jax.tree.unflatten(structure, values)), axes)(*flat)
-    return jax.tree.map(lambda array: array.reshape(shape + array.shape[1:]), result)

@@ -11,9 +11,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lindjax._numerics.arrays import is_traced
+from lindjax._numerics.arrays import is_traced, namespace
 from lindjax._numerics.frozen import Frozen
-from lindjax._runtime.devices import chosen_devices, has_float64
+from lindjax._runtime.devices import chosen_devices, has_float64, on_device
 from lindjax._runtime.scope import float64
 
 _LARGEST_WHOLE = 2.0**24
@@ -55,14 +55,30 @@ def keeping_precision(function: F) -> F:
     return cast(F, call)
 
 
+def in_own_precision(function: Callable[..., Any], *args: Any) -> jax.Array:
+    """A call on the host's numbers goes through our programs, which seldom need compiling."""
+    leaves = jax.tree.leaves(args)
+    if namespace(leaves) is not np or not has_float64(chosen_devices()[0]):
+        return function(*args)
+    dtype = jnp.promote_types(jnp.result_type(*leaves, float), np.float32)
+    with np.errstate(over="ignore"):
+        args = jax.tree.map(lambda x: np.asarray(x, dtype), args)
+    with float64():
+        found = function(*args)
+    is_too_wide = found.dtype != jax.dtypes.canonicalize_dtype(found.dtype)
+    return on_device(np.asarray(found)) if is_too_wide else found
+
+
 def rounded_from_float64(function: Callable[..., Any], *args: Any) -> jax.Array:
     """The result in the user's precision, where float64 may be used on the way."""
-    if jax.enable_x64.value or is_traced(args) or not has_float64(chosen_devices()[0]):
+    if jax.enable_x64.value:
+        return in_own_precision(function, *args)
+    if is_traced(args) or not has_float64(chosen_devices()[0]):
         return function(*args)
     with float64():
         found = np.asarray(function(*jax.tree.map(lambda x: np.asarray(x, float), args)))
     with np.errstate(over="ignore"):
-        return jnp.asarray(found.astype(np.complex64 if np.iscomplexobj(found) else np.float32))
+        return on_device(found.astype(np.complex64 if np.iscomplexobj(found) else np.float32))
 
 
 def exceeds_float32(*inputs: Any) -> bool:

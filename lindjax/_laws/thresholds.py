@@ -20,7 +20,7 @@ from lindjax._laws.domains import Domain, Threshold, Wall, is_dependent, known_s
 from lindjax._laws.ranges import support_of
 from lindjax._laws.written import trial_values
 from lindjax._numerics.arrays import namespace
-from lindjax._runtime.programs import remembered
+from lindjax._runtime.recipes import remembered
 from lindjax._runtime.scope import float64
 
 _ENDS = ("lower", "upper")

@@ -15,10 +15,9 @@ from jax import Array
 from lindjax._compiler.formulas import implied, inversion
 from lindjax._compiler.formulas.reading import Quantity, Reading
 from lindjax._laws.domains import known_sign
-from lindjax._laws.parameters import each
 from lindjax._numerics.arrays import is_traced, namespace
 from lindjax._runtime.identity import digest_of_trace
-from lindjax._runtime.programs import remembered
+from lindjax._runtime.recipes import remembered
 from lindjax._runtime.scope import float64
 from lindjax._runtime.snapshots import is_copy
 
@@ -68,11 +67,21 @@ def _reading(law: Any, name: str, dtype: Any) -> Reading | None:
     """None for a formula that takes no scalars, calls back or holds an outer traced value."""
     if unread.value:
         return None
-    family = type(law)
+    read = _reading_of_edition if is_copy(type(law)) else _read
+    return read(type(law), name, np.dtype(dtype))
+
+
+def _read(family: Any, name: str, dtype: Any) -> Reading | None:
     formula = partial(_formula, family, name)
 
+    is_positive = False
+
     def support(*values: Array) -> list[Array]:
-        return [jnp.asarray(end, dtype) for end in family._unchecked(*values)._support()]
+        nonlocal is_positive
+        law = family._unchecked(*values)
+        ends = law._support()
+        is_positive = isinstance(ends[0], float) and ends[0] >= law._is_discrete()
+        return [jnp.asarray(end, dtype) for end in ends]
 
     scalars = [jax.ShapeDtypeStruct((), dtype)] * len(family.parameter_names)
     try:
@@ -85,8 +94,6 @@ def _reading(law: Any, name: str, dtype: Any) -> Reading | None:
     def read() -> Reading | None:
         if "callback[" in str(traces):
             return None
-        lower = law._support()[0]
-        is_positive = isinstance(lower, float) and lower >= law._is_discrete()
         signs = [int(is_positive), *map(known_sign, family._domains.values())]
         with jax.ensure_compile_time_eval():
             example = family.from_unconstrained(0.23 + np.sqrt(np.arange(len(scalars)) + 2) / 9)
@@ -94,6 +101,9 @@ def _reading(law: Any, name: str, dtype: Any) -> Reading | None:
         return Reading(*traces, name in _LOGARITHMS, signs, values)
 
     return _reading_of(_Source(family, name, f"{dtype} {digest_of_trace(traces)}", read))
+
+
+_reading_of_edition = remembered(_read)
 
 
 def trial_values(family: Any) -> np.ndarray:
@@ -146,7 +156,7 @@ def evaluate(law: Any, name: str, quantities: Sequence[Quantity], x: Array) -> l
     """Quantities that follow from the formula `name`, or None if it cannot be read."""
     inputs = _inputs(law, x)
     reading = _reading(law, name, inputs[0].dtype)
-    return each(partial(reading.evaluate, tuple(quantities)), inputs) if reading else None
+    return reading.evaluate(tuple(quantities), *inputs) if reading else None
 
 
 def knots(law: Any, name: str, dtype: Any) -> list[Array]:

@@ -10,7 +10,8 @@ from lindjax._data.lifetimes import Lifetimes, weights_of
 from lindjax._laws import bare, written
 from lindjax._laws.law import evaluate_anywhere
 from lindjax._numerics import frozen
-from lindjax._runtime.programs import cached_jit, remembered
+from lindjax._runtime.programs import cached_jit
+from lindjax._runtime.recipes import remembered
 from lindjax._runtime.scope import float64
 
 _SOUND_LOG = 1e-6  # a difference between the two forms, in the logarithm of a tail

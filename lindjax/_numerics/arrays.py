@@ -1,7 +1,7 @@
 """Small helpers for code that runs on both NumPy and JAX arrays."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
 import jax
@@ -33,6 +33,18 @@ def as_floats(tree: Any) -> Any:
 
 def batch_shape(tree: Any) -> tuple[int, ...]:
     return np.broadcast_shapes(*(np.shape(leaf) for leaf in jax.tree.leaves(tree)))
+
+
+def mapped(function: Callable[..., Any], trees: Iterable[Any]) -> Any:
+    """Map a function of scalars over everything that `trees` broadcast to."""
+    leaves, structure = jax.tree.flatten(tuple(trees))
+    shape = batch_shape(leaves)
+    if not shape:
+        return function(*jax.tree.unflatten(structure, leaves))
+    flat = [jnp.broadcast_to(x, shape).ravel() if x.ndim else x for x in leaves]
+    axes = [0 if leaf.ndim else None for leaf in leaves]
+    result = jax.vmap(lambda *values: function(*jax.tree.unflatten(structure, values)), axes)(*flat)
+    return jax.tree.map(lambda array: array.reshape(shape + array.shape[1:]), result)
 
 
 def is_large(size: int) -> bool:

@@ -48,6 +48,12 @@ def _synchronous_cpus() -> list[Device]:
         return usual
 
 
+def on_device(arrays: Any) -> Any:
+    """As JAX arrays, even while a caller is being traced."""
+    with jax.ensure_compile_time_eval():
+        return jax.device_put(arrays)
+
+
 def placement(device: Device) -> jax.sharding.Sharding:
     name = "make_single_device_sharding"
     return getattr(jax.sharding, name if hasattr(jax.sharding, name) else "SingleDeviceSharding")(

@@ -1,7 +1,7 @@
 """What tells one compiled program from another.
 
-Our own code is known by its name and the digest of the package, which needs no tracing. Anyone
-else's may read anything, so it is known only by what it traces to.
+Our own code is known by its name and the digest of the package, and a user's family by its code and
+what its formulas trace to. Any other program is known only once the whole of it has been traced.
 """
 
 import dataclasses
@@ -14,7 +14,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jaxlib
@@ -22,6 +22,7 @@ import numpy as np
 from jax.extend import core
 
 from lindjax._runtime.devices import Device
+from lindjax._runtime.jaxprs import Formula
 from lindjax._runtime.snapshots import Snapshot
 
 _PACKAGE = Path(__file__).parents[1]
@@ -32,21 +33,36 @@ class ForeignCodeError(Exception):
     """The name of this object does not say what it computes."""
 
 
-def name_of(thing: Any) -> Any:
-    """A description of a setting, from which `repr` makes the same text in every process."""
+class CodeName(NamedTuple):
+    """Of a copy of a user's class, which holds it as `_name`."""
+
+    digest: str
+    has_drifted: Callable[[], bool]
+
+
+def name_of(thing: Any, looks_again: bool = False) -> Any:
+    """A description of a setting, from which `repr` makes the same text in every process.
+
+    With `looks_again`, a user's family must still compute what it did when it was named.
+    """
+    named = partial(name_of, looks_again=looks_again)
     if thing is None or isinstance(thing, str | int | float | np.dtype):
         return thing
     if isinstance(thing, jax.tree_util.PyTreeDef):
-        return name_of(thing.node_data()), name_of(thing.children())
+        return named(thing.node_data()), named(thing.children())
     if isinstance(thing, tuple | list):
-        return [name_of(item) for item in thing]
+        return list(map(named, thing))
+    if isinstance(thing, type) and isinstance(name := vars(thing).get("_name"), CodeName):
+        if looks_again and name.has_drifted():
+            raise ForeignCodeError
+        return name.digest
     if isinstance(thing, type) or inspect.isfunction(thing):
         if not _is_ours(thing):
             raise ForeignCodeError
         return f"{thing.__module__}.{thing.__qualname__}"
     if dataclasses.is_dataclass(thing):
         fields = (field.name for field in dataclasses.fields(thing) if field.compare)
-        return name_of([type(thing), *(getattr(thing, name) for name in fields)])
+        return named([type(thing), *(getattr(thing, name) for name in fields)])
     raise ForeignCodeError
 
 
@@ -107,6 +123,8 @@ def digest_of_trace(traced: Any) -> str:
     def of_value(value: Any) -> Any:
         if isinstance(value, tuple | list):
             return [of_value(item) for item in value]
+        if isinstance(value, Formula):
+            return of_value([value.base, value.orders])
         if hasattr(value, "eqns"):
             if id(value) not in digests:
                 digests[id(value)] = of_function(value)

@@ -1,4 +1,4 @@
-"""Compiled programs of fixed shape: built once, shared by threads, and kept on disk.
+"""Programs of fixed shape: built once, shared by threads, and kept on disk.
 
 JAX's own persistent cache would need a global setting and saves no tracing, so whole executables
 are stored instead.
@@ -11,26 +11,24 @@ import threading
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.experimental import serialize_executable
-from jax.extend.backend import register_backend_cache
 
 from lindjax._numerics.arrays import is_traced
 from lindjax._numerics.frozen import Frozen, pinned
 from lindjax._progress import announcing_delay
 from lindjax._runtime import identity, store
-from lindjax._runtime.devices import Device, chosen_devices, is_cpu, placement
+from lindjax._runtime.devices import Device, chosen_devices, is_cpu, on_device
+from lindjax._runtime.host import tier
+from lindjax._runtime.recipes import Recipe, remembered
 from lindjax._runtime.scope import float64, is_in_float64_scope
 
-P = ParamSpec("P")
 R = TypeVar("R")
 
-_REMEMBERED = 2048
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     # Our loops are too short to split over XLA's threads, and our own threads fill the cores.
@@ -39,36 +37,6 @@ _CPU_OPTIONS: dict[str, Any] = {
 _LIBRARY_CALL = re.compile(r"custom_call @\"?([\w.$]+)")
 # Any other call, a Python callback above all, means nothing to another process.
 _STORABLE_CALL = re.compile(r"lapack_|blas_|cu(solver|blas)|hip(solver|blas)|mhlo\.|Sharding")
-
-
-def remembered(function: Callable[P, R]) -> Callable[P, R]:
-    """Cache something that came from tracing, until `jax.clear_caches()`."""
-    cached: Any = functools.lru_cache(_REMEMBERED)(function)
-    register_backend_cache(cached, f"lindjax {function.__name__}")
-    return cached
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """`function(*settings, *arguments)`, for arguments of one structure, shape and type."""
-
-    function: Callable[..., Any]
-    settings: tuple[Any, ...]
-    structure: Any
-    types: tuple[tuple[tuple[int, ...], Any], ...]
-    donates_first: bool
-
-    def trace(self, device: Device | None = None, name: str = "program") -> Any:
-        where = None if device is None else placement(device)
-        types = [jax.ShapeDtypeStruct(*each, sharding=where) for each in self.types]
-
-        def program(*arguments: Any) -> Any:
-            return self.function(*self.settings, *arguments)
-
-        program.__name__ = name
-        donated = (0,) if self.donates_first else ()
-        staged = jax.jit(program, out_shardings=where, donate_argnums=donated)
-        return staged.trace(*jax.tree.unflatten(self.structure, types))
 
 
 class _Slot:
@@ -93,9 +61,10 @@ def compiled(
     donates_first: bool = False,
 ) -> Callable[..., R]:
     """`function(*settings, *arguments)` in float64, for arguments like `example`."""
-    leaves, structure = jax.tree.flatten(example)
-    types = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
-    recipe = Recipe(function, settings, structure, types, donates_first)
+    return _compiled(Recipe.like(function, settings, example, donates_first), device)
+
+
+def _compiled(recipe: Recipe, device: Device) -> Callable[..., Any]:
     with _slots_lock:
         slot = _slot(recipe, device)
     with slot.lock:
@@ -106,7 +75,10 @@ def compiled(
 
 
 def cached_jit(settings: int = 0) -> Callable[[Callable[..., R]], Callable[..., R]]:
-    """`jax.jit` with `settings` static arguments first. A friendly function's call is cached."""
+    """`jax.jit` with `settings` static arguments first.
+
+    A friendly function's call is cached, and runs in NumPy until compiling it would pay.
+    """
 
     def decorate(function: Callable[..., R]) -> Callable[..., R]:
         staged = jax.jit(function, static_argnums=tuple(range(settings)))
@@ -117,7 +89,11 @@ def cached_jit(settings: int = 0) -> Callable[[Callable[..., R]], Callable[..., 
             if not is_in_float64_scope() or is_traced(given[settings:]):
                 return staged(*given)
             arguments = jax.tree.map(_as_host_array, given[settings:])
-            return compiled(function, given[:settings], chosen_devices()[0], *arguments)(*arguments)
+            recipe = Recipe.like(function, given[:settings], arguments)
+            device = chosen_devices()[0]
+            if (program := tier.while_it_pays(recipe)) is None:
+                return _compiled(recipe, device)(*arguments)
+            return on_device(program(*arguments))
 
         return call
 
@@ -147,10 +123,8 @@ def _as_host_array(leaf: Any) -> Any:
 
 
 def _load_or_build(recipe: Recipe, device: Device) -> Callable[..., Any]:
-    key = None
     keeps = store.is_on()
-    with suppress(identity.ForeignCodeError):
-        key = identity.cache_key(identity.name_of(recipe), device) if keeps else None
+    key = recipe.key("executable", device)
     if key and (program := _load(key, recipe, device)):
         return program
     with announcing_delay("compiling for this machine" + "; later runs will reuse it" * keeps):
@@ -163,6 +137,7 @@ def _load_or_build(recipe: Recipe, device: Device) -> Callable[..., Any]:
         text = lowered.as_text().replace(name, "lindjax") if keeps else ""
         calls = set(_LIBRARY_CALL.findall(text))
         keeps = keeps and all(map(_STORABLE_CALL.match, calls))
+        key = recipe.key("executable", device, to_save=True)
         if keeps and key is None:
             outputs = str(jax.tree.structure(traced.out_info))
             content = [text, identity.digest_of_trace(traced.jaxpr), recipe.types, outputs]

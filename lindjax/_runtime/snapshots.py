@@ -63,7 +63,15 @@ class Snapshot:
         self._content = stream.getvalue()
         self._shared = pickler.shared
         self.is_complete = pickler.is_complete
-        self.key = hashlib.sha256(self._content).digest()
+        addresses = np.array(list(map(id, self._shared)), np.uint64)
+        self.key = hashlib.sha256(self._content + addresses.tobytes()).digest()
+
+    def lasting_digest(self) -> str | None:
+        """The same in another process, unless it shares something that has no description."""
+        descriptions = list(map(_description, self._shared))
+        if None in descriptions or not self.is_complete:
+            return None
+        return hashlib.sha256(self._content + repr(descriptions).encode()).hexdigest()
 
     def copy(self) -> Any:
         unpickler = _Unpickler(io.BytesIO(self._content))
@@ -72,10 +80,10 @@ class Snapshot:
 
 
 class _Unpickler(pickle.Unpickler):
-    shared: dict[int, Any]
+    shared: list[Any]
 
-    def persistent_load(self, address: int) -> Any:
-        return self.shared[address]
+    def persistent_load(self, place: int) -> Any:
+        return self.shared[place]
 
 
 class _Pickler(pickle.Pickler):
@@ -83,7 +91,8 @@ class _Pickler(pickle.Pickler):
         super().__init__(stream, pickle.DEFAULT_PROTOCOL)
         self._package = package
         self._subclass = subclass
-        self.shared: dict[int, Any] = {}
+        self.shared: list[Any] = []
+        self._places: dict[int, int] = {}
         self.is_complete = True
 
     def persistent_id(self, thing: Any) -> int | None:
@@ -97,8 +106,10 @@ class _Pickler(pickle.Pickler):
             self.is_complete &= is_copy(thing) or not self._is_users(thing.__module__)
         else:
             self.is_complete &= callable(thing) or isinstance(thing, _CONSTANT)
-        self.shared[id(thing)] = thing
-        return id(thing)
+        if id(thing) not in self._places:
+            self._places[id(thing)] = len(self.shared)
+            self.shared.append(thing)
+        return self._places[id(thing)]
 
     def _is_users(self, module: str | None) -> bool:
         package = _package(module)
@@ -175,6 +186,26 @@ class _Pickler(pickle.Pickler):
 
 def is_copy(cls: type) -> bool:
     return "_original" in vars(cls)
+
+
+def _description(thing: Any) -> Any:
+    """Of something shared. A library's code is known by its name and version."""
+    if isinstance(thing, CodeType):
+        constants = [_description(x) if inspect.iscode(x) else repr(x) for x in thing.co_consts]
+        return thing.co_code, constants, thing.co_names, thing.co_varnames, thing.co_freevars
+    if isinstance(thing, jax.Array):
+        is_plain = isinstance(thing.dtype, np.dtype) and not isinstance(thing, jax.core.Tracer)
+        return (thing.dtype, thing.shape, np.asarray(thing).tobytes()) if is_plain else None
+    if isinstance(thing, np.dtype | range | slice):
+        return repr(thing)
+    if isinstance(thing, dict):  # the globals of a function
+        return thing.get("__name__")
+    if isinstance(thing, type) and is_copy(thing):
+        return getattr(vars(thing).get("_name"), "digest", None)
+    name = getattr(thing, "__qualname__", None) or getattr(thing, "__name__", None)
+    module = name if isinstance(thing, ModuleType) else getattr(thing, "__module__", None)
+    version = getattr(sys.modules.get(_package(module)), "__version__", None)
+    return (module, name, str(version)) if isinstance(name, str) else None
 
 
 def _wrapped_by(function: Any) -> list[Any]:

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import jax
 
 from lindjax._runtime.devices import Device, is_cpu, working_devices
+from lindjax._runtime.host.tier import steady
 from lindjax._runtime.scope import float64
 
 T = TypeVar("T")
@@ -37,7 +38,7 @@ def _submit(pool: ThreadPoolExecutor, function: Callable[..., R], *arguments: An
     default_device = jax.default_device.value
 
     def task() -> R:
-        with jax.default_device(default_device), float64():
+        with jax.default_device(default_device), float64(), steady():
             return function(*arguments)
 
     return pool.submit(contextvars.copy_context().run, task)
@@ -61,7 +62,7 @@ def map_over_devices(function: Callable[[T, Device], R], items: Sequence[T]) -> 
     workers = worker_count()
     if len(items) <= 1 or workers == 1:
         for item in items:
-            with float64():
+            with float64(), steady():
                 result = function(item, devices[0])
             yield result
         return

@@ -11,6 +11,7 @@ from weakref import WeakValueDictionary
 import cloudpickle
 
 from lindjax._runtime.devices import working_devices
+from lindjax._runtime.host.tier import steady
 from lindjax._runtime.scope import float64
 from lindjax._runtime.workers import map_over_devices
 from lindjax._simulation.design import Design, Records, Span
@@ -45,7 +46,7 @@ def _design_from(payload: bytes) -> Design:
 
 def _work(token: str, payload: bytes, span: Span) -> Records:
     design = _running_here.get(token) or _design_from(payload)
-    with float64():
+    with float64(), steady():
         return design.run(span, working_devices()[0])
 
 

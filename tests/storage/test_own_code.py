@@ -22,5 +22,5 @@ def test_a_result_of_format_2_opens_whole(name):
 def test_a_models_checkpoint_resumes(tmp_path, monkeypatch):
     fresh = MAKERS["study"]().estimates()
     folder = shutil.copytree(FOLDER / "result-2" / "checkpoint", tmp_path / "checkpoint")
-    monkeypatch.delattr(Design, "run")
+    monkeypatch.setattr(Design, "run", None)
     assert_frame_equal(lj.simulate(**STUDY, checkpoint=folder).estimates(), fresh, rtol=1e-6)

@@ -145,6 +145,6 @@ def test_damaged_and_newer_files_are_refused(tmp_path):
         with pytest.raises(ValueError, match=r"r.lindjax is damaged"):
             lj.load(path)
     with zipfile.ZipFile(path, "w") as archive:
-        archive.writestr("result.json", json.dumps({"format": "lindjax-result", "version": 2}))
-    with pytest.raises(ValueError, match=r"format 2.*upgrade"):
+        archive.writestr("result.json", json.dumps({"format": "lindjax-result", "version": 3}))
+    with pytest.raises(ValueError, match=r"format 3.*upgrade"):
         lj.load(path)

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Literal, TypeAlias
 
@@ -11,12 +11,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from lindjax._compiler import elementwise, expansion
 from lindjax._compiler.formulas.ends import End, Trial
 from lindjax._compiler.formulas.evaluation import Evaluation
 from lindjax._compiler.formulas.scaled import Arithmetic
 from lindjax._compiler.formulas.slopes import Slopes
 from lindjax._compiler.formulas.terms import Algebra, Call, Term
 from lindjax._compiler.formulas.translation import Translation
+from lindjax._numerics.arrays import mapped
+from lindjax._numerics.elementary import vectorised
+from lindjax._runtime.jaxprs import Formula
 
 Quantity: TypeAlias = Literal[
     "value", "log", "complement", "log_complement", "log_rise", "log_fall"
@@ -48,7 +52,8 @@ class Reading:
         self._lock = threading.RLock()  # terms are rewritten when they are first needed
         self._dtype = formula.in_avals[0].dtype
         self._eps = float(jnp.finfo(self._dtype).eps)
-        self.evaluate = jax.jit(self._evaluate, static_argnums=0)
+        self._size = len(signs)
+        self._functions: dict[Any, Callable[..., list[Array]]] = {}
         self._slopes = Slopes()
         self._ends: list[End] = []
         algebra = Algebra()
@@ -103,8 +108,24 @@ class Reading:
     def _evaluation(self, inputs: Sequence[Any]) -> Evaluation:
         return Evaluation(Arithmetic(jnp, self._dtype), inputs, self._ends, _run)
 
+    def evaluate(self, quantities: tuple[Quantity, ...], *inputs: Array) -> list[Array]:
+        """At x and parameters that broadcast. NaN where rounding has left too few digits."""
+        key = quantities, keeping_noise.value, jax.enable_x64.value
+        with self._lock:
+            if key not in self._functions:
+                self._functions[key] = self._on_arrays(quantities)
+        return self._functions[key](*inputs)
+
+    def _on_arrays(self, quantities: tuple[Quantity, ...]) -> Callable[..., list[Array]]:
+        function = partial(self._evaluate, quantities)
+        with vectorised(False):  # a kernel brings its own logarithms
+            traced = jax.make_jaxpr(function)(*[jax.ShapeDtypeStruct((), self._dtype)] * self._size)
+        if expansion.is_scalar(traced):
+            return partial(elementwise.apply, Formula(traced))
+        staged = jax.jit(function)
+        return lambda *inputs: mapped(staged, inputs)
+
     def _evaluate(self, quantities: Sequence[Quantity], *inputs: Array) -> list[Array]:
-        """At a scalar x and parameters. NaN where rounding has left too few digits."""
         evaluation = self._evaluation(inputs)
         found = []
         for quantity in quantities:

@@ -12,7 +12,7 @@ from jax import lax
 from jax.extend.core import JaxprEqn
 
 from lindjax._compiler.formulas.terms import Algebra, Call, Term, is_number
-from lindjax._compiler.graph import bind, interpret, types_of
+from lindjax._runtime.jaxprs import bind, interpret, types_of
 
 _RELATIONS = ("lt", "le", "gt", "ge", "eq", "ne")
 _PACKAGE = str(Path(__file__).parents[1])  # whose functions were written with care, and stay whole

@@ -17,6 +17,7 @@ from lindjax._data.covariates import Coding
 from lindjax._laws import bare
 from lindjax._laws.constructions import Stretch
 from lindjax._models.laws import LawModel
+from lindjax._numerics.arrays import namespace
 from lindjax._runtime.programs import cached_jit
 from lindjax._runtime.scope import float64
 
@@ -64,7 +65,8 @@ class Predictors:
 
     @cached_property
     def sizes(self) -> np.ndarray:
-        return np.concatenate([one.basis.sizes for one in self.each])
+        sizes = [one.basis.sizes for one in self.each]
+        return namespace(sizes).concatenate(sizes)
 
     def isolating(self, names: Collection[str]) -> "Predictors":
         def changed(one: Predictor) -> Predictor:

@@ -13,7 +13,8 @@ from lindjax._models.tracing import TRACER_ERRORS
 from lindjax._numerics import frozen
 from lindjax._numerics.arrays import is_traced
 from lindjax._runtime import devices
-from lindjax._runtime.programs import for_each, remembered
+from lindjax._runtime.programs import for_each
+from lindjax._runtime.recipes import remembered
 from lindjax._runtime.scope import float64
 
 _ROWS_AT_ONCE = 2**14

@@ -1,0 +1,1 @@
+"""Traced functions run by NumPy, for calls that would take far longer to compile than to do."""
