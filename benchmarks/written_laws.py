@@ -1,4 +1,4 @@
-"""Laws that the library lacks, typed as their papers print them. `peers.R` has their twins."""
+"""Laws that the library lacks, typed as their papers print them. `written_laws.R` has twins."""
 
 import jax.numpy as jnp
 from jax.scipy.special import gamma

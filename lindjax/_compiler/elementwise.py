@@ -75,7 +75,7 @@ def _run(*operands: Array, formula: Formula, fused: bool) -> list[Array]:
     """What needs only the smaller operands, such as a law's constant, is done at their size."""
     graph = Graph()
     inputs = {graph.input(x.dtype): x for x in operands}
-    outputs = list(map(graph.whole, graph.inline(formula.traced, list(inputs))))
+    outputs = [graph.whole(x) for part in formula.parts for x in graph.inline(part, list(inputs))]
     shape = _joint_shape(operands)
     small = {node: x for node, x in inputs.items() if x.shape != shape}
     if small and len(small) < len(inputs):

@@ -9,12 +9,13 @@ from lindjax._data.rows import Data
 from lindjax._fitting import judgement
 from lindjax._fitting.estimator import Estimator
 from lindjax._runtime.devices import Device
-from lindjax._solver import curvature, search
+from lindjax._solver import curvature
 from lindjax._solver.attempts import Attempts, one_of_each_sample
 from lindjax._solver.landscape import Landscape
 from lindjax._solver.status import Status
 
 _THOROUGH_SAMPLES = 64  # searched together: each has hundreds of attempts
+_QUICK_STEPS = 60  # a longer path is most often lost in the noise of the quick form
 _SOUND_SUM = 1e-7  # a rounding error that moves no estimate
 
 
@@ -117,12 +118,10 @@ class _Block(NamedTuple):
         """Gives the samples that need the careful form of the model."""
         estimator = self.estimator
         landscape, points = self._load(estimator.first_try, rows, batch)
-        attempts = landscape.minimise(np.arange(len(rows)), points, points, estimator.held)
+        everyone = np.arange(len(rows))
+        attempts = landscape.minimise(everyone, points, points, estimator.held, _QUICK_STEPS)
         self._record(rows, landscape, attempts)
         is_sure = np.asarray(_are_regular(attempts).all(axis=-1))
-        for some in _in_groups(np.flatnonzero(self.found.status[rows] == Status.FAILED)):
-            attempts = search.scatter(landscape, some, points[:, some], estimator.held)
-            is_sure[some] = _are_regular(self._record(rows, landscape, attempts))
         only_cdf = estimator.method.reads == "cdf"
         is_sure &= estimator.model.agrees_with_quick_form(self.found.params[rows], batch, only_cdf)
         return np.flatnonzero(~is_sure)

@@ -209,8 +209,6 @@ def prepare(problems: Sequence[tuple[Estimator, Data]], *more: Callable[[], obje
         if key not in _prepared():
             _prepared().add(key)
             new.append((estimator, batch))
-    if not new:
-        return
     sizes = sorted({len(estimator.held) for estimator, _ in new}, reverse=True)
     tasks: list[Callable[[], object]] = [partial(compile_solver, size, device) for size in sizes]
     tasks += [partial(_compile_objective, *each, device) for each in new]

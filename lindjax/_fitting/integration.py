@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,15 +27,20 @@ from lindjax._methods.bayes.ridges import Ridge
 from lindjax._runtime.devices import Device
 from lindjax._solver import search
 from lindjax._solver.attempts import Attempts, one_of_each_sample, take
-from lindjax._solver.landscape import Landscape
+from lindjax._solver.landscape import Landscape, compile_solver
 from lindjax._solver.status import Status
 
 # From rows of parameters to a value for each row.
 Estimand = Callable[[np.ndarray], np.ndarray]
 
+_PIECES = (2500, 1000, 100, 20)  # by the number of free parameters
 _TOLERANCE = 0.003  # of a posterior standard deviation
 _ROUGHNESS = 0.003  # of a marginal cdf
+_END_TOLERANCE = 0.04  # of a posterior standard deviation
 _NODES_AT_ONCE = 2**16
+_HEAVY_SHARE = 0.02  # of the nodes, whose least weight counts as usual
+_STANDS_OUT = 2.0  # above that, in logarithms
+_NOISE = 0.1  # in a log-density
 
 
 class Summaries(NamedTuple):
@@ -59,7 +65,9 @@ def _stages(size: int) -> list[_Stage]:
     ]
     if size == 1:
         return [_Stage(503, 0, False), *mixtures[:3]]
-    return [_Stage(149, 16, False), _Stage(601, 28, False), *mixtures] if size == 2 else mixtures
+    if size == 2:
+        return [_Stage(149, 16, False), _Stage(601, 28, False), *mixtures]
+    return [_Stage(601, 16, False), *mixtures] if size == 3 else mixtures
 
 
 @dataclass(frozen=True)
@@ -88,6 +96,24 @@ class Integrator:
             Loss(method.loss, method.shape),
             method.level,
         )
+
+    @property
+    def samples_in_piece(self) -> int:
+        """Of work for one thread: enough to fill its lanes, and few enough to show progress."""
+        return _PIECES[min(int(np.sum(~self.estimator.held)), len(_PIECES)) - 1]
+
+    def compilations(self, like: Data, device: Device) -> list[Callable[[], object]]:
+        """Tasks that compile the programs for samples like this one, to be run side by side."""
+        model = self.estimator.model
+
+        def block() -> _Block:
+            return _Block(self, model.condensed(model.admitted(like.take(None))), device, ())
+
+        return [
+            partial(compile_solver, model.own, device),
+            lambda: block().slopes.compile(),
+            lambda: block().heights.heights(search.ONLY, np.zeros((model.own, 1, 1))),
+        ]
 
     def run(self, batch: Data, device: Device, estimands: Sequence[Estimand] = ()) -> Summaries:
         estimator = self.estimator
@@ -123,6 +149,7 @@ class _Block:
         precisions = [first] * model.own if widening is None else first / widening[..., None] ** 2
         pulls = self.starts[:, :, :1] * np.reshape(precisions, (model.own, -1, len(first)))
         parts[PRIOR] = first, tuple(pulls), () if widening is None else tuple(precisions)
+        self.scales = np.ones(starts.shape[:2]) if widening is None else widening
         self.windows = windows_of(integrator.priors, model)
         self.starts = np.array(
             [np.clip(u, *x) for u, x in zip(self.starts, self.windows, strict=True)]
@@ -183,26 +210,20 @@ class _Block:
         free = np.flatnonzero(~self.fixed)
         if not len(samples):
             return []
+
+        def trace(mode: Attempts, guide: int, *options: Any) -> Ridge:
+            return ridges.trace(self.slopes, mode, self.fixed, self.scales, guide, *options)
+
         if not stage.is_mixture:
-            widest = free[
-                np.diagonal(ridges.covariance(take(best, samples)), 0, 1, 2)[:, free].argmax(axis=1)
-            ]
+            variances = np.diagonal(ridges.covariance(take(best, samples), self.scales), 0, 1, 2)
+            widest = free[variances[:, free].argmax(axis=1)]
             groups = [(j, samples[widest == j]) for j in np.unique(widest)]
             each_side = 5 if stage.points < 200 else 9
-            return [
-                (
-                    some,
-                    [ridges.trace(self.slopes, take(best, some), self.fixed, j, each_side, False)],
-                )
-                for j, some in groups
-            ]
-        modes = self._modes(
-            search.search_widely(
-                self.slopes, samples, self.starts[:, samples], self.fixed, briefly=True
-            )
-        )
+            return [(some, [trace(take(best, some), j, each_side, False)]) for j, some in groups]
+        starts = self.starts[:, samples]
+        modes = self._modes(search.search_widely(self.slopes, samples, starts, self.fixed, True))
         parts = [
-            ridges.trace(self.slopes, mode, self.fixed, j, 12, rank > 0, 1 + rank * (rank - 1))
+            trace(mode, j, 12, rank > 0, 1 + rank * (rank - 1))
             for rank, mode in enumerate(modes)
             for j in free.tolist()
         ]
@@ -233,7 +254,22 @@ class _Block:
             points = np.concatenate(halves, axis=-1).reshape(*points.shape[:2], -1)
             log_proposal = np.log(sum(np.exp(part.log_density(points)) for part in parts))
         logs = -self.heights.heights(samples, points) - log_proposal
-        return points, np.where(np.isfinite(logs), logs, -np.inf)
+        logs = np.where(np.isfinite(logs), logs, -np.inf)
+        return points, self._without_noise(samples, points, logs)
+
+    def _without_noise(
+        self, samples: np.ndarray, points: np.ndarray, logs: np.ndarray
+    ) -> np.ndarray:
+        """Far out a height may be mere rounding error. Those that stand out get their bound."""
+        rank = int(logs.shape[1] * (1 - _HEAVY_SHARE))
+        usual = np.partition(logs, rank, axis=1)[:, [rank]]
+        rows, nodes = np.nonzero(logs > usual + _STANDS_OUT)
+        if len(rows):
+            at = points[:, rows, nodes, None]
+            found = self.slopes.minimise(samples[rows], at, at, self.fixed, 0).descent.best
+            is_noise = ~((found.error < _NOISE) & np.isfinite(found.value))[:, 0]
+            logs[rows[is_noise], nodes[is_noise]] = -np.inf
+        return logs
 
     def _summarise(
         self, samples: np.ndarray, parts: list[Ridge], stage: _Stage
@@ -251,10 +287,11 @@ class _Block:
         shares = halves.sum(axis=-1, keepdims=True)
         mean = (values * weights).sum(axis=-1)
         pairs = values.reshape(-1, *halves.shape)
-        stddev = np.sqrt((weights * (values - mean[..., None]) ** 2).sum(axis=-1))
+        stddev = np.linalg.norm(np.sqrt(weights) * (values - mean[..., None]), axis=-1)
         levels = np.r_[0.5, losses.interval_levels(self.options.level)]
-        found, roughness = _quantiles(values, weights, levels, stage)
+        found, shorter, roughness = _quantiles(values, weights, levels, stage)
         ends = losses.intervals(found[..., 1:])
+        doubt = np.abs(losses.intervals(shorter[..., 1:]) - ends).max(axis=(-2, -1))
         if loss.name == "absolute":
             estimate = found[..., 0]
             each = _quantiles(pairs, halves / shares, levels[:1], stage)[0][..., 0]
@@ -266,6 +303,7 @@ class _Block:
         scale = np.minimum(stddev, np.abs(estimate) + np.diff(ends[..., 0, :])[..., 0] / 3)
         agrees = np.abs(np.diff(each)[..., 0]) / 2 <= _TOLERANCE * scale + 1e-12 * np.abs(estimate)
         agrees &= roughness < _ROUGHNESS / (1 + 2 * (loss.name == "absolute"))
+        agrees &= doubt <= _END_TOLERANCE * stddev
         is_sound = agrees & (np.abs(shares[:, 0, 0] - 0.5) < 2 * _TOLERANCE)
         for part in parts[-1:] if len(parts) == 1 else parts[len(parts) // 3 : 2 * len(parts) // 3]:
             is_sound &= self._has_faded(samples, part)
@@ -285,15 +323,17 @@ class _Block:
 
 def _quantiles(
     values: np.ndarray, weights: np.ndarray, levels: np.ndarray, stage: _Stage
-) -> tuple[np.ndarray, np.ndarray]:
-    """And the roughness of each cdf. With many points, one that has steps can be read directly."""
+) -> losses.Quantiles:
+    """With many points, a cdf that has steps can be read directly."""
     if not stage.terms:
-        return losses.quantiles(values, weights, levels), np.zeros(values.shape[:-1])
-    found, roughness = losses.smooth_quantiles(values, weights, levels, stage.terms)
-    if stage.points > 9000 and (is_rough := ~(roughness < _ROUGHNESS / 3)).any():
-        found[is_rough] = losses.quantiles(values, weights, levels)[is_rough]
-        roughness[is_rough] = 0
-    return found, roughness
+        plain = losses.quantiles(values, weights, levels)
+        return losses.Quantiles(plain, plain, np.zeros(values.shape[:-1]))
+    found = losses.smooth_quantiles(values, weights, levels, stage.terms)
+    if stage.points > 9000 and (is_rough := ~(found.roughness < _ROUGHNESS / 3)).any():
+        plain = losses.quantiles(values, weights, levels)[is_rough]
+        found.values[is_rough] = found.from_fewer_terms[is_rough] = plain
+        found.roughness[is_rough] = 0
+    return found
 
 
 def _is_rival(best: Attempts, other: Attempts) -> np.ndarray:

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 Results = TypeVar("Results", Estimates, Summaries)
 
+_USUAL_PIECE = 2**20
 _SMALLEST_SHARE = 256  # samples that are worth a thread of their own
 
 
@@ -129,7 +130,8 @@ def fit_many(
 
     if isinstance(method, Bayes):
         integrator = Integrator.checked(estimator, method)
-        found = _in_pieces(estimator, groups, progress, lambda _, *where: integrator.run(*where))
+        size = integrator.samples_in_piece
+        found = _in_pieces(estimator, groups, progress, lambda _, *x: integrator.run(*x), size)
         blank = np.full(total, np.nan)
         return as_fits(found.estimate, found.stddev, blank, found.status, found.intervals)
 
@@ -161,12 +163,13 @@ def _in_pieces(
     groups: list[tuple[np.ndarray, Data]],
     progress: bool | None,
     fit: Callable[[np.ndarray, Data, Device], Results],
+    most: int = _USUAL_PIECE,
 ) -> Results:
     total = sum(len(rows) for rows, _ in groups)
     pieces = []
     for rows, batch in groups:
-        blocks = -(-len(rows) // estimator.samples_per_block(batch))
-        if len(rows) >= _SMALLEST_SHARE * worker_count():
+        blocks = -(-len(rows) // min(estimator.samples_per_block(batch), most))
+        if len(rows) >= min(_SMALLEST_SHARE, most // 10) * worker_count():
             blocks += -blocks % worker_count()
         size = -(-len(rows) // blocks)
         pieces += [

@@ -33,8 +33,8 @@ def open_ends(law: Law) -> tuple[Any, Any]:
     return (lower == 0) & (not law._is_discrete()), upper == jnp.inf
 
 
-def numerical_moment(law: Law, order: Array) -> Array:
-    rule = build_rule(law, order.dtype)
+def numerical_moment(law: Law, order: Array, rule: Rule | None = None) -> Array:
+    rule = rule or build_rule(law, order.dtype)
     ends = open_ends(law)
     if law._has_shifted_support():
         return _moment_of_any_sign(law, rule, order)
@@ -66,9 +66,9 @@ def _never_ends(law: Law, dtype: DTypeLike) -> Array:
     return (farther > 0.8 * math.log(jnp.finfo(dtype).eps)) & (near - farther < 1e-9)
 
 
-def moment(law: Law, order: Array) -> Array:
+def moment(law: Law, order: Array, rule: Rule | None = None) -> Array:
     closed = law._moment(order)
-    return numerical_moment(law, order) if closed is None else closed
+    return numerical_moment(law, order, rule) if closed is None else closed
 
 
 def mean(law: Law, unit: Array) -> Array:
@@ -82,8 +82,8 @@ def central_moments(law: Law, unit: Array, highest: int) -> tuple[Array, Array]:
     Integrating (x - mean) ** k avoids the cancellation among raw moments of a narrow law.
     """
     orders = jnp.arange(highest + 1, dtype=unit.dtype)
-    raw = jax.vmap(lambda order: moment(law, order))(orders)
     rule = build_rule(law, unit.dtype)
+    raw = jax.vmap(lambda order: moment(law, order, rule))(orders)
     mean = jnp.where(raw[1] < jnp.inf, raw[1], 0)
     central = [unit, jnp.zeros_like(unit)]
     for k in range(2, highest + 1):

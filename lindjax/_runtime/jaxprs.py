@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import jax
@@ -25,18 +25,12 @@ class Formula:
     orders: tuple[Order, ...] = ((),)
 
     @property
-    def traced(self) -> Any:
-        """It gives all results of the base for the first order, then for the second, and so on."""
-        return _joined(self.base, self.orders)
+    def parts(self) -> list[Any]:
+        """A traced function for each order. Its results are theirs, one after the other."""
+        return [_derivative(self.base, order) for order in self.orders]
 
     def __repr__(self) -> str:
         return f"Formula{self.orders}"
-
-
-def _trace_like(base: Any, function: Callable[..., Any]) -> Any:
-    is_double = base.in_avals[0].dtype == np.float64
-    with jax.enable_x64(is_double or jax.enable_x64.value):
-        return jax.make_jaxpr(function)(*base.in_avals)
 
 
 @lru_cache(_REMEMBERED)
@@ -52,19 +46,36 @@ def _derivative(base: Any, order: Order) -> Any:
 
         return jax.jvp(along, (inputs[last],), (jnp.ones_like(inputs[last]),))[1]
 
-    return _trace_like(base, slopes)
+    with jax.enable_x64(base.in_avals[0].dtype == np.float64 or jax.enable_x64.value):
+        return jax.make_jaxpr(slopes)(*base.in_avals)
 
 
-@lru_cache(_REMEMBERED)
-def _joined(base: Any, orders: tuple[Order, ...]) -> Any:
-    parts = [_derivative(base, order) for order in orders]
-    if len(parts) == 1:
-        return parts[0]
-    return _trace_like(base, partial(_results_of_each, parts))
+def simplified(traced: Any) -> Any:
+    """Without inner `jit`s, unused operations and repeats, so that each later pass is shorter."""
+    made: dict[Any, Any] = {}
 
+    def constant(value: Any, aval: Any) -> Any:
+        if aval.shape:
+            return value
+        number = np.asarray(value, aval.dtype)
+        return made.setdefault((number.dtype, number.tobytes()), number[()])
 
-def _results_of_each(parts: list[Any], *inputs: jax.Array) -> list[jax.Array]:
-    return [x for part in parts for x in core.jaxpr_as_fun(part)(*inputs)]
+    def apply(equation: core.JaxprEqn, operands: list[Any]) -> list[Any]:
+        if equation.primitive.name == "jit":
+            return interpret(equation.params["jaxpr"], operands, constant, apply)
+        params = equation.params
+        result = types_of(equation.outvars)[0]
+        is_same = types_of(equation.invars)[0].dtype == result.dtype if operands else False
+        if equation.primitive.name == "convert_element_type" and is_same:
+            return operands
+        is_plain = all(x is None or isinstance(x, int | np.dtype) for x in params.values())
+        kind = (equation.primitive, *params.values()) if is_plain else object()
+        key = kind, *map(id, operands)
+        if key not in made:
+            made[key] = bind(equation, *operands)
+        return made[key]
+
+    return jax.make_jaxpr(lambda *x: interpret(traced, x, constant, apply))(*traced.in_avals)
 
 
 def types_of(atoms: Sequence[Any]) -> list[Any]:
@@ -96,7 +107,7 @@ def interpret(
         operands = [read(atom) for atom in equation.invars]
         formula = equation.params.get("formula")
         if isinstance(formula, Formula) and not equation.outvars[0].aval.shape:
-            outputs = interpret(formula.traced, operands, constant, apply)
+            outputs = [y for x in formula.parts for y in interpret(x, operands, constant, apply)]
         else:
             outputs = apply(equation, operands)
         known.update(zip(equation.outvars, outputs, strict=True))

@@ -14,11 +14,14 @@ from lindjax._fitting.estimator import Estimator, prepare
 from lindjax._fitting.integration import Integrator
 from lindjax._methods.rule import Rule
 from lindjax._models import streams
-from lindjax._runtime.devices import Device
+from lindjax._runtime.devices import Device, working_devices
 from lindjax._simulation.truths import Truth, truth_of
 from lindjax._solver.status import Status
 from lindjax._uncertainty import bootstrap, quantities
 from lindjax._uncertainty.quantities import Measure, Quantity
+
+_USUAL_BLOCK = 2500
+_SLOW_BLOCK = 100
 
 
 class Span(NamedTuple):
@@ -105,6 +108,13 @@ class Design:
     def has_bayes(self) -> bool:
         return bool(self.settings[0].integrators)
 
+    @property
+    def largest_block(self) -> int:
+        """On a CPU, in replications: small enough for steady progress and checkpoints."""
+        pieces = (x.samples_in_piece for each in self.settings for x in each.integrators.values())
+        is_slow = self.bootstrap or self.settings[0].estimator.thorough
+        return min([_SLOW_BLOCK if is_slow else _USUAL_BLOCK, *pieces])
+
     def title(self, index: int) -> str:
         setting = self.settings[index]
         return f"{setting.truth.law!r}" + f", {setting.scheme}" * self.has_schemes
@@ -134,8 +144,11 @@ class Design:
         setting = self.settings[0]
         first = Span(0, min(setting.plans), 0, 1)
         estimators = [replace(setting.estimator, method=rule) for rule in setting.rules.values()]
-        if (like := setting.example) is not None:
-            prepare([(each.first_try, like) for each in estimators], lambda: self.samples(first))
+        if (like := setting.example) is None:
+            return
+        device = working_devices()[0]
+        more = [task for x in setting.integrators.values() for task in x.compilations(like, device)]
+        prepare([(x.first_try, like) for x in estimators], lambda: self.samples(first), *more)
 
     def run(self, span: Span, device: Device) -> Records:
         setting = self.settings[span.setting]

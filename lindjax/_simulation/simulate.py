@@ -28,8 +28,6 @@ from lindjax._simulation.truths import checked_truth
 from lindjax._solver.tiling import samples_per_block
 from lindjax._uncertainty.quantities import Quantity, checked_measure
 
-_CPU_BLOCK = 2500  # replications: small enough for steady progress and checkpoints
-
 
 def simulate(
     laws: Distribution | Model | Sequence[Distribution | Model],
@@ -175,12 +173,15 @@ def _check_censoring(
         )
 
 
-def _missing(done: Mapping[tuple[int, int], np.ndarray], block_size: int | None) -> Iterator[Span]:
+def _missing(
+    design: Design, done: Mapping[tuple[int, int], np.ndarray], block_size: int | None
+) -> Iterator[Span]:
     device = devices.working_devices()[0]
     on_cpu = devices.is_cpu(device)
     for (setting, n), finished in done.items():
         most = min(
-            samples_per_block(n, (), device), block_size or (_CPU_BLOCK if on_cpu else math.inf)
+            samples_per_block(n, (), device),
+            block_size or (design.largest_block if on_cpu else math.inf),
         )
         edges = np.flatnonzero(np.diff(np.r_[True, finished, True])).reshape(-1, 2).tolist()
         for first, stop in edges:
@@ -211,7 +212,7 @@ def _run(
 
     for block in store.blocks() if store else ():
         enter(*block)
-    spans = list(_missing(done, block_size))
+    spans = list(_missing(design, done, block_size))
     with progress_bar(
         sum(s.stop - s.first for s in spans) * len(design.methods), progress
     ) as advance:

@@ -40,6 +40,7 @@ class Measure(NamedTuple):
     rows: np.ndarray | None = None
     entry: tuple[int, ...] = ()  # of a quantity that is an array, to take only that
     arguments: tuple[np.ndarray, ...] = ()  # after the law, so that one program serves all values
+    within: wald.Range | None = None  # its natural range, if that is known
 
 
 def checked_measure(
@@ -96,6 +97,8 @@ def values_at(measure: Measure, params: np.ndarray) -> np.ndarray:
 
 def natural_range(measure: Measure, params: dict[str, float], lanes: int = _LANES) -> wald.Range:
     """Whether the quantity is a probability, a positive number or neither."""
+    if measure.within:
+        return measure.within
     declared = measure.model.domains
     centre = np.clip(domains.unconstrain(declared, params), -200, 200)
     moves = np.concatenate([reach * np.eye(len(centre)) for reach in (-12, -3, 0, 3, 12)])

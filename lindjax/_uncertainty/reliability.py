@@ -22,6 +22,7 @@ from lindjax._text.tables import Table, Tabular
 from lindjax._uncertainty import intervals, quantities
 from lindjax._uncertainty.intervals import Request
 from lindjax._uncertainty.quantities import Measure, Quantity
+from lindjax._uncertainty.wald import Range
 
 USUAL_QUANTILES = (0.1, 0.5)
 _FAR = 2.0  # a factor of time beyond the data
@@ -45,6 +46,7 @@ def _survival(law: Distribution, t: Array) -> Array:
 class _Wanted(NamedTuple):
     name: str
     quantity: Quantity
+    within: Range | None
     arguments: tuple[np.ndarray, ...] = ()
 
 
@@ -137,12 +139,14 @@ def _rows_of(fit: LawFit, at: Any) -> Iterator[_Row]:
 
 def _wanted(fit: LawFit, times: np.ndarray, shares: np.ndarray) -> list[_Wanted]:
     of_lives = fit.model.support.holds_lifetimes
-    found = [_Wanted("mean life" if of_lives else "mean", _mean)]
-    found += [
-        _Wanted(f"B{100 * p:g} life" if of_lives else f"{100 * p:g}% quantile", _quantile, (p,))
-        for p in shares
-    ]
-    return found + [_Wanted(f"survival at {number(t, 12)}", _survival, (t,)) for t in times]
+    sizes = Range(0.0) if of_lives and fit.model.support.is_fixed else None
+    found = [_Wanted("mean life" if of_lives else "mean", _mean, sizes)]
+    for p in shares:
+        name = f"B{100 * p:g} life" if of_lives else f"{100 * p:g}% quantile"
+        found.append(_Wanted(name, _quantile, sizes, (p,)))
+    for t in times:
+        found.append(_Wanted(f"survival at {number(t, 12)}", _survival, Range(0.0, 1.0), (t,)))
+    return found
 
 
 def _value(fit: LawFit, measure: Measure) -> float:
@@ -220,7 +224,7 @@ def tabulate(
         for (labels, row, outside), wanted in itertools.product(
             _rows_of(fit, at), _wanted(fit, times, shares)
         ):
-            measure = Measure(fit.model, wanted.quantity, row, arguments=wanted.arguments)
+            measure = Measure(fit.model, wanted.quantity, row, (), wanted.arguments, wanted.within)
             value = math.nan
             low = math.nan
             high = math.nan

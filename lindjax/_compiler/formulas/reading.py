@@ -20,7 +20,7 @@ from lindjax._compiler.formulas.terms import Algebra, Call, Term
 from lindjax._compiler.formulas.translation import Translation
 from lindjax._numerics.arrays import mapped
 from lindjax._numerics.elementary import vectorised
-from lindjax._runtime.jaxprs import Formula
+from lindjax._runtime.jaxprs import Formula, simplified
 
 Quantity: TypeAlias = Literal[
     "value", "log", "complement", "log_complement", "log_rise", "log_fall"
@@ -121,7 +121,7 @@ class Reading:
         with vectorised(False):  # a kernel brings its own logarithms
             traced = jax.make_jaxpr(function)(*[jax.ShapeDtypeStruct((), self._dtype)] * self._size)
         if expansion.is_scalar(traced):
-            return partial(elementwise.apply, Formula(traced))
+            return partial(elementwise.apply, Formula(simplified(traced)))
         staged = jax.jit(function)
         return lambda *inputs: mapped(staged, inputs)
 

@@ -4,33 +4,36 @@ from functools import cache
 
 import numpy as np
 
-_CANDIDATES = 300
+_POINTS_TRIED = 400_000  # in the search for a generator
+_FEWEST_CANDIDATES = 100
+
+
+def _worst_error(count: int, vector: np.ndarray) -> float:
+    x = np.outer(np.arange(count), vector) % count / count
+    return float((1 + np.pi**4 / 45 * (1 - 30 * (x * (1 - x)) ** 2)).prod(axis=1).mean()) - 1
 
 
 @cache
 def _generator(count: int, size: int) -> np.ndarray:
-    """Of Korobov's form, with the least worst-case error among evenly spread candidates."""
-    steps = np.arange(count)
+    """Of Korobov's form for `count` points and for twice as many, among evenly spread ones."""
 
     def vector(base: int) -> np.ndarray:
-        return np.array([pow(base, j, count) for j in range(size)])
+        return np.array([pow(base, j, 2 * count) for j in range(size)])
 
     def error(base: int) -> float:
-        x = np.outer(steps, vector(base)) % count / count
-        return float((1 + np.pi**4 / 45 * (1 - 30 * (x * (1 - x)) ** 2)).prod(axis=1).mean())
+        return _worst_error(count, vector(base)) + 8 * _worst_error(2 * count, vector(base))
 
-    bases = np.unique(np.linspace(2, count // 2, _CANDIDATES).astype(int)).tolist()
+    candidates = max(_FEWEST_CANDIDATES, _POINTS_TRIED // count)
+    bases = np.unique(np.linspace(3, count - 2, candidates).astype(int) | 1).tolist()
     return vector(min(bases, key=error) if size > 1 else 1)
 
 
 @cache
 def copies(count: int, size: int, number: int) -> np.ndarray:
-    """[coordinate, 2 * count]: two shifted copies, whose disagreement measures the error."""
-    lattice = np.outer(_generator(count, size), np.arange(count)) % count
-    shifts = np.random.default_rng([count, number]).integers(0, count, (2, size, 1))
-    return np.hstack(
-        [
-            ((lattice + shift) % count + part) / count
-            for shift, part in zip(shifts, (0.25, 0.75), strict=True)
-        ]
-    )
+    """[coordinate, 2 * count]: the even and then the odd points of one lattice.
+
+    Each half is a lattice too, and their disagreement bounds the error of the whole.
+    """
+    steps = np.arange(2 * count).reshape(-1, 2).T.ravel()
+    shift = np.random.default_rng([count, number]).integers(0, 2 * count, (size, 1))
+    return ((np.outer(_generator(count, size), steps) + shift) % (2 * count) + 0.5) / (2 * count)

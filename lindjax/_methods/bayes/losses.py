@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -71,10 +72,16 @@ def _interpolated(cdf: np.ndarray, x: np.ndarray, levels: np.ndarray) -> np.ndar
     return (x[after - 1] + np.clip(part, 0, 1) * (x[after] - x[after - 1])).reshape(*shape, -1)
 
 
+class Quantiles(NamedTuple):
+    values: np.ndarray
+    from_fewer_terms: np.ndarray
+    roughness: np.ndarray  # the size, in the cdf, of the terms that make the difference
+
+
 def smooth_quantiles(
     values: np.ndarray, weights: np.ndarray, levels: np.ndarray, terms: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """From a cosine series of the density, and the size of its last terms in the cdf.
+) -> Quantiles:
+    """From a cosine series of the density.
 
     A lattice integrates a cosine far better than it does the step that a plain quantile needs.
     """
@@ -99,16 +106,19 @@ def smooth_quantiles(
     orders = np.pi * np.arange(1, terms + 1)
     grid = np.linspace(0, 1, 8 * terms + 1)
     series = 2 * np.stack(sums, axis=-1) / orders
-    cdf = np.clip(grid + series @ np.sin(np.outer(orders, grid)), 0, 1)
-    places = _interpolated(
-        np.maximum.accumulate(np.nan_to_num(cdf), axis=-1), np.broadcast_to(grid, cdf.shape), levels
-    )
-    y = centre + spread * np.sinh(low + (high - low) * places)
-    found = np.where(is_positive, 1 / (np.exp(-y) + is_share), y)
+    waves = np.sin(np.outer(orders, grid))
     is_constant = most - least <= 1e-12 * np.abs(most)
-    return np.where(is_constant, most, found), np.where(
-        is_constant[..., 0], 0, np.linalg.norm(series[..., -terms // 4 :], axis=-1)
-    )
+
+    def from_first(count: int) -> np.ndarray:
+        cdf = np.nan_to_num(np.clip(grid + series[..., :count] @ waves[:count], 0, 1))
+        rising = np.maximum.accumulate(cdf, axis=-1)
+        places = _interpolated(rising, np.broadcast_to(grid, cdf.shape), levels)
+        y = centre + spread * np.sinh(low + (high - low) * places)
+        return np.where(is_constant, most, np.where(is_positive, 1 / (np.exp(-y) + is_share), y))
+
+    fewer = terms - terms // 4
+    roughness = np.where(is_constant[..., 0], 0, np.linalg.norm(series[..., fewer:], axis=-1))
+    return Quantiles(from_first(terms), from_first(fewer), roughness)
 
 
 def interval_levels(level: float) -> np.ndarray:

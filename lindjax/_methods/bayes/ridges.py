@@ -15,13 +15,18 @@ from lindjax._solver.landscape import Landscape
 
 _REACH = 22.0  # of the last knot: the default prior times the parameter has faded by then
 _DROP = 13.0  # of the log-density, at the end of the range
-_WIDTH, _GROWTH = 1.6, 0.42  # a score is _WIDTH * sinh(_GROWTH * logit), with heavy tails
+# A score is _WIDTH * sinh(_GROWTH * logit). The ends of an interval need many points in the tails.
+_WIDTH, _GROWTH = 3.0, 0.3
 
 
-def covariance(attempts: Attempts) -> np.ndarray:
-    """[..., coordinate, coordinate], no wider than the default prior along a flat axis."""
+def covariance(attempts: Attempts, scales: np.ndarray) -> np.ndarray:
+    """[..., coordinate, coordinate], no wider than the default prior along a flat axis.
+
+    `scales` are [coordinate, sample], as they are for that prior.
+    """
     fit = attempts.descent.best
-    spreads = 1 / np.sqrt(np.fmax(fit.curvatures, 0.5 / PRIOR_SPREAD**2))
+    widest = PRIOR_SPREAD * scales.max(axis=0)[attempts.sample.astype(int)]
+    spreads = 1 / np.sqrt(np.fmax(fit.curvatures, 0.5 / widest**2))
     root = np.moveaxis(fit.axes * spreads, (0, 1), (-2, -1))
     is_known = np.isfinite(fit.value) & np.isfinite(root).all(axis=(-2, -1))
     return np.where(is_known[..., None, None], root @ root.swapaxes(-1, -2), np.eye(len(fit.point)))
@@ -128,6 +133,7 @@ def trace(
     landscape: Landscape,
     modes: Attempts,
     fixed: np.ndarray,
+    scales: np.ndarray,
     guide: int,
     each_side: int,
     is_full: bool,
@@ -135,9 +141,10 @@ def trace(
 ) -> Ridge:
     """From one mode of each sample. `is_full` spreads the guide over all the knots."""
     others = np.flatnonzero(~fixed & (np.arange(len(fixed)) != guide))
-    cov = covariance(modes)
+    cov = covariance(modes, scales)
+    units = scales[:, modes.sample.astype(int), None]
     spread = np.sqrt(cov[:, guide, [guide]])
-    stride = np.arcsinh(np.minimum(_REACH / spread, 400)) / each_side
+    stride = np.arcsinh(np.minimum(_REACH * units[guide] / spread, 400)) / each_side
     places = stride * np.arange(-each_side, each_side + 1)
     lean = np.where(fixed, 0, cov[:, guide] / spread).T[..., None]
     starts = modes.descent.best.point[..., None] + lean * np.sinh(places)
@@ -148,12 +155,12 @@ def trace(
     value = found.descent.best.value
     knots = np.where(np.isfinite(value) & ~held[:, None, None], found.descent.best.point, starts)
     roots = np.linalg.cholesky(
-        covariance(found)[..., others[:, None], others] + 1e-14 * np.eye(len(others))
+        covariance(found, scales)[..., others[:, None], others] + 1e-14 * np.eye(len(others))
     )
     log_mass = np.log(np.diagonal(roots, 0, -2, -1)).sum(axis=-1) + np.log(np.cosh(places)) - value
     log_mass = np.where(np.isfinite(log_mass), log_mass, -1e300)
     # A mean weighs the tail by the parameter, which may be the exponential of a coordinate.
-    tilt = np.abs(knots - knots[..., [each_side]]).max(axis=0)
+    tilt = np.abs((knots - knots[..., [each_side]]) / units).max(axis=0)
     ends = places[:, [0, -1]] if is_full else _range(places, log_mass + np.minimum(tilt, _REACH))
     return Ridge(
         guide, others, spread, stride, np.moveaxis(knots, 0, -1), widening * roots, log_mass, ends

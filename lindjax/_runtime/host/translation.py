@@ -18,7 +18,7 @@ from jax.extend import core
 from lindjax._runtime.host.operations import ELEMENTWISE, SHAPED
 from lindjax._runtime.host.program import Program, function_of
 from lindjax._runtime.host.values import Value, laid_out, needed_by
-from lindjax._runtime.jaxprs import INLINED, Formula, interpret, types_of
+from lindjax._runtime.jaxprs import INLINED, interpret, types_of
 
 _UNCHANGED = ("stop_gradient", "copy", "optimization_barrier", "device_put")
 _LARGEST_FOLDED = 2**12
@@ -56,7 +56,7 @@ def _joint_shape(values: Sequence[Value]) -> tuple[int, ...]:
 
 class _Translation:
     def __init__(self) -> None:
-        self._made: dict[Any, Value] = {}
+        self._made: dict[Any, Any] = {}
         self._depth = 0
 
     def of(self, traced: Any, inputs: Sequence[Value]) -> list[Value]:
@@ -112,7 +112,8 @@ class _Translation:
         shape = types_of(equation.outvars)[0].shape
         match name:
             case "elementwise":
-                return self._formula(params["formula"], operands, shape)
+                parts = params["formula"].parts
+                return [x for part in parts for x in self._on_arrays(part, operands, shape)]
             case "broadcast_in_dim":
                 return [self._broadcast(operands[0].core, params["broadcast_dimensions"], shape)]
             case "platform_index":  # the form for any device assumes the least
@@ -153,17 +154,17 @@ class _Translation:
             value = self._make("squeeze", [value], aligned, to=aligned)
         return self._spread(value, shape)
 
-    def _formula(
-        self, formula: Formula, operands: list[Value], shape: tuple[int, ...]
-    ) -> list[Value]:
-        try:
-            return [self._spread(x, shape) for x in self.of(formula.traced, operands)]
-        except _NotElementwiseError:
-            function = core.jaxpr_as_fun(formula.traced)
-            mapped = jnp.vectorize(lambda *x: tuple(function(*x)))
-            dtype = formula.base.in_avals[0].dtype
-            types = [jax.ShapeDtypeStruct(x.shape, dtype) for x in operands]
-            return self.of(jax.make_jaxpr(mapped)(*types), operands)
+    def _on_arrays(self, traced: Any, operands: list[Value], shape: tuple[int, ...]) -> list[Value]:
+        """Of a function that was traced for single numbers."""
+        key = traced, *operands
+        if key not in self._made:
+            try:
+                self._made[key] = self.of(traced, operands)
+            except _NotElementwiseError:
+                mapped = jnp.vectorize(lambda *x: tuple(core.jaxpr_as_fun(traced)(*x)))
+                types = [jax.ShapeDtypeStruct(x.shape, traced.in_avals[0].dtype) for x in operands]
+                self._made[key] = self.of(jax.make_jaxpr(mapped)(*types), operands)
+        return [self._spread(x, shape) for x in self._made[key]]
 
     def _enclosed(
         self, shapes: Sequence[tuple[int, ...]], *parts: Part
