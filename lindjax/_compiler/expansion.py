@@ -23,6 +23,7 @@ from jax.extend.core import JaxprEqn, jaxpr_as_fun
 
 from lindjax._compiler import kernels
 from lindjax._compiler.graph import Graph, Node, type_of
+from lindjax._numerics.elementary import log_size_of_gamma
 from lindjax._runtime.jaxprs import bind, interpret, types_of
 
 Index = tuple[int, ...]  # () is the value, (i,) a first and (i, j) a second derivative, i <= j
@@ -64,15 +65,24 @@ def unpack(entries: Array, size: int) -> tuple[Array, Array, Array, Array]:
     return entries[0], entries[1 : size + 1], hessian, entries[len(entries) - 1]
 
 
-def expand(function: Callable[..., Array], point: Sequence[Node], *others: Any) -> list[Node]:
-    """Differentiate `function(point, *others)` twice in `point`. `others` are pytrees of nodes."""
+def expand(
+    function: Callable[..., Array], point: Sequence[Node], *others: Any, inner: Sequence[Node] = ()
+) -> list[Node]:
+    """Differentiate `function(point, *others)` twice in `point`. `others` are pytrees of nodes.
+
+    `inner` is the result of another expansion, whose value the function finds at the point's end.
+    """
     graph = point[0].graph
     dtype = point[0].dtype
     one = graph.constant(1, dtype)
     zero = graph.constant(0, dtype)
     inputs = [_Expansion(node, {(i,): one}) for i, node in enumerate(point)]
+    eps = float(np.finfo(dtype).eps)
+    if inner:
+        known = dict(zip(indices(len(point))[1:], inner[1:-1], strict=True))
+        inputs.append(_Expansion(inner[0], known, inner[-1] * (1 / eps)))
     inputs += map(_Expansion, jax.tree.leaves(others))
-    traced = jax.make_jaxpr(function)(*jax.tree.map(type_of, (list(point), *others)))
+    traced = jax.make_jaxpr(function)(*jax.tree.map(type_of, ([*point, *inner[:1]], *others)))
     try:
         try:
             (result,) = _walk(graph, traced, inputs)
@@ -84,7 +94,7 @@ def expand(function: Callable[..., Array], point: Sequence[Node], *others: Any) 
             "incomplete gamma function, use lindjax.formulas.log_gamma_tails"
         ) from error
     derivatives = [result.derivatives.get(index, zero) for index in indices(len(point))[1:]]
-    return [result.value, *derivatives, (result.error or zero) * float(np.finfo(dtype).eps)]
+    return [result.value, *derivatives, (result.error or zero) * eps]
 
 
 def is_scalar(traced: Any) -> bool:
@@ -147,6 +157,8 @@ def _step(graph: Graph, equation: JaxprEqn, inputs: list[_Expansion]) -> list[_E
         return [_multiply(inputs[0], _reciprocal(inputs[1]))]
     if name == "log":
         return [_log(inputs[0])]
+    if name == "lgamma":
+        return _walk(graph, jax.make_jaxpr(log_size_of_gamma)(type_of(inputs[0].value)), inputs)
     if name == "pow" and inputs[1].derivatives:
         return _walk(graph, jax.make_jaxpr(_power)(*(type_of(x.value) for x in inputs)), inputs)
     # The rule of a plain operation is traced once. One that holds a function may hold any.

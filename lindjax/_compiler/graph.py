@@ -16,6 +16,7 @@ import numpy as np
 from jax import lax
 from jax.extend import core
 
+from lindjax._numerics.elementary import horner, log_size_of_gamma
 from lindjax._runtime.jaxprs import INLINED, interpret, types_of
 
 _LONGEST_UNROLLED = 16
@@ -23,9 +24,13 @@ _LONGEST_INDEXED = 128
 _ELEMENTWISE = frozenset(
     """abs add add_any and atan2 bitcast_convert_type cbrt ceil clamp convert_element_type cos div
     eq erf erfc exp expm1 floor ge gt integer_pow is_finite le log log1p logistic lt max min mul ne
-    neg not or pow rem round rsqrt select_n shift_left shift_right_arithmetic shift_right_logical
-    sign sin sqrt square sub tan tanh xor""".split()  # noqa: SIM905
+    neg not one_minus_square or pow rem round rsqrt select_n shift_left shift_right_arithmetic
+    shift_right_logical sign sin sqrt square sub tan tanh xor""".split()  # noqa: SIM905
 )
+_AS_ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "lgamma": log_size_of_gamma,
+    "polynomial": lambda x, *terms: horner(terms, x) if len(terms) > 1 else terms[0],
+}
 _FOLDS = {
     "reduce_sum": lax.add_p,
     "reduce_max": lax.max_p,
@@ -127,6 +132,8 @@ class Graph:
         if name in ("stop_gradient", "copy"):
             return list(values)
         types = types_of(equation.outvars)
+        if name in _AS_ARITHMETIC and not types[0].shape:
+            return [self.call(_AS_ARITHMETIC[name], *values)]
         given = types_of(equation.invars)
         plain = all(_is_real(each.dtype) for each in given + types)
         pieces = given if name == "concatenate" else types

@@ -5,11 +5,11 @@ for each attempt and step. Only the rest runs for every row at every step, and i
 where factors can be taken out of the sum: a gamma likelihood then needs no pass over its rows.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from operator import add
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import numpy as np
@@ -44,6 +44,10 @@ class Sum(Protocol):
     def has_derivatives(self) -> bool:
         """Without them it can only be evaluated, which is quicker."""
 
+    @property
+    def increment(self) -> Callable[..., Array] | None:
+        """A function like `term`, whose sum over the rows so far a term finds last in its point."""
+
     def term(self, point: Any, held: Any, context: Any, row: Any) -> Array:
         """`row` is a pytree of the columns' values."""
 
@@ -65,6 +69,15 @@ class Stages:
     sums: list[Node]  # inputs: the sums of the statistics, and then of the summands
     entries: list[Node]  # as `expansion` orders them
     feasible: Node
+    increments: list[Node]  # the entries of a running sum's addend
+    running: list[Node]  # inputs for each attempt and row: that sum's entries
+
+
+class _Inputs(NamedTuple):
+    given: list[Node]
+    predictors: list[Node]
+    columns: list[Node]
+    running: list[Node]
 
 
 @remembered
@@ -82,11 +95,16 @@ def stages_of(problem: Sum, structure: Any, dtype: np.dtype) -> Stages:
     columns = inputs(structure.num_leaves)
     held = graph.call(lambda *flags: [flag > 0 for flag in flags], *flags)
     row = jax.tree.unflatten(structure, columns)
+    others = held, context, row
     with in_long_sum(True):
+        increments = (
+            expansion.expand(problem.increment, point, *others) if problem.increment else []
+        )
+        running = inputs(len(increments))
         if problem.has_derivatives:
-            by_row = expansion.expand(problem.term, point + predictors, held, context, row)
+            by_row = expansion.expand(problem.term, point + predictors, *others, inner=running)
         else:
-            by_row = [expansion.value_of(problem.term, point + predictors, held, context, row)]
+            by_row = [expansion.value_of(problem.term, point + predictors, *others)]
     feasible = graph.call(
         lambda *x: problem.is_feasible(x[:size], x[size : 2 * size], x[2 * size :]),
         *(point + held + context),
@@ -94,14 +112,15 @@ def stages_of(problem: Sum, structure: Any, dtype: np.dtype) -> Stages:
 
     given = point + flags + context
     one = graph.constant(1, dtype)
-    options = [_arrange([{x: one} for x in by_row], given, predictors, columns, feasible)]
-    if not predictors:
+    arrange = partial(_arrange, _Inputs(given, predictors, columns, running), increments, feasible)
+    options = [arrange([{x: one} for x in by_row])]
+    if not predictors and not running:
         factored = _Factoring(by_row, given, columns, one)
         combinations = [
             *map(factored.of, by_row[:-1]),
             factored.of(by_row[-1], bound=problem.has_derivatives),
         ]
-        options.append(_arrange(combinations, given, predictors, columns, feasible))
+        options.append(arrange(combinations))
     return min(options, key=_cost_of_row)
 
 
@@ -112,18 +131,15 @@ def _cost_of_row(stages: Stages) -> int:
 
 
 def _arrange(
-    combinations: list[Combination],
-    given: list[Node],
-    predictors: list[Node],
-    columns: list[Node],
-    feasible: Node,
+    inputs: _Inputs, increments: list[Node], feasible: Node, combinations: list[Combination]
 ) -> Stages:
+    given, predictors, columns, running = inputs
     graph = feasible.graph
     dtype = given[0].dtype
     parts = list(dict.fromkeys(part for each in combinations for part in each))
-    nodes = ancestry(parts)
-    by_attempt = dependents(nodes, given + predictors)
-    by_row = dependents(nodes, columns + predictors)
+    nodes = ancestry(parts + increments)
+    by_attempt = dependents(nodes, given + predictors + running)
+    by_row = dependents(nodes, columns + predictors + running)
     statistics = [] if predictors else [x for x in parts if x not in by_attempt]
     summands = [x for x in parts if x not in statistics]
     if predictors:  # the chain rule needs every entry of every row
@@ -134,7 +150,8 @@ def _arrange(
     sources = {x: [i for i, some in enumerate(reach) if x in some] for x in nodes if _is_costly(x)}
     costly = {x: at[0] for x, at in sources.items() if x not in by_attempt and len(at) == 1}
     fixed = [x for x in nodes if x in by_attempt and x not in by_row and _is_array(x)]
-    needed = set(summands).union(*(x.operands for x in ancestry(summands, [*costly, *fixed])))
+    wanted = summands + increments
+    needed = set(wanted).union(*(x.operands for x in ancestry(wanted, [*costly, *fixed])))
     derived = {x: column for x, column in costly.items() if x in needed}
 
     sums = {x: graph.input(dtype) for x in statistics + summands}
@@ -158,6 +175,8 @@ def _arrange(
         list(sums.values()),
         entries,
         feasible,
+        increments,
+        running,
     )
 
 

@@ -82,9 +82,9 @@ class _Block(NamedTuple):
         if not method.is_searched:
             self.found.params[rows] = self.estimator.held_values
             self.found.status[rows] = Status.CONVERGED
-        elif self.estimator.first_try is self.estimator:
+        elif (quick := self.estimator.first_try(batch.take(0))) is self.estimator:
             self._search(rows, batch)
-        elif len(unsure := self._try_quickly(rows, batch)):
+        elif len(unsure := self._try_quickly(quick, rows, batch)):
             self._search(rows[unsure], batch.take(unsure))
         if method.has_last_step:
             self._take_last_step(rows, batch)
@@ -114,16 +114,15 @@ class _Block(NamedTuple):
             )
             self._record(rows, landscape, attempts)
 
-    def _try_quickly(self, rows: np.ndarray, batch: Data) -> np.ndarray:
+    def _try_quickly(self, estimator: Estimator, rows: np.ndarray, batch: Data) -> np.ndarray:
         """Gives the samples that need the careful form of the model."""
-        estimator = self.estimator
-        landscape, points = self._load(estimator.first_try, rows, batch)
+        landscape, points = self._load(estimator, rows, batch)
         everyone = np.arange(len(rows))
         attempts = landscape.minimise(everyone, points, points, estimator.held, _QUICK_STEPS)
         self._record(rows, landscape, attempts)
         is_sure = np.asarray(_are_regular(attempts).all(axis=-1))
         only_cdf = estimator.method.reads == "cdf"
-        is_sure &= estimator.model.agrees_with_quick_form(self.found.params[rows], batch, only_cdf)
+        is_sure &= estimator.model.holds_for(self.found.params[rows], batch, only_cdf)
         return np.flatnonzero(~is_sure)
 
     def _record(self, rows: np.ndarray, landscape: Landscape, attempts: Attempts) -> Attempts:

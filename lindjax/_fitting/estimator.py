@@ -104,11 +104,14 @@ class Estimator:
     def held_values(self) -> np.ndarray:
         return np.array(self.model.hold(self.fixed)[1])
 
-    @property
-    def first_try(self) -> "Estimator":
-        """For batches. A refit has no such form, since its fit has compiled the careful one."""
+    def first_try(self, like: Data) -> "Estimator":
+        """For batches of samples like this one. A refit's fit has compiled the careful form."""
         is_quick = not self.thorough and self.also_from is None and self.optimizer is None
-        model = self.model.quick_form if is_quick and self.method.reads else None
+        if not (is_quick and self.method.reads and self.method.is_searched):
+            return self
+        batch = self.batch_of(self.model.admitted(like))
+        with np.errstate(all="ignore"):
+            model = self.model.quick_form(self.method.objective(self.model, batch, self.held).parts)
         return self if model is None else self.for_model(model)
 
     def is_usable(self, batch: Data) -> np.ndarray:

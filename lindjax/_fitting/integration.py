@@ -24,6 +24,7 @@ from lindjax._methods.bayes.priors import (
     windows_of,
 )
 from lindjax._methods.bayes.ridges import Ridge
+from lindjax._methods.bayes.windows import Window
 from lindjax._runtime.devices import Device
 from lindjax._solver import search
 from lindjax._solver.attempts import Attempts, one_of_each_sample, take
@@ -78,6 +79,7 @@ class Integrator:
     priors: tuple[Prior, ...]
     loss: Loss
     level: float
+    windows: tuple[Window, ...]
 
     @classmethod
     def checked(cls, estimator: Estimator, method: Bayes) -> "Integrator":
@@ -90,12 +92,8 @@ class Integrator:
                     f"the entropy loss is for positive quantities, but {name} may be negative"
                 )
         check_walls(priors, estimator.model)
-        return cls(
-            estimator,
-            priors,
-            Loss(method.loss, method.shape),
-            method.level,
-        )
+        loss = Loss(method.loss, method.shape)
+        return cls(estimator, priors, loss, method.level, windows_of(priors, estimator.model))
 
     @property
     def samples_in_piece(self) -> int:
@@ -150,7 +148,7 @@ class _Block:
         pulls = self.starts[:, :, :1] * np.reshape(precisions, (model.own, -1, len(first)))
         parts[PRIOR] = first, tuple(pulls), () if widening is None else tuple(precisions)
         self.scales = np.ones(starts.shape[:2]) if widening is None else widening
-        self.windows = windows_of(integrator.priors, model)
+        self.windows = integrator.windows
         self.starts = np.array(
             [np.clip(u, *x) for u, x in zip(self.starts, self.windows, strict=True)]
         )

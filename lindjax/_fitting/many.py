@@ -153,7 +153,7 @@ def _made_ready(
                 like = batch.take(place)
                 alone = estimator.for_samples(rows[[place]], total).taking(like).calibrated(like)
                 if is_compiled:
-                    prepare([(alone.first_try, like)])
+                    prepare([(alone.first_try(like), like)])
                 return replace(alone, start=estimator.start)
     return estimator
 

@@ -80,6 +80,11 @@ def has_sampler(law: Family) -> bool:
     return law._writes("sample") or law.definition() is not None
 
 
+def draws_by_search(law: Family) -> bool:
+    """Whether each draw of a continuous law solves F(x) = u numerically."""
+    return not (has_sampler(law) or law._writes("quantile_of_tails") or law._is_discrete())
+
+
 def only_rounds_when_unread(law: Family) -> bool:
     return law._only_rounds_when_unread()
 

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from lindjax._numerics.arrays import Numbers
+from lindjax._numerics.arrays import Numbers, namespace
 
 
 @dataclass(frozen=True)
@@ -27,12 +27,13 @@ def is_half_line(ends: tuple[Any, Any]) -> bool:
     return all(isinstance(end, float) for end in ends) and ends == (0, math.inf)
 
 
-def _cases(lower: Numbers, upper: Numbers) -> tuple[list[Array], Array, Array]:
+def _cases(lower: Numbers, upper: Numbers) -> tuple[list[Any], Any, Any]:
     """Bounded, only below, or only above; and finite ends, which keep gradients free of NaN."""
-    has_lower = jnp.isfinite(lower)
-    has_upper = jnp.isfinite(upper)
-    low = jnp.where(has_lower, lower, jnp.where(has_upper, upper, 0) - 1)
-    return [has_lower & has_upper, has_lower, has_upper], low, jnp.where(has_upper, upper, low + 1)
+    xp = namespace(lower, upper)
+    has_lower = xp.isfinite(lower)
+    has_upper = xp.isfinite(upper)
+    low = xp.where(has_lower, lower, xp.where(has_upper, upper, 0) - 1)
+    return [has_lower & has_upper, has_lower, has_upper], low, xp.where(has_upper, upper, low + 1)
 
 
 def from_line(t: Array, lower: Numbers, upper: Numbers) -> tuple[Array, Array]:
@@ -52,10 +53,11 @@ def from_line(t: Array, lower: Numbers, upper: Numbers) -> tuple[Array, Array]:
     )
 
 
-def to_line(x: Array, lower: Numbers, upper: Numbers) -> Array:
+def to_line(x: Any, lower: Numbers, upper: Numbers) -> Any:
+    xp = namespace(x, lower, upper)
     (_, below, above), low, high = _cases(lower, upper)
-    logit = jnp.log(jnp.where(below, x - low, 1)) - jnp.log(jnp.where(above, high - x, 1))
-    return jnp.where(below | above, logit, jnp.arcsinh(x))
+    logit = xp.log(xp.where(below, x - low, 1)) - xp.log(xp.where(above, high - x, 1))
+    return xp.where(below | above, logit, xp.arcsinh(x))
 
 
 def line_limits(lower: Numbers, upper: Numbers, dtype: jnp.dtype) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from lindjax._data.rows import Rows
 from lindjax._data.sample import Sample
 from lindjax._laws import editions
 from lindjax._models.coordinates import Parametrised
-from lindjax._models.terms import Objective
+from lindjax._models.terms import Objective, Parts
 from lindjax._runtime.devices import Device
 from lindjax._solver.attempts import Attempts
 from lindjax._solver.landscape import Landscape
@@ -184,12 +184,11 @@ class BoundModel(Parametrised, Generic[S]):
         """For the best optimum of one sample, of which `batch` is the loaded form."""
         return searcher.search_alone(batch, landscape)
 
-    @property
-    def quick_form(self) -> Self | None:
-        """One that is cheaper to run, and right wherever `agrees_with_quick_form` says so."""
+    def quick_form(self, parts: Parts) -> "BoundModel | None":
+        """One that is cheaper for terms like these, and right wherever its `holds_for` says so."""
         return None
 
-    def agrees_with_quick_form(self, params: np.ndarray, batch: S, only_cdf: bool) -> np.ndarray:
+    def holds_for(self, params: np.ndarray, batch: S, only_cdf: bool) -> np.ndarray:
         raise NotImplementedError
 
     @property

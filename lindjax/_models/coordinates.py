@@ -1,7 +1,7 @@
 """A model as the solver sees it: a sum of terms in unconstrained coordinates."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any, ClassVar, Self
@@ -51,6 +51,10 @@ class Parametrised:
     @property
     def widths(self) -> tuple[int, ...]:
         return ()
+
+    @property
+    def increment(self) -> Callable[..., Array] | None:
+        return None
 
     @property
     def scattered(self) -> np.ndarray:

@@ -1,6 +1,6 @@
 """The model in which all rows follow one law."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -17,10 +17,10 @@ from lindjax._families.lifetimes.exponential import Exponential
 from lindjax._laws import bare, written
 from lindjax._laws.domains import Domain
 from lindjax._laws.thresholds import fitted_domains
-from lindjax._models import censoring, limits, starts, streams, unread
+from lindjax._models import censoring, limits, starts, streams, summed, unread
 from lindjax._models.bound import Limit
 from lindjax._models.lifetimes import LifetimeModel
-from lindjax._models.terms import Objective, Parts, Term
+from lindjax._models.terms import Objective, Parts, Term, total_of_terms
 from lindjax._numerics import frozen
 from lindjax._numerics.arrays import namespace
 from lindjax._runtime.devices import Device
@@ -34,7 +34,6 @@ _DEPENDENT = 1e-7  # a singular value of scores of unit length
 
 @dataclass(frozen=True)
 class LawModel(LifetimeModel):
-    is_unread: bool = False  # a user's formulas run exactly as typed
     limits: tuple[tuple[str, float, float], ...] = ()  # that priors set to thresholds
 
     @classmethod
@@ -73,20 +72,13 @@ class LawModel(LifetimeModel):
     def confined(self, limits: Sequence[tuple[str, float, float]]) -> Self:
         return replace(self, limits=tuple(limits))
 
-    def term(self, point: Vector, held: Vector, context: Vector, row: Parts) -> Array:
-        if not self.is_unread:
-            return super().term(point, held, context, row)
-        with written.unread(True):
-            return super().term(point, held, context, row)
+    def quick_form(self, parts: Parts) -> "LawModel | None":
+        if summed.serves(self.family, parts):
+            return _Summed(self.family)
+        return _Unread(self.family) if unread.only_rounds(self.family) else None
 
-    @property
-    def quick_form(self) -> Self | None:
-        return replace(self, is_unread=True) if unread.only_rounds(self.family) else None
-
-    def agrees_with_quick_form(
-        self, params: np.ndarray, batch: Sample, only_cdf: bool
-    ) -> np.ndarray:
-        return unread.hold_over(self.family, params, batch.times, only_cdf)
+    def rows_to_load(self, sample: Sample) -> int:
+        return sample.shape[-1] + summed.FURTHER_ROWS * summed.is_integrated(self.family)
 
     def condensed(self, batch: Sample) -> Sample:
         return Sample(tallied(batch.times)) if self.support.is_discrete else batch
@@ -160,6 +152,40 @@ class LawModel(LifetimeModel):
             scores = np.asarray(_scores(self.law_of(values, None), grid))[:, ~held]
         scores = scores / np.linalg.norm(scores, axis=0)
         return bool(np.isfinite(scores).all() and np.linalg.svd(scores).S[-1] < _DEPENDENT)
+
+
+@dataclass(frozen=True)
+class _Unread(LawModel):
+    """A user's formulas run exactly as typed."""
+
+    def term(self, point: Vector, held: Vector, context: Vector, row: Parts) -> Array:
+        with written.unread(True):
+            return super().term(point, held, context, row)
+
+    def holds_for(self, params: np.ndarray, batch: Sample, only_cdf: bool) -> np.ndarray:
+        return unread.hold_over(self.family, params, batch.times, only_cdf)
+
+
+@dataclass(frozen=True)
+class _Summed(LawModel):
+    """The cdf of a density is a running sum over the sorted rows."""
+
+    def adapted(self, objective: Objective) -> Objective:
+        return summed.with_panels(super().adapted(objective), self.support)
+
+    @property
+    def increment(self) -> Callable[..., Array]:
+        return self._mass
+
+    def _mass(self, point: Vector, held: Vector, context: Vector, row: Parts) -> Array:
+        return summed.mass(self.law_at(point, held, context), *row[summed.PANELS])
+
+    def term(self, point: Vector, held: Vector, context: Vector, row: Parts) -> Array:
+        law = summed.Reached(self.law_at(point[:-1], held, context), point[-1])
+        return total_of_terms(law, {name: x for name, x in row.items() if name != summed.PANELS})
+
+    def holds_for(self, params: np.ndarray, batch: Sample, only_cdf: bool) -> np.ndarray:
+        return summed.hold_over(self.family, params, batch.times, only_cdf)
 
 
 @cached_jit()

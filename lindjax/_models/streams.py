@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -14,12 +15,16 @@ from lindjax._data.plans import Plan
 from lindjax._families.lifetimes.exponential import Exponential
 from lindjax._laws import bare
 from lindjax._laws.distribution import Distribution
+from lindjax._laws.family import Family
 from lindjax._laws.law import Law, draw_inside, invert_from, kept_inside, locate
+from lindjax._laws.quantile_table import QuantileTable, table_of
 from lindjax._laws.supports import to_line
+from lindjax._numerics import frozen
 from lindjax._numerics.elementary import vectorised
 from lindjax._numerics.logspace import log1mexp, tails_from_logit
 from lindjax._runtime import devices
 from lindjax._runtime.programs import compiled
+from lindjax._runtime.recipes import remembered
 from lindjax._runtime.scope import float64
 
 SMALLEST_DRAW = 1e-300  # a positive draw below this is raised to it, rather than lost to 0
@@ -51,24 +56,50 @@ def _draw_chunks(law: Law, key_data: Array, numbers: Array, chunks: Array) -> Ar
 
 
 def draw(
-    law: Law, key_data: np.ndarray, numbers: range, size: int, device: devices.Device = None
+    law: Law,
+    key_data: np.ndarray,
+    numbers: range,
+    size: int,
+    device: devices.Device = None,
+    is_lasting: bool = True,
 ) -> np.ndarray:
-    """A row of `size` draws for each number."""
+    """A row of `size` draws for each number. A law that `is_lasting` is worth a table."""
     device = device or devices.working_devices()[0]
     law = jax.tree.map(np.float64, law)
     chunks = -(-size // _WIDTH)
-    total = len(numbers) * chunks
-    lanes = 512 if devices.is_cpu(device) or total < 2**13 else 2**15
-    owner, chunk = np.divmod(np.arange(total + -total % lanes), chunks)
-    labels = np.stack([owner + numbers.start, chunk]).astype(np.uint32).reshape(2, -1, lanes)
-    with float64():
-        program = compiled(_draw_chunks, (), device, law, key_data, *labels[:, 0])
-        pieces = [program(law, key_data, *labels[:, i]) for i in range(labels.shape[1])]
-    x = np.concatenate(pieces)[:total]
+    owner, chunk = np.divmod(np.arange(len(numbers) * chunks), chunks)
+    labels = np.stack([owner + numbers.start, chunk]).astype(np.uint32)
+    table = _table(law) if is_lasting else None
+    x = _chunks(table or law, key_data, labels, device)
+    if table and (lacking := np.isnan(x).any(axis=1)).any():
+        x[lacking] = _chunks(law, key_data, labels[:, lacking], device)
     x = x.reshape(len(numbers), -1, *x.shape[2:])[:, :size]
     if x.min() >= SMALLEST_DRAW or (isinstance(law, Law) and bare.is_discrete(law)):
         return x
     return _off_zero(x)
+
+
+def _chunks(source: Any, key_data: np.ndarray, labels: np.ndarray, device: Any) -> np.ndarray:
+    total = labels.shape[1]
+    lanes = 512 if devices.is_cpu(device) or total < 2**13 else 2**15
+    groups = np.pad(labels, ((0, 0), (0, -total % lanes)), "edge").reshape(2, -1, lanes)
+    with float64():
+        program = compiled(_draw_chunks, (), device, source, key_data, *groups[:, 0])
+        pieces = [program(source, key_data, *groups[:, i]) for i in range(groups.shape[1])]
+    return np.concatenate(pieces)[:total]
+
+
+def _table(law: Any) -> QuantileTable | None:
+    if not isinstance(law, Family) or law.batch_shape:
+        return None
+    return _table_of_member(type(frozen.pinned(law)), *map(float, law.params.values()))
+
+
+@remembered
+def _table_of_member(family: type[Family], *values: float) -> QuantileTable | None:
+    law = frozen.unchecked(family, *values)
+    with float64():
+        return table_of(law) if bare.draws_by_search(law) else None
 
 
 def _off_zero(x: np.ndarray) -> np.ndarray:
@@ -105,9 +136,10 @@ class _Source:
     keys: Sequence[np.ndarray]  # of the lifetimes, and of any censoring times
     numbers: range
     device: devices.Device
+    is_lasting: bool
 
     def lifetimes(self, size: int) -> np.ndarray:
-        return draw(self.law, self.keys[0], self.numbers, size, self.device)
+        return draw(self.law, self.keys[0], self.numbers, size, self.device, self.is_lasting)
 
     def censoring_times(self, rate: float, size: int) -> np.ndarray:
         return draw(Exponential(rate), self.keys[1], self.numbers, size, self.device)
@@ -133,9 +165,11 @@ def run_plan(
     keys: Sequence[np.ndarray],
     numbers: range,
     device: devices.Device = None,
+    is_lasting: bool = True,
 ) -> Lifetimes:
     """A sample under the plan for each number."""
     device = device or devices.working_devices()[0]
     with float64():
-        observed = plan.observe(_Source(jax.tree.map(np.float64, law), keys, numbers, device))
+        law = jax.tree.map(np.float64, law)
+        observed = plan.observe(_Source(law, keys, numbers, device, is_lasting))
     return laid_out(plan, observed)

@@ -16,6 +16,7 @@ from jax import Array, lax
 
 _ATANH_SERIES = tuple(2 / (2 * k + 1) for k in range(1, 11))
 _EXPM1_SERIES = tuple(1 / math.factorial(k) for k in range(1, 14))
+_SINC_SERIES = tuple((-(math.pi**2)) ** k / math.factorial(2 * k + 1) for k in range(12))
 _BERNOULLI = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6)
 _SHIFT = 10  # Stirling's series is exact to rounding from here on
 HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
@@ -205,6 +206,15 @@ def trigamma(a: Array) -> Array:
 
 log_gamma.defjvps(lambda tangent, _, a: tangent * digamma(a))
 digamma.defjvps(lambda tangent, _, a: tangent * trigamma(a))
+
+
+def log_size_of_gamma(a: Array) -> Array:
+    """log |gamma(a)| for any a, as `jax.lax.lgamma` is, but far quicker to compile."""
+    is_positive = a > 0
+    value = log_gamma(jnp.where(is_positive, a, 1 - a))
+    gap = jnp.where(is_positive, 0.5, a - lax.stop_gradient(jnp.floor(a + 0.5)))
+    reflected = -log(jnp.abs(gap * polynomial(_SINC_SERIES, gap * gap))) - value
+    return jnp.where(jnp.abs(a) == jnp.inf, jnp.inf, jnp.where(is_positive, value, reflected))
 
 
 def log_rising_excess(a: Array, k: Array) -> Array:

@@ -100,6 +100,15 @@ def cached_jit(settings: int = 0) -> Callable[[Callable[..., R]], Callable[..., 
     return decorate
 
 
+def run_once(function: Callable[..., R], settings: tuple[Any, ...], *arguments: Any) -> R:
+    """For a result that is kept: in NumPy if it can be, however often it is asked for."""
+    arguments = jax.tree.map(np.asarray, arguments)
+    recipe = Recipe.like(function, settings, arguments)
+    with float64():
+        program = tier.if_possible(recipe) or _compiled(recipe, chosen_devices()[0])
+        return jax.device_get(program(*arguments))
+
+
 def for_each(
     function: Callable[..., R], settings: tuple[Any, ...], device: Device, lanes: int, *batches: Any
 ) -> R:

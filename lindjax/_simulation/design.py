@@ -148,7 +148,7 @@ class Design:
             return
         device = working_devices()[0]
         more = [task for x in setting.integrators.values() for task in x.compilations(like, device)]
-        prepare([(x.first_try, like) for x in estimators], lambda: self.samples(first), *more)
+        prepare([(x.first_try(like), like) for x in estimators], lambda: self.samples(first), *more)
 
     def run(self, span: Span, device: Device) -> Records:
         setting = self.settings[span.setting]
@@ -187,7 +187,7 @@ class Design:
     ) -> None:
         setting = self.settings[span.setting]
         for row in np.flatnonzero(results.status == Status.CONVERGED):
-            fitted = truth_of(estimator.model.law_of(results.params[row], None))
+            fitted = truth_of(estimator.model.law_of(results.params[row], None), is_lasting=False)
             labels = self.seed, setting.truth.identity, span.n, span.first + int(row)
             key = streams.stream("refit", *labels)
             drawn = fitted.draw(

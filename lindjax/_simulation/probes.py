@@ -9,7 +9,6 @@ import numpy as np
 from lindjax._families.registry import BUILT_IN
 from lindjax._laws import signatures
 from lindjax._laws.family import Family
-from lindjax._methods.bayes.priors import windows_of
 from lindjax._runtime.scope import float64
 from lindjax._simulation.design import Design, Setting, Span
 from lindjax._uncertainty import quantities
@@ -64,7 +63,7 @@ def of_design(design: Design) -> dict[str, np.ndarray]:
                 found[f"the estimand {name} at setting {index}"] = values
             for name, method in setting.integrators.items():
                 heights = [jax.vmap(x.formula)(np.r_[-_SIZES[::4], _SIZES]) for x in method.priors]
-                walls = np.ravel(windows_of(method.priors, model))
+                walls = np.ravel(method.windows)
                 found[f"the prior of {name} for {model.family.key}"] = np.r_[walls, *heights]
     return {name: np.ravel(values) for name, values in found.items()}
 

@@ -177,12 +177,9 @@ def _missing(
     design: Design, done: Mapping[tuple[int, int], np.ndarray], block_size: int | None
 ) -> Iterator[Span]:
     device = devices.working_devices()[0]
-    on_cpu = devices.is_cpu(device)
+    limit = block_size or (design.largest_block if devices.is_cpu(device) else math.inf)
     for (setting, n), finished in done.items():
-        most = min(
-            samples_per_block(n, (), device),
-            block_size or (design.largest_block if on_cpu else math.inf),
-        )
+        most = min(samples_per_block(n, (), device), limit)
         edges = np.flatnonzero(np.diff(np.r_[True, finished, True])).reshape(-1, 2).tolist()
         for first, stop in edges:
             size = math.ceil((stop - first) / math.ceil((stop - first) / most))

@@ -29,6 +29,7 @@ _PROBED_ROWS = 8
 @dataclass(frozen=True)
 class LawTruth:
     law: Distribution
+    is_lasting: bool = True  # False for one that draws only a few samples
     is_law: ClassVar[bool] = True
 
     @property
@@ -53,7 +54,7 @@ class LawTruth:
         self, plan: Plan, keys: Sequence[np.ndarray], numbers: range, device: Device
     ) -> Lifetimes:
         """The keys are those of the lifetimes and of the censoring times."""
-        return streams.run_plan(plan, self.law, keys, numbers, device)
+        return streams.run_plan(plan, self.law, keys, numbers, device, self.is_lasting)
 
     def check(self, drawn: Lifetimes) -> None:
         if drawn.lower.max() == np.inf and float(self.law.cdf(_FAR)) < 0.999:
@@ -132,8 +133,8 @@ class ModelTruth:
 Truth: TypeAlias = LawTruth | ModelTruth
 
 
-def truth_of(law: Distribution | Model) -> Truth:
-    return ModelTruth(law) if isinstance(law, Model) else LawTruth(law)
+def truth_of(law: Distribution | Model, is_lasting: bool = True) -> Truth:
+    return ModelTruth(law) if isinstance(law, Model) else LawTruth(law, is_lasting)
 
 
 def checked_truth(law: Any) -> Truth:

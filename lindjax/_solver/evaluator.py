@@ -64,21 +64,33 @@ def _row_values(
 
 
 def _sum_over_rows(
-    of_chunk: Callable[[Array], Sequence[Array]], count: int, tile: Tile, rows: Rows
+    of_chunk: Callable[[Array, Any], tuple[Sequence[Array], Any]],
+    count: int,
+    tile: Tile,
+    rows: Rows,
+    carried: Any = None,
 ) -> Array:
-    """[count, lane], from `count` values for each row of a chunk."""
+    """[count, lane], from `count` values for each row of a chunk. Each hands `carried` on."""
     dtype = jax.tree.leaves(rows.columns)[0].dtype
     firsts = range(0, count, _STACKED)
     if not count:
         return jnp.zeros((0, tile.lanes), dtype)
 
-    def add_chunk(chunk: Array, totals: list[Array]) -> list[Array]:
-        found = of_chunk(chunk)
-        return [x + jnp.stack(found[i : i + len(x)]) for i, x in zip(firsts, totals, strict=True)]
+    def add_chunk(chunk: Array, state: tuple[list[Array], Any]) -> tuple[list[Array], Any]:
+        found, carried = of_chunk(chunk, state[1])
+        totals = zip(firsts, state[0], strict=True)
+        return [x + jnp.stack(found[i : i + len(x)]) for i, x in totals], carried
 
     zeros = [jnp.zeros((min(_STACKED, count - i), tile.lanes * tile.width), dtype) for i in firsts]
-    totals = lax.fori_loop(0, rows.chunks, add_chunk, zeros)
+    totals, _ = lax.fori_loop(0, rows.chunks, add_chunk, (zeros, carried))
     return jnp.concatenate([_sum_last(x.reshape(-1, tile.lanes, tile.width)) for x in totals])
+
+
+def _running_sums(increments: list[Array], before: Array, tile: Tile) -> Array:
+    """[entry, lane, row]. XLA's own cumulative sum is several times slower."""
+    stacked = jnp.stack(increments).reshape(-1, tile.width)
+    ones = np.tri(tile.width, dtype=stacked.dtype).T
+    return jnp.dot(stacked, ones, precision="highest").reshape(*before.shape[:2], -1) + before
 
 
 def digest(problem: Problem, tile: Tile, most_samples: int, rows: Rows) -> Digest:
@@ -97,9 +109,9 @@ def digest(problem: Problem, tile: Tile, most_samples: int, rows: Rows) -> Diges
         first = index * tile.lanes
         sample = first + jnp.arange(tile.lanes, dtype=first.dtype)
 
-        def of_chunk(chunk: Array) -> list[Array]:
+        def of_chunk(chunk: Array, _: None) -> tuple[list[Array], None]:
             known = _row_values(stages, rows, derived, _reader(rows, sample, chunk))
-            return kernels.run(stages.statistics, known, tile.fused)
+            return kernels.run(stages.statistics, known, tile.fused), None
 
         sums = _sum_over_rows(of_chunk, len(statistics), tile, rows)
         return lax.dynamic_update_slice_in_dim(statistics, sums, first, 1)
@@ -132,18 +144,27 @@ def evaluate(
     numbers = [node for node in shared if not node.shape]
     spread = _for_each_row([shared[node] for node in numbers], tile, point.dtype)
 
-    def of_chunk(chunk: Array, predictors: Sequence[Array] = ()) -> list[Array]:
+    def inputs_of(chunk: Array) -> dict[Node, Array]:
         known = _row_values(stages, rows, digested.derived, _reader(rows, sample, chunk))
         known |= {node: spread[i].astype(node.dtype) for i, node in enumerate(numbers)}
         known |= {node: x.repeat(tile.width, axis=-1) for node, x in shared.items() if node.shape}
-        known.update(zip(stages.predictors, predictors, strict=True))
-        return kernels.run(stages.summands, known, tile.fused)
+        return known
+
+    def of_chunk(chunk: Array, before: Any) -> tuple[list[Array], Any]:
+        known = inputs_of(chunk)
+        if stages.running:
+            sums = _running_sums(kernels.run(stages.increments, known, tile.fused), before, tile)
+            known.update(zip(stages.running, sums.reshape(len(sums), -1), strict=True))
+            before = sums[..., -1:]
+        return kernels.run(stages.summands, known, tile.fused), before
 
     def add_through_predictors(chunk: Array, totals: Array) -> Array:
         matrices = _split(_reader(rows, sample, chunk)(rows.matrix, -1), problem.widths)
         pairs = zip(matrices, _split(point[own:].T, problem.widths), strict=True)
         predictors = [jnp.einsum("lrc,lc->lr", *x, precision="highest").ravel() for x in pairs]
-        local = jnp.stack(of_chunk(chunk, predictors)).reshape(-1, tile.lanes, tile.width)
+        known = inputs_of(chunk) | dict(zip(stages.predictors, predictors, strict=True))
+        summands = kernels.run(stages.summands, known, tile.fused)
+        local = jnp.stack(summands).reshape(-1, tile.lanes, tile.width)
         return totals + _through_predictors(local, matrices)
 
     if problem.widths:
@@ -153,7 +174,10 @@ def evaluate(
     statistics = _gather(
         digested.statistics, slice(None), jnp.minimum(sample, jnp.max(rows.copies) - 1)
     )
-    sums = [*statistics, *_sum_over_rows(of_chunk, len(stages.summands), tile, rows)]
+    nothing = (
+        jnp.zeros((len(stages.running), tile.lanes, 1), point.dtype) if stages.running else None
+    )
+    sums = [*statistics, *_sum_over_rows(of_chunk, len(stages.summands), tile, rows, nothing)]
     given.update(zip(stages.sums, sums, strict=True))
     feasible, *each = kernels.run([stages.feasible, *stages.entries], given, tile.fused)
     return jnp.where(feasible, jnp.stack(each), jnp.nan)

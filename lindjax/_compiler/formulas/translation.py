@@ -92,10 +92,14 @@ class Translation:
             case "relu":
                 return self._extreme(u, algebra.zero, is_largest=True)
             case "ndtr":
-                erfc = Call(lambda z: [lax.erfc(z)], types, types, "erfc")
-                erfc = self._calls.setdefault(("erfc", types), erfc)
-                return algebra.call(erfc, u * -math.sqrt(0.5))[0] * 0.5
+                return self._special(lax.erfc, u * -math.sqrt(0.5), types) * 0.5
+            case "gamma_real" if u.sign > 0:  # its logarithm does not overflow
+                return algebra.exp(self._special(lax.lgamma, u, types))
         return None
+
+    def _special(self, function: Callable[[Any], Any], u: Term, types: Any) -> Term:
+        call = Call(lambda z: [function(z)], types, types, function.__name__)
+        return self._algebra.call(self._calls.setdefault((function, types), call), u)[0]
 
     def _elementary(self, name: str, u: Term, v: Any = None, w: Any = None) -> Term | None:
         algebra = self._algebra

@@ -191,6 +191,7 @@ class NegativeLogPosterior:
     has_derivatives: bool = True
     widths: ClassVar[tuple[int, ...]] = ()
     has_moving_wall: ClassVar[bool] = False
+    increment: ClassVar[None] = None
 
     @property
     def own(self) -> int:

@@ -6,7 +6,7 @@
 import importlib
 import operator
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,11 @@ def _polygamma(order: Any, x: Any) -> Any:
 
 def _whole_quotient(x: Any, y: Any) -> Any:
     return (x - np.fmod(x, y)) // y
+
+
+def _shifted_unsigned(x: Any, bits: Any) -> Any:
+    unsigned = np.dtype(f"u{x.dtype.itemsize}")
+    return (x.view(unsigned) >> bits.astype(unsigned)).view(x.dtype)
 
 
 def _converted(x: Any, dtype: np.dtype) -> Any:
@@ -59,11 +64,12 @@ def _complex(real: Any, imaginary: Any, dtype: np.dtype) -> Any:
 
 
 _SAME_NAME = """abs acos acosh asin asinh atan atan2 atanh cbrt ceil conj cos cosh exp exp2 expm1
-    floor log log1p nextafter sign sin sinh sqrt square tan tanh""".split()  # noqa: SIM905
+    floor log log1p log2 nextafter sign sin sinh sqrt square tan tanh""".split()  # noqa: SIM905
 ELEMENTWISE: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in _SAME_NAME},
     **{name: getattr(operator, name) for name in "add sub mul neg eq ne lt le gt ge xor".split()},  # noqa: SIM905
     **{name: _special(name) for name in ("erf", "erfc", "digamma")},
+    **{f"bessel_{name}": _special(name) for name in ("i0e", "i1e")},
     "add_any": operator.add,
     "and": operator.and_,
     "or": operator.or_,
@@ -76,6 +82,10 @@ ELEMENTWISE: dict[str, Callable[..., Any]] = {
     "clamp": lambda low, x, high: np.minimum(np.maximum(x, low), high),
     "pow": lambda x, y: np.power(x, y.astype(x.dtype)),
     "integer_pow": lambda x, y: x**y,
+    "polynomial": lambda x, *c: reduce(lambda total, each: total * x + each, c[::-1]),
+    "one_minus_square": lambda x: (1 - x) * (1 + x),
+    "sinpi": lambda x: np.sin(np.pi * (x - np.rint(x))) * (1 - 2 * (np.rint(x) % 2)),
+    "cospi": lambda x: np.sin(np.pi * (0.5 - np.abs(x - 2 * np.rint(x / 2)))),
     "rsqrt": lambda x: 1 / np.sqrt(x),
     "logistic": lambda x: 1 / (1 + np.exp(-x)),
     "lgamma": _special("gammaln"),
@@ -85,6 +95,10 @@ ELEMENTWISE: dict[str, Callable[..., Any]] = {
     "is_finite": np.isfinite,
     "select_n": _selected,
     "convert_element_type": _converted,
+    "bitcast_convert_type": lambda x, dtype: x.view(dtype),
+    "shift_left": np.left_shift,
+    "shift_right_arithmetic": np.right_shift,
+    "shift_right_logical": _shifted_unsigned,
     "real": lambda x: x.real,
     "imag": lambda x: x.imag,
     "complex": _complex,

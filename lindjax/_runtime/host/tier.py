@@ -65,6 +65,10 @@ def _account(recipe: Recipe) -> _Account:
     return _Account(_load_or_translate(recipe))
 
 
+def if_possible(recipe: Recipe) -> Hosted | None:
+    return _account(recipe).hosted
+
+
 def while_it_pays(recipe: Recipe) -> Hosted | None:
     """For one call, in the float64 scope."""
     is_small = all(math.prod(shape) <= _LARGEST_INPUT for shape, _ in recipe.types)

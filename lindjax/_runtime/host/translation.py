@@ -139,8 +139,11 @@ class _Translation:
     def _elementwise(self, equation: core.JaxprEqn, operands: list[Value]) -> Value:
         name = equation.primitive.name
         dtype = types_of(equation.outvars)[0].dtype
-        if name == "convert_element_type" and types_of(equation.invars)[0].dtype == dtype:
+        source = types_of(equation.invars)[0].dtype
+        if name == "convert_element_type" and source == dtype:
             return operands[0]
+        if name == "bitcast_convert_type" and source.itemsize != dtype.itemsize:
+            raise UnknownOperationError(name)
         if name == "div" and dtype.kind in "iu":
             name = "whole_div"
         cores = [x.core for x in operands]
