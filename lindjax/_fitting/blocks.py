@@ -82,12 +82,16 @@ class _Block(NamedTuple):
         if not method.is_searched:
             self.found.params[rows] = self.estimator.held_values
             self.found.status[rows] = Status.CONVERGED
-        elif (quick := self.estimator.first_try(batch.take(0))) is self.estimator:
+        elif self.estimator.thorough or (quick := self._first_try(batch)) is None:
             self._search(rows, batch)
         elif len(unsure := self._try_quickly(quick, rows, batch)):
             self._search(rows[unsure], batch.take(unsure))
         if method.has_last_step:
             self._take_last_step(rows, batch)
+
+    def _first_try(self, batch: Data) -> Estimator | None:
+        quick = self.estimator.first_try(batch.take(0))
+        return None if quick is self.estimator else quick
 
     def _load(
         self, estimator: Estimator, rows: np.ndarray, batch: Data

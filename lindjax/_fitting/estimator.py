@@ -105,14 +105,15 @@ class Estimator:
         return np.array(self.model.hold(self.fixed)[1])
 
     def first_try(self, like: Data) -> "Estimator":
-        """For batches of samples like this one. A refit's fit has compiled the careful form."""
-        is_quick = not self.thorough and self.also_from is None and self.optimizer is None
-        if not (is_quick and self.method.reads and self.method.is_searched):
+        """For samples like this one: with a quick form of the model, if that pays."""
+        if self.optimizer is not None or not (self.method.reads and self.method.is_searched):
             return self
         batch = self.batch_of(self.model.admitted(like))
         with np.errstate(all="ignore"):
             model = self.model.quick_form(self.method.objective(self.model, batch, self.held).parts)
-        return self if model is None else self.for_model(model)
+        # A refit's fit has compiled the careful form, and a wide search leaves the quick one.
+        is_plain_batch = not self.thorough and self.also_from is None
+        return self.for_model(model) if model and (is_plain_batch or model.is_far_quicker) else self
 
     def is_usable(self, batch: Data) -> np.ndarray:
         return judgement.is_usable(self.model, self.method, self.held, self.held_values, batch)

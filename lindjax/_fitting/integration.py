@@ -41,6 +41,7 @@ _END_TOLERANCE = 0.04  # of a posterior standard deviation
 _NODES_AT_ONCE = 2**16
 _HEAVY_SHARE = 0.02  # of the nodes, whose least weight counts as usual
 _STANDS_OUT = 2.0  # above that, in logarithms
+_NEGLIGIBLE = 33.0  # below the greatest log weight
 _NOISE = 0.1  # in a log-density
 
 
@@ -174,10 +175,11 @@ class _Block:
             for some, parts in self._proposals(stage, chosen, modes[0]):
                 for first in range(0, len(some), step):
                     at = slice(first, first + step)
-                    *results, is_sound = self._summarise(
+                    *results, is_sound, is_hopeless = self._summarise(
                         some[at], [_subset(x, at) for x in parts], stage
                     )
-                    passed.append(some[at][is_sound.all(axis=1)])
+                    is_settled = is_sound | (is_hopeless & stage.is_mixture)
+                    passed.append(some[at][is_settled.all(axis=1)])
                     # An estimand that never passes stays NaN, and leaves the others standing.
                     usable = np.asarray(is_sound[:, : self.model.own].all(axis=1))
                     into.status[rows[some[at][usable]]] = Status.CONVERGED
@@ -227,16 +229,15 @@ class _Block:
         ]
         return [(samples, parts)]
 
-    def _targets(self, samples: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """[target, sample, node]."""
+    def _targets(self, samples: np.ndarray, points: np.ndarray, logs: np.ndarray) -> np.ndarray:
+        """[target, sample, node]. An estimand is NaN at a node whose log weight is negligible."""
         points = np.array(squeezed(self.windows, points))
         params = self.model.values(points, self.fixed, self.extent[samples].T[..., None])
-        if not self.estimands:
-            return params
-        rows = params.reshape(len(params), -1).T
-        return np.concatenate(
-            [params, [each(rows).reshape(points.shape[1:]) for each in self.estimands]]
-        )
+        matters = logs > logs.max(axis=-1, keepdims=True) - _NEGLIGIBLE
+        estimands = np.full((len(self.estimands), *logs.shape), np.nan)
+        for row, estimand in zip(estimands, self.estimands, strict=True):
+            row[matters] = estimand(params[:, matters].T)
+        return np.concatenate([params, estimands])
 
     def _weighted_nodes(
         self, samples: np.ndarray, parts: list[Ridge], count: int
@@ -276,7 +277,7 @@ class _Block:
         points, logs = self._weighted_nodes(samples, parts, stage.points)
         weights = np.exp(logs - logs.max(axis=1, keepdims=True))
         weights /= weights.sum(axis=1, keepdims=True)
-        values = self._targets(samples, points)
+        values = self._targets(samples, points, logs)
         if not np.isfinite(values).all():
             values = np.where(
                 weights < 1e-14, np.nan_to_num(values, nan=1, posinf=1, neginf=1), values
@@ -303,13 +304,15 @@ class _Block:
         agrees &= roughness < _ROUGHNESS / (1 + 2 * (loss.name == "absolute"))
         agrees &= doubt <= _END_TOLERANCE * stddev
         is_sound = agrees & (np.abs(shares[:, 0, 0] - 0.5) < 2 * _TOLERANCE)
+        is_hopeless = ~np.isfinite(estimate)  # which more nodes would not mend
         for part in parts[-1:] if len(parts) == 1 else parts[len(parts) // 3 : 2 * len(parts) // 3]:
-            is_sound &= self._has_faded(samples, part)
-        return estimate.T, stddev.T, ends.swapaxes(0, 1), is_sound.T
+            is_hopeless |= ~self._has_faded(samples, part)
+        return estimate.T, stddev.T, ends.swapaxes(0, 1), (is_sound & ~is_hopeless).T, is_hopeless.T
 
     def _has_faded(self, samples: np.ndarray, part: Ridge) -> np.ndarray:
         """Whether the knots at and beyond the ends of the range add nothing, by target."""
-        sizes = self.options.loss.log_size(self._targets(samples, np.moveaxis(part.knots, -1, 0)))
+        knots = np.moveaxis(part.knots, -1, 0)
+        sizes = self.options.loss.log_size(self._targets(samples, knots, 0 * part.log_mass))
         terms = np.nan_to_num(
             np.concatenate([sizes, 0 * sizes[:1]]) + part.log_mass, nan=-np.inf, posinf=1e300
         )

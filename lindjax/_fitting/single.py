@@ -11,10 +11,12 @@ from lindjax._fitting.estimator import Estimator, prepare
 from lindjax._fitting.fitted import Fitted, has_bound
 from lindjax._fitting.outcome import Outcome, conclude
 from lindjax._methods.rule import TRUSTED
+from lindjax._models.bound import BoundModel
 from lindjax._runtime.devices import working_devices
 from lindjax._runtime.scope import float64
 from lindjax._solver import search
-from lindjax._solver.attempts import take
+from lindjax._solver.attempts import Attempts, take
+from lindjax._solver.landscape import Landscape
 from lindjax._solver.status import Status
 
 
@@ -23,11 +25,13 @@ def fit_sample(estimator: Estimator, sample: Data, for_ranking: bool = False) ->
         estimator = estimator.taking(sample)
         if reason := check_usable(estimator, sample):
             return failed_fit(estimator, sample, reason)
-        prepare([(estimator, sample)])
+        quick = replace(estimator, thorough=True).first_try(sample).model
+        prepare([(estimator.for_model(quick), sample)])
         estimator = estimator.calibrated(sample)
         batch = estimator.batch_of(sample)
         if estimator.method.is_searched:
-            outcome = _search(estimator, sample, batch, for_ranking)
+            found = _search_quickly(estimator, quick, sample, batch)
+            outcome = found or _search(estimator, sample, batch, for_ranking)
         else:
             outcome = Outcome.without_search(estimator.held_values)
         if estimator.method.has_last_step:
@@ -67,15 +71,36 @@ def check_usable(estimator: Estimator, sample: Data) -> str | None:
     return f"No estimate exists: every observation is right-censored. {advice}"
 
 
+def _attempts(estimator: Estimator, sample: Data, batch: Data, landscape: Landscape) -> Attempts:
+    if estimator.thorough:
+        return estimator.model.search(estimator, sample, batch, landscape)
+    points = estimator.starting_points(batch, landscape)
+    return landscape.minimise(search.ONLY, points, points, estimator.held)
+
+
+def _search_quickly(
+    estimator: Estimator, quick: BoundModel, sample: Data, batch: Data
+) -> Outcome | None:
+    """Only a regular optimum counts, and only if the quick form holds at each that is listed."""
+    if not quick.is_far_quicker:
+        return None
+    landscape = estimator.for_model(quick).load(batch)
+    attempts = _attempts(estimator.for_model(quick), sample, batch, landscape)
+    if search.best_of(landscape, attempts)[1][0] != Status.CONVERGED:
+        return None
+    regular = attempts.descent.status[0] == Status.CONVERGED
+    optima = landscape.values(take(attempts, 0, search.distinct(quick, attempts, regular))).T
+    copies = batch.take(np.zeros(len(optima), int))
+    if not quick.holds_for(optima, copies, estimator.method.reads == "cdf").all():
+        return None
+    return conclude(estimator.model, sample, landscape, take(attempts, np.flatnonzero(regular)))
+
+
 def _search(estimator: Estimator, sample: Data, batch: Data, for_ranking: bool) -> Outcome:
     model = estimator.model
     method = estimator.method
     landscape = estimator.load(batch)
-    if estimator.thorough:
-        attempts = model.search(estimator, sample, batch, landscape)
-    else:
-        points = estimator.starting_points(batch, landscape)
-        attempts = landscape.minimise(search.ONLY, points, points, estimator.held)
+    attempts = _attempts(estimator, sample, batch, landscape)
     outcome = conclude(model, sample, landscape, method.judged(attempts))
     if outcome.status == "failed":
         reason = method.failure_reason(model, estimator.held, attempts)

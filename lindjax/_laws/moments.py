@@ -18,6 +18,7 @@ from lindjax._laws.quadrature import (
     build_rule,
     expect,
     expect_positive,
+    held,
     quantiles_at,
 )
 from lindjax._numerics.logspace import Tails
@@ -62,7 +63,7 @@ def _moment_of_any_sign(law: Law, rule: Rule, order: Array) -> Array:
 def _never_ends(law: Law, dtype: DTypeLike) -> Array:
     """Whether survival levels off above 0, as in a cure model."""
     far = jnp.asarray(jnp.finfo(dtype).max ** np.array([0.3, 0.6]), dtype)
-    near, farther = lax.stop_gradient(evaluate_anywhere(law, far)[1][1])
+    near, farther = lax.stop_gradient(evaluate_anywhere(held(law), far)[1][1])
     return (farther > 0.8 * math.log(jnp.finfo(dtype).eps)) & (near - farther < 1e-9)
 
 

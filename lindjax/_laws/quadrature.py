@@ -19,8 +19,10 @@ from lindjax._laws import soundness
 from lindjax._laws.law import Law, evaluate_anywhere, interior_point
 from lindjax._laws.supports import from_line, line_limits, to_line
 from lindjax._numerics.adaptive import finite_logs, harmless
+from lindjax._numerics.frozen import Frozen
 from lindjax._numerics.logspace import tails_from_logit
 from lindjax._numerics.panels import EXACT_SUM, sum_panel
+from lindjax._numerics.switches import switch
 from lindjax._runtime.programs import cached_jit
 from lindjax._runtime.scope import float64
 
@@ -28,6 +30,10 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
 _FAR_RULE = np.polynomial.legendre.leggauss(EXACT_SUM)
 _PANELS = 96
 _DOUBLINGS = np.r_[0, EXACT_SUM * 2.0 ** np.arange(37)]
+
+# A quarter of the nodes, out to tails of 3e-20. That serves a law that is fitted to data, since
+# they cannot show a moment whose mass lies further out.
+coarsely = switch("coarsely")
 
 
 class Rule(NamedTuple):
@@ -52,12 +58,18 @@ def logit_grid(dtype: jnp.dtype, points: int, reach: float | None = None) -> Arr
     return jnp.asarray(np.sinh(np.linspace(-end, end, points)), dtype)
 
 
+def held(law: Law) -> Law:
+    """Without derivatives, which would take long to trace only to be dropped."""
+    return lax.stop_gradient(law) if isinstance(law, Frozen) else law
+
+
 def quantiles_at(law: Law, logits: Array) -> Array:
-    return lax.stop_gradient(law._invert(tails_from_logit(logits)))
+    return lax.stop_gradient(held(law)._invert(tails_from_logit(logits)))
 
 
 def _sound_quantiles(law: Law, logits: Array) -> Array:
     """Quantiles, kept out of the far ends where a carelessly written cdf is only rounding error."""
+    law = held(law)
     x = quantiles_at(law, logits)
     log_cdf, log_sf = lax.stop_gradient(law._tails(x))
     sound = jnp.abs(log_cdf - log_sf - logits) < 1e-3 * (1 + jnp.abs(logits))
@@ -75,17 +87,10 @@ def _panel_nodes(edges: Array, rule: tuple[Any, Any] = (_NODES, _WEIGHTS)) -> tu
 
 
 def build_rule(
-    law: Law,
-    dtype: jnp.dtype,
-    extra_edges: Array | None = None,
-    reach_out: Array | None = None,
-    coarse: bool = False,
+    law: Law, dtype: jnp.dtype, extra_edges: Array | None = None, reach_out: Array | None = None
 ) -> Rule:
-    """`reach_out` follows the right tail much further, for integrands that grow exponentially.
-
-    A `coarse` rule is enough for those that grow like a power of the log-density.
-    """
-    logits = logit_grid(dtype, 25, 45) if coarse else logit_grid(dtype, _PANELS + 1)
+    """`reach_out` follows the right tail much further, for integrands that grow exponentially."""
+    logits = logit_grid(dtype, 25, 45) if coarsely.value else logit_grid(dtype, _PANELS + 1)
     if reach_out is not None:
         logits = jnp.append(logits, logits[-1] * jnp.where(reach_out, 1.25, 1) ** jnp.arange(1, 41))
     if law._is_discrete():

@@ -16,6 +16,7 @@ from lindjax._compiler.formulas import implied, inversion
 from lindjax._compiler.formulas.reading import Quantity, Reading
 from lindjax._laws.domains import known_sign
 from lindjax._numerics.arrays import is_traced, namespace
+from lindjax._numerics.switches import switch
 from lindjax._runtime.identity import digest_of_trace
 from lindjax._runtime.recipes import remembered
 from lindjax._runtime.scope import float64
@@ -32,8 +33,8 @@ _KINDS: dict[str, implied.Kind] = {
     "prob": "density",
     "log_prob": "density",
 }
-unread = jax.make_user_context(False)  # formulas run as they were typed
-_implies_nothing = jax.make_user_context(False)
+unread = switch("unread")  # formulas run as they were typed
+_implies_nothing = switch("implies_nothing")
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from jax import Array
 from lindjax._data.kinds import Kind
 from lindjax._laws import bare
 from lindjax._laws.family import Family
-from lindjax._laws.quadrature import at_nodes, average, build_rule
+from lindjax._laws.quadrature import at_nodes, average, build_rule, coarsely
 from lindjax._methods.likelihood import Likelihood
 from lindjax._methods.rule import TRUSTED
 from lindjax._models.bound import BoundModel
@@ -49,7 +49,8 @@ def _correct(
         third, (hessian, score) = jax.jacfwd(second, has_aux=True)(values[free])
         return jnp.concatenate([score, hessian.ravel(), third.ravel()])
 
-    rule = build_rule(law, values.dtype, coarse=True)
+    with coarsely(True):
+        rule = build_rule(law, values.dtype)
     size = len(free)
     score, hessian, third = jnp.split(
         at_nodes(law, rule, derivatives), [size, size + size * size], -1

@@ -19,6 +19,7 @@ from lindjax._data.lifetimes import Lifetimes, weights_of
 from lindjax._laws import bare, moments
 from lindjax._laws.count_moments import summed_moments
 from lindjax._laws.family import Family
+from lindjax._laws.quadrature import coarsely
 from lindjax._methods.rule import Rule
 from lindjax._models.bound import BoundModel
 from lindjax._models.terms import Objective, Term
@@ -63,7 +64,8 @@ def _raw_moments(law: Family, highest: int, dtype: DTypeLike) -> Array:
         )
     if bare.is_discrete(law) and bare.moment(law, orders[0]) is None:
         return summed_moments(law, highest)
-    return jax.vmap(lambda order: moments.moment(law, order))(orders)
+    with coarsely(True):
+        return jax.vmap(lambda order: moments.moment(law, order))(orders)
 
 
 def _miss(law: Family, mean: Array, spread: Array, *higher: Array) -> Array:

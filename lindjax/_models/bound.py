@@ -64,6 +64,7 @@ class BoundModel(Parametrised, Generic[S]):
     kinds: ClassVar[frozenset[Kind]] = frozenset()
     has_cdf: ClassVar[bool] = False  # of one variable, for each row
     has_close_starts: ClassVar[bool] = False  # close enough to centre a default prior
+    is_far_quicker: ClassVar[bool] = False  # a quick form that single fits and refits use too
 
     # Reading and checking data
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -169,6 +169,8 @@ class _Unread(LawModel):
 @dataclass(frozen=True)
 class _Summed(LawModel):
     """The cdf of a density is a running sum over the sorted rows."""
+
+    is_far_quicker: ClassVar[bool] = True
 
     def adapted(self, objective: Objective) -> Objective:
         return summed.with_panels(super().adapted(objective), self.support)

@@ -14,6 +14,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from lindjax._numerics.switches import switch
+
 _ATANH_SERIES = tuple(2 / (2 * k + 1) for k in range(1, 11))
 _EXPM1_SERIES = tuple(1 / math.factorial(k) for k in range(1, 14))
 _SINC_SERIES = tuple((-(math.pi**2)) ** k / math.factorial(2 * k + 1) for k in range(12))
@@ -21,9 +23,9 @@ _BERNOULLI = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6)
 _SHIFT = 10  # Stirling's series is exact to rounding from here on
 HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
 
-vectorised = jax.make_user_context(False)
+vectorised = switch("vectorised")
 # In a fit, a form that keeps data and shapes apart lets the sum over the rows be made just once.
-in_long_sum = jax.make_user_context(False)
+in_long_sum = switch("in_long_sum")
 
 
 def horner(coefficients: Sequence[float], x: Array) -> Array:

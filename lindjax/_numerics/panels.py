@@ -39,6 +39,16 @@ def integral_panel(start: Array, stop: Array) -> Panel:
     )
 
 
+def _orthogonal_to_the_others(rows: Array) -> Array:
+    """What is left of the first row, by Gram and Schmidt. A solver would call a library."""
+
+    def without(index: Array, rows: Array) -> Array:
+        row = rows[index]
+        return rows - row * (rows * row).sum(axis=1, keepdims=True) / (row * row).sum(axis=0)
+
+    return lax.fori_loop(1, len(rows), without, rows)[0]
+
+
 def sum_panel(start: Array, stop: Array) -> Panel:
     """The sum over start <= k < stop from some of its terms, exact for polynomials of degree 23."""
     start, count, half = lax.stop_gradient(start), lax.stop_gradient(stop - start), EXACT_SUM // 2
@@ -63,9 +73,8 @@ def sum_panel(start: Array, stop: Array) -> Panel:
 
     degrees = jnp.arange(1, EXACT_SUM, dtype=count.dtype)
     rows = lax.scan(following, (0 * near, 1 + 0 * near, 0 * length), degrees)[1]
-    system = jnp.moveaxis(rows[::2], (0, 1), (-2, -1))
-    shares = jnp.linalg.solve(system, jnp.eye(half, 1, dtype=count.dtype))[..., 0]
-    weights = jnp.moveaxis(shares, -1, 0) * length / 2
+    shares = _orthogonal_to_the_others(rows[::2])
+    weights = shares / shares.sum(axis=0) * length / 2
     singly = leading(np.arange(EXACT_SUM), count) < count
     weights = jnp.where(is_exact, singly, jnp.concatenate([weights, weights[::-1]]))
     return Panel(start + offsets, weights, places, is_exact)

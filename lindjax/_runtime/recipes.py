@@ -8,6 +8,7 @@ from typing import Any, ParamSpec, TypeVar
 import jax
 from jax.extend.backend import register_backend_cache
 
+from lindjax._numerics.switches import turned_on
 from lindjax._runtime import identity, store
 from lindjax._runtime.devices import Device, placement
 
@@ -33,6 +34,7 @@ class Recipe:
     structure: Any
     types: tuple[tuple[tuple[int, ...], Any], ...]
     donates_first: bool
+    switches: tuple[str, ...]
 
     @classmethod
     def like(
@@ -40,7 +42,7 @@ class Recipe:
     ) -> "Recipe":
         leaves, structure = jax.tree.flatten(example)
         types = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
-        return cls(function, settings, structure, types, donates_first)
+        return cls(function, settings, structure, types, donates_first, turned_on())
 
     def key(self, kind: str, device: Device, to_save: bool = False) -> str | None:
         """In the cache, if it is known without tracing."""

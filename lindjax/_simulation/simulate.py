@@ -19,6 +19,7 @@ from lindjax._methods.rule import Rule
 from lindjax._models.tables.contract import Model
 from lindjax._progress import progress_bar
 from lindjax._runtime import devices
+from lindjax._runtime.workers import worker_count
 from lindjax._simulation.checkpoint import Checkpoint
 from lindjax._simulation.design import Design, Records, Span
 from lindjax._simulation.executors import as_executor, run_blocks
@@ -178,6 +179,9 @@ def _missing(
 ) -> Iterator[Span]:
     device = devices.working_devices()[0]
     limit = block_size or (design.largest_block if devices.is_cpu(device) else math.inf)
+    if block_size is None and devices.is_cpu(device):  # a short study still uses every core
+        share = sum(int(np.sum(~each)) for each in done.values()) / (2 * worker_count())
+        limit = min(limit, max(math.ceil(share), limit // 5))
     for (setting, n), finished in done.items():
         most = min(samples_per_block(n, (), device), limit)
         edges = np.flatnonzero(np.diff(np.r_[True, finished, True])).reshape(-1, 2).tolist()

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from lindjax._laws import domains
+from lindjax._laws.quadrature import coarsely
 from lindjax._models.bound import BoundModel
 from lindjax._runtime.identity import Pinned, is_known_by_name
 from lindjax._runtime.programs import cached_jit
@@ -18,6 +19,7 @@ from lindjax._uncertainty import wald
 Quantity = Callable[..., Any]
 
 _LANES = 256
+_POINTS = 512
 
 
 class Interval(NamedTuple):
@@ -82,17 +84,18 @@ def evaluate(measure: Measure, params: np.ndarray, lanes: int = _LANES) -> tuple
 
 @cached_jit(settings=2)
 def _values(model: BoundModel, quantity: Quantity, params: Array) -> Array:
-    return jax.vmap(lambda values: jnp.asarray(quantity(model.users_law(values, None)), float))(
-        params
-    )
+    def value(values: Array) -> Array:
+        return jnp.asarray(quantity(model.users_law(values, None)), float)
+
+    with coarsely(True):
+        return jax.vmap(value)(params)
 
 
 def values_at(measure: Measure, params: np.ndarray) -> np.ndarray:
-    """A quantity of one law at each row of parameters, without its gradient."""
-    groups = np.resize(params, (-(-len(params) // (8 * _LANES)), 8 * _LANES, params.shape[1]))
-    return np.concatenate([_values(measure.model, measure.quantity, x) for x in groups])[
-        : len(params)
-    ]
+    """A quantity at each of a posterior's many rows of parameters, without its gradient."""
+    groups = np.resize(params, (-(-len(params) // _POINTS), _POINTS, params.shape[1]))
+    found = [_values(measure.model, measure.quantity, group) for group in groups]
+    return np.concatenate([params[:0, 0], *found])[: len(params)]
 
 
 def natural_range(measure: Measure, params: dict[str, float], lanes: int = _LANES) -> wald.Range:

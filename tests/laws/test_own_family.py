@@ -124,8 +124,9 @@ class OddBurrWithMixtureSampler(lj.OddBurrLindley):
 class NanGradient(lj.Family):
     rate: lj.Positive
 
-    def cumulative_hazard(self, x):
-        return self.rate * x + jnp.where(x < 0, jnp.sqrt(-self.rate * x), 0)
+    def log_tails(self, x):
+        hazard = self.rate * x + jnp.where(x < 0, jnp.sqrt(-self.rate * x), 0)
+        return jnp.log(-jnp.expm1(-hazard)), -hazard
 
 
 class NotJax(lj.Family):

@@ -20,6 +20,7 @@ from lindjax._compiler.formulas.terms import Algebra, Call, Term
 from lindjax._compiler.formulas.translation import Translation
 from lindjax._numerics.arrays import mapped
 from lindjax._numerics.elementary import vectorised
+from lindjax._numerics.switches import switch
 from lindjax._runtime.jaxprs import Formula, simplified
 
 Quantity: TypeAlias = Literal[
@@ -31,7 +32,7 @@ _QUICKLY: dict[str, Any] = {"xla_backend_optimization_level": 0}
 _SOUND = 0.45  # the share of a float's digits that a result must keep
 
 # For a sum or an integral that measures the noise itself, and gives little weight to where it is.
-keeping_noise = jax.make_user_context(False)
+keeping_noise = switch("keeping_noise")
 
 
 class Reading:
