@@ -121,13 +121,14 @@ def stages_of(problem: Sum, structure: Any, dtype: np.dtype) -> Stages:
             factored.of(by_row[-1], bound=problem.has_derivatives),
         ]
         options.append(arrange(combinations))
-    return min(options, key=_cost_of_row)
+    return min(options, key=cost_of_row)
 
 
-def _cost_of_row(stages: Stages) -> int:
+def cost_of_row(stages: Stages) -> int:
     """In arithmetic operations. Memory is what the inputs and results of a loop cost."""
     inputs = [*stages.shared, *stages.derived]
-    return len(ancestry(stages.summands, inputs)) + 2 * len(inputs) + 5 * len(stages.summands)
+    results = stages.summands + stages.increments
+    return len(ancestry(results, inputs)) + 2 * len(inputs) + 5 * len(results)
 
 
 def _arrange(

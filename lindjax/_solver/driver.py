@@ -32,7 +32,7 @@ from lindjax._solver.evaluator import Digest, Rows
 from lindjax._solver.newton import newton
 from lindjax._solver.problem import Batch, Problem, Vector, size_of
 from lindjax._solver.status import RUNNING
-from lindjax._solver.tiling import Pool, Tile
+from lindjax._solver.tiling import Pool, Tile, narrowed
 
 _ACCELERATOR_BURST = 8  # steps that are queued between two looks at the count
 
@@ -78,6 +78,7 @@ def evaluate_all(
     """`counts` holds the number of running attempts, and the first column of the finished ones."""
     size = size_of(problem)
     at = _sections(size)
+    tile = tile if tile.is_dense else narrowed(tile, evaluator.cost(problem, rows))
 
     def one_group(index: Array, table: Array) -> Array:
         first = index * tile.lanes

@@ -1,5 +1,6 @@
 """The one way in which a sum of terms is evaluated, with its gradient, Hessian and error."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
@@ -10,8 +11,8 @@ import numpy as np
 from jax import Array, lax
 
 from lindjax._compiler import dense, expansion, kernels
-from lindjax._compiler.graph import Node
-from lindjax._compiler.staging import Stages, stages_of
+from lindjax._compiler.graph import Node, ancestry
+from lindjax._compiler.staging import Stages, cost_of_row, stages_of
 from lindjax._solver.problem import Columns, Problem
 from lindjax._solver.tiling import Tile
 
@@ -41,6 +42,13 @@ class Digest(NamedTuple):
 def _stages(problem: Problem, rows: Rows) -> Stages:
     leaves, structure = jax.tree.flatten(rows.columns)
     return stages_of(problem, structure, leaves[0].dtype)
+
+
+def cost(problem: Problem, rows: Rows) -> int:
+    """In operations for each row, where a table of an attempt counts by its size."""
+    stages = _stages(problem, rows)
+    tables = (math.prod(node.shape) for node in ancestry(stages.shared + stages.entries))
+    return max([cost_of_row(stages), *tables])
 
 
 def _gather(array: Array, *index: Any) -> Array:

@@ -11,6 +11,7 @@ from lindjax._runtime import devices
 LARGE_SAMPLE = 4096
 _DENSE_ROWS = 32  # of a chunk, in a sample that is not large
 _DENSE_NUMBERS = 2**18  # that are loaded at once
+_COSTLY = 600  # operations for each row
 LARGEST_FUSED = 4  # coordinates: beyond it, the solver's step is matrix algebra
 
 
@@ -75,6 +76,13 @@ def chunk_capacity(tile: Tile, needed: int, on_cpu: bool) -> int:
 def widened(tile: Tile, pool: Pool, on_cpu: bool) -> Tile:
     """An accelerator evaluates a whole pool at once."""
     return tile if on_cpu or tile.lanes == 1 or tile.is_dense else replace(tile, lanes=pool.lanes)
+
+
+def narrowed(tile: Tile, cost: int) -> Tile:
+    """The last slow attempts leave lanes idle, so a term that costs many operations gets few."""
+    if not tile.fused or tile.lanes == 1 or cost < _COSTLY:
+        return tile
+    return replace(tile, lanes=min(tile.lanes, 8))
 
 
 def pool_for(size: int, attempts: int, on_cpu: bool) -> Pool:
