@@ -8,40 +8,59 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 _DELAY = 2.0  # seconds: shorter runs stay silent
+_INTERVAL = 6.0  # between two signs of life
 
 _silent = ContextVar("silent", default=False)
 
 
 class _Patience:
-    """The waiting that may still pass without a word. A process is told once."""
+    """The compiling that may still pass without a word. Its reason is told once."""
 
     left = _DELAY / 2
     told = False
+    last_word = 0.0  # its time
+    interval = _INTERVAL
 
 
 @contextmanager
 def announcing_delay(reason: str) -> Iterator[None]:
-    if _Patience.told or _silent.get():
-        yield
-        return
-    timer = threading.Timer(max(_Patience.left, 0), _tell, [reason])
+    """Short delays add up. After the first message, only a long one is mentioned."""
     begun = time.monotonic()
-    timer.daemon = True
-    timer.start()
     try:
-        yield
+        with announcing_wait("still compiling", None if _Patience.told else reason):
+            yield
     finally:
-        timer.cancel()
         _Patience.left -= time.monotonic() - begun
 
 
-def _tell(reason: str) -> None:
+@contextmanager
+def announcing_wait(activity: str, first_reason: str | None = None) -> Iterator[None]:
+    """Says every few seconds that the work goes on."""
+    is_over = threading.Event()
+    begun = time.monotonic()
+
+    def keep_telling() -> None:
+        if first_reason and not is_over.wait(max(_Patience.left, 0)) and not _Patience.told:
+            _Patience.told = True
+            _tell(first_reason)
+        while not is_over.wait(_Patience.interval):
+            if time.monotonic() - _Patience.last_word > 0.9 * _Patience.interval:
+                _tell(f"{activity} ({time.monotonic() - begun:.0f} s)")
+
+    if not _silent.get():
+        threading.Thread(target=keep_telling, daemon=True).start()
+    try:
+        yield
+    finally:
+        is_over.set()
+
+
+def _tell(message: str) -> None:
     from tqdm import tqdm
 
-    told = _Patience.told
-    _Patience.told = True
-    if not told and sys.stderr is not None:
-        tqdm.write(f"lindjax: {reason}", file=sys.stderr)
+    _Patience.last_word = time.monotonic()
+    if sys.stderr is not None:
+        tqdm.write(f"lindjax: {message}", file=sys.stderr)
 
 
 @contextmanager

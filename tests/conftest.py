@@ -36,6 +36,7 @@ def pytest_configure(config):
 
     jax.config.update("jax_enable_x64", True)
     _progress._Patience.told = True
+    _progress._Patience.interval = 1e6
     if QUICK:
         programs._load_or_build = optimising_the_solver(programs)
 

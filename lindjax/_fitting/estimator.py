@@ -14,7 +14,7 @@ from lindjax._fitting import judgement, optimizers, scales
 from lindjax._methods.registry import MLE, as_rule
 from lindjax._methods.rule import Rule
 from lindjax._models.bound import BoundModel
-from lindjax._models.terms import Objective
+from lindjax._models.terms import Objective, Parts
 from lindjax._runtime.devices import Device, working_devices
 from lindjax._runtime.programs import for_each
 from lindjax._runtime.recipes import remembered
@@ -41,6 +41,7 @@ class Estimator:
     optimizer: optimizers.Optimizer = None
     thorough: bool = False
     also_from: Mapping[str, float] | None = None
+    known_starts: np.ndarray | None = None  # the model's own, for the samples of one batch
 
     @classmethod
     def checked(
@@ -91,10 +92,22 @@ class Estimator:
 
     def for_samples(self, rows: np.ndarray, total: int) -> "Estimator":
         """For some samples of a batch, each of which may have a start of its own."""
+        if self.known_starts is not None:
+            return replace(self, known_starts=self.known_starts[:, rows])
         if self.start is None:
             return self
         start = {name: np.broadcast_to(value, total)[rows] for name, value in self.start.items()}
         return replace(self, start=start)
+
+    def knowing_starts(self, batch: Data, device: Device) -> "Estimator":
+        """For one batch that several methods will fit."""
+        model = self.model
+        batch = model.condensed(model.admitted(batch))
+        if self.start is not None or not model.is_usable(batch).all():
+            return self
+        with np.errstate(all="ignore"):
+            points = model.starting_points(batch, model.extents(batch), device)
+        return replace(self, known_starts=points)
 
     @cached_property
     def held(self) -> np.ndarray:
@@ -108,9 +121,13 @@ class Estimator:
         """For samples like this one: with a quick form of the model, if that pays."""
         if self.optimizer is not None or not (self.method.reads and self.method.is_searched):
             return self
-        batch = self.batch_of(self.model.admitted(like))
-        with np.errstate(all="ignore"):
-            model = self.model.quick_form(self.method.objective(self.model, batch, self.held).parts)
+
+        def parts() -> Parts:
+            batch = self.batch_of(self.model.admitted(like))
+            with np.errstate(all="ignore"):
+                return self.method.objective(self.model, batch, self.held).parts
+
+        model = self.model.quick_form(parts)
         # A refit's fit has compiled the careful form, and a wide search leaves the quick one.
         is_plain_batch = not self.thorough and self.also_from is None
         return self.for_model(model) if model and (is_plain_batch or model.is_far_quicker) else self
@@ -169,7 +186,9 @@ class Estimator:
         )
 
     def _starts(self, batch: Data, extent: np.ndarray, device: Device) -> np.ndarray:
-        if self.start is None:
+        if self.known_starts is not None:
+            points = self.known_starts
+        elif self.start is None:
             with np.errstate(all="ignore"):
                 points = self.model.starting_points(batch, extent, device)
         else:

@@ -12,6 +12,7 @@ from lindjax._fitting.fitted import Fitted, has_bound
 from lindjax._fitting.outcome import Outcome, conclude
 from lindjax._methods.rule import TRUSTED
 from lindjax._models.bound import BoundModel
+from lindjax._progress import announcing_wait
 from lindjax._runtime.devices import working_devices
 from lindjax._runtime.scope import float64
 from lindjax._solver import search
@@ -21,7 +22,7 @@ from lindjax._solver.status import Status
 
 
 def fit_sample(estimator: Estimator, sample: Data, for_ranking: bool = False) -> Fitted:
-    with float64():
+    with float64(), announcing_wait(f"fitting {estimator.model.key}"):
         estimator = estimator.taking(sample)
         if reason := check_usable(estimator, sample):
             return failed_fit(estimator, sample, reason)

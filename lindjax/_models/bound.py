@@ -1,6 +1,6 @@
 """What the pipeline needs of any model. The defaults suit one that has only a likelihood."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar
 
@@ -185,7 +185,7 @@ class BoundModel(Parametrised, Generic[S]):
         """For the best optimum of one sample, of which `batch` is the loaded form."""
         return searcher.search_alone(batch, landscape)
 
-    def quick_form(self, parts: Parts) -> "BoundModel | None":
+    def quick_form(self, parts: Callable[[], Parts]) -> "BoundModel | None":
         """One that is cheaper for terms like these, and right wherever its `holds_for` says so."""
         return None
 

@@ -72,8 +72,8 @@ class LawModel(LifetimeModel):
     def confined(self, limits: Sequence[tuple[str, float, float]]) -> Self:
         return replace(self, limits=tuple(limits))
 
-    def quick_form(self, parts: Parts) -> "LawModel | None":
-        if summed.serves(self.family, parts):
+    def quick_form(self, parts: Callable[[], Parts]) -> "LawModel | None":
+        if summed.is_integrated(self.family) and summed.serves(parts()):
             return _Summed(self.family)
         return _Unread(self.family) if unread.only_rounds(self.family) else None
 

@@ -48,9 +48,9 @@ def is_integrated(family: Any) -> bool:
         return support.is_fixed and not support.is_discrete and bare.is_integrated(law)
 
 
-def serves(family: Any, parts: Parts) -> bool:
+def serves(parts: Parts) -> bool:
     asking = parts.keys() - {"density"}
-    return len(asking) == 1 and asking <= _OF_ONE_POINT and is_integrated(family)
+    return len(asking) == 1 and asking <= _OF_ONE_POINT
 
 
 def _ends(x: np.ndarray, is_used: np.ndarray, support: Support) -> np.ndarray:

@@ -164,6 +164,9 @@ class Design:
             records.test[:, 1] = (drawn.lower == drawn.upper).sum(axis=1)
         measures = [Measure(model, each) for each in self.estimands.values()]
         targets = np.r_[~setting.estimator.held, np.ones(len(measures), bool)]
+        shared = setting.estimator
+        if sum(rule.is_searched for rule in setting.rules.values()) > 1:
+            shared = shared.knowing_starts(in_order, device)
         for column, name in enumerate(self.methods):
             if integrator := setting.integrators.get(name):
                 estimands = [partial(quantities.values_at, measure) for measure in measures]
@@ -171,9 +174,10 @@ class Design:
                 records.intervals[:, column] = ends[:, targets]
             else:
                 rule = setting.rules[name]
-                estimator = replace(setting.estimator, method=rule)
-                results = fit_batch(estimator, batch if rule.is_mle else in_order, device)
+                data = batch if rule.is_mle else in_order
+                results = fit_batch(replace(shared, method=rule), data, device)
                 if self.bootstrap and not rule.has_information:
+                    estimator = replace(setting.estimator, method=rule)
                     self._add_bootstrap_covariances(estimator, results, span, device)
                 estimate, stderr = _with_estimands(results, measures)
                 status = results.status

@@ -9,7 +9,9 @@ from typing import Any
 from weakref import WeakValueDictionary
 
 import cloudpickle
+import jax
 
+from lindjax._runtime import sharing
 from lindjax._runtime.devices import working_devices
 from lindjax._runtime.host.tier import steady
 from lindjax._runtime.scope import float64
@@ -22,6 +24,7 @@ _running_here: WeakValueDictionary[str, Design] = WeakValueDictionary()
 
 
 def as_executor(executor: Any) -> Any:
+    sharing.leave_memory_to_others()
     if hasattr(executor, "get_executor"):  # a Dask client
         return executor.get_executor(pure=False)
     if not hasattr(executor, "submit"):
@@ -45,8 +48,9 @@ def _design_from(payload: bytes) -> Design:
 
 
 def _work(token: str, payload: bytes, span: Span) -> Records:
+    sharing.leave_memory_to_others()
     design = _running_here.get(token) or _design_from(payload)
-    with float64(), steady():
+    with jax.default_device(sharing.own_device()), float64(), steady():
         return design.run(span, working_devices()[0])
 
 

@@ -81,6 +81,7 @@ def simulate(
         >>> round(float(study.summary().bias[0]), 1)  # rate / (n - 1)
         0.1
     """
+    executor = None if executor is None else as_executor(executor)
     given = [laws] if isinstance(laws, Distribution | Model | type | str) else list(laws)
     wanted: Any = [] if n is None else np.atleast_1d(np.array(n, object))
     sizes = tuple(dict.fromkeys(whole_number("n", size, 1) for size in wanted))
@@ -110,7 +111,6 @@ def simulate(
     design = Design(tuple(settings), tuple(named), seed, pinned, refits)
     if block_size is not None:
         whole_number("block_size", block_size, 1)
-    executor = None if executor is None else as_executor(executor)
     store = None if checkpoint is None else Checkpoint(Path(checkpoint), design)
     return _run(design, replications, store, executor, block_size, progress)
 

@@ -10,6 +10,7 @@ import numpy as np
 from lindjax._choices import check_choice
 from lindjax._data.kinds import Kind
 from lindjax._fitting.fitted import Fitted
+from lindjax._progress import announcing_wait
 from lindjax._runtime.scope import float64
 from lindjax._solver import curvature
 from lindjax._uncertainty import (
@@ -134,7 +135,7 @@ def _profile(fit: Fitted, name: str, level: float) -> profile.Reach:
         searched = fit.refitting(), fit.sample, fit.outcome.attempts
         scales = range_of(fit, name), errors.standard(fit)[name]
         drop = (wald.threshold_drop if name in fit.thresholds else wald.likelihood_drop)(level)
-        with float64():
+        with float64(), announcing_wait(f"profiling {name}"):
             return profile.parameter_interval(*searched, name, *scales, fit.objective + drop)
 
     return fit.remembered(f"profile of {name} at {level!r}", None, compute)
@@ -293,7 +294,7 @@ def for_quantity(fit: Fitted, measure: Measure, request: Request) -> Interval:
     origins = region.origins(fit.outcome.attempts, fit.objective + usual)
     origins += _far_points(fit, request.level)
     found = np.empty((2, *np.shape(value)))
-    with float64():
+    with float64(), announcing_wait("profiling the quantity"):
         region_below = cache(partial(region.Region, fit.estimator, fit.sample))
         for entry in np.ndindex(np.shape(value)):
             plausible = region_below(float(ceilings[entry]))
