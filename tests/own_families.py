@@ -3,6 +3,7 @@
 from typing import Annotated
 
 import jax.numpy as jnp
+from jax.scipy.special import gamma
 
 import lindjax as lj
 
@@ -62,3 +63,26 @@ class ShiftedWeibull(lj.Family):
 
     def cdf(self, x):
         return 1 - jnp.exp(-((jnp.maximum(x - self.mu, 0) / self.scale) ** self.shape))
+
+
+class WeightedAkash(lj.Family):
+    """Known by its density alone. It mixes gamma laws of the shapes alpha and alpha + 2."""
+
+    alpha: lj.Positive
+    theta: lj.Positive
+
+    def prob(self, x):
+        alpha, theta = self.alpha, self.theta
+        constant = theta ** (alpha + 2) / (theta**2 + alpha**2 + alpha) / gamma(alpha)
+        return constant * x ** (alpha - 1) * (1 + x**2) * jnp.exp(-theta * x)
+
+
+class MarshallOlkinPowerShanker(lj.Family):
+    c: lj.Positive
+    alpha: lj.Positive
+    theta: lj.Positive
+
+    def cdf(self, x):
+        z = self.theta * x**self.alpha
+        survival = (1 + z / (self.theta**2 + 1)) * jnp.exp(-z)
+        return (1 - survival) / (1 - (1 - self.c) * survival)

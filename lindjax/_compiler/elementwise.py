@@ -101,11 +101,6 @@ def _in_lanes(outputs: list[Node], known: dict[Node, Array], fused: bool) -> dic
     return {node: x.reshape(shape) for node, x in zip(outputs, found, strict=True)}
 
 
-def _on_cpu(*operands: Array, formula: Formula) -> list[Array]:
-    """In a function of its own, since StableHLO aborts on a loop whose results all go unused."""
-    return jax.jit(partial(_run, formula=formula, fused=True))(*operands)
-
-
 @_elementwise.def_impl
 def _at_once(*operands: Array, formula: Formula) -> list[Array]:
     with jax.disable_jit(False):
@@ -116,4 +111,4 @@ _staged = jax.jit(apply, static_argnums=0)
 batching.primitive_batchers[_elementwise] = _batched
 ad.primitive_jvps[_elementwise] = _with_tangents
 mlir.register_lowering(_elementwise, mlir.lower_fun(partial(_run, fused=False)))
-mlir.register_lowering(_elementwise, mlir.lower_fun(_on_cpu), platform="cpu")
+mlir.register_lowering(_elementwise, mlir.lower_fun(partial(_run, fused=True)), platform="cpu")

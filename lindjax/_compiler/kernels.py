@@ -157,11 +157,15 @@ def _as_reduction(
         found = dict(zip(places, jax.jit(compute)(*scalars[: len(arrays)]), strict=True))
         return tuple(found.get(i, unused) for i, unused in enumerate(running))
 
-    doubled = tuple(lax.broadcast_in_dim(x, (lanes, 2), range(np.ndim(x))) for x in operands)
-    reduced = lax.reduce(doubled, tuple(np.zeros((), x.dtype) for x in operands), reducer, (1,))
-    # StableHLO prunes unused results by following every path through the reducer, which takes
-    # exponential time. The barrier leaves none unused, and the inner `jit` hides the paths.
-    reduced = lax.optimization_barrier(reduced)
+    @jax.jit  # StableHLO aborts on such a reduction if it finds all of its results unused
+    def loop(*given: Array) -> tuple[Array, ...]:
+        doubled = tuple(lax.broadcast_in_dim(x, (lanes, 2), range(x.ndim)) for x in given)
+        reduced = lax.reduce(doubled, tuple(np.zeros((), x.dtype) for x in given), reducer, (1,))
+        # It prunes the others by following every path through the reducer, which takes exponential
+        # time. The barrier leaves none unused, and the inner `jit` hides the paths.
+        return lax.optimization_barrier(reduced)
+
+    reduced = loop(*operands)
     return [reduced[place] for place in places]
 
 

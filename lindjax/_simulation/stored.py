@@ -73,7 +73,8 @@ def _to_setting(record: Record, design: Record, own: Own) -> Setting:
     limits = design["censor_time"], design["censor_after"], record["censoring_rate"]
     plans = {n: to_plan(plan) or Censored(n, *limits) for n, plan in record["plans"]}
     bayes = {
-        name: Integrator(estimator, (), Loss(*x[:2]), x[2]) for name, x in record["bayes"].items()
+        name: Integrator(estimator, (), Loss(*x[:2]), x[2], ())
+        for name, x in record["bayes"].items()
     }
     others = {*bayes, *design.get("own_methods", ())}
     rules = {name: BUILT_IN[name] for name in design["methods"] if name not in others}

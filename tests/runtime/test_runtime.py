@@ -2,6 +2,8 @@
 
 import os
 import sys
+import tempfile
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
@@ -11,13 +13,15 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from own_families import WeightedAkash
 
 import lindjax as lj
 from lindjax import _progress
 from lindjax._compiler import kernels
 from lindjax._families.registry import BUILT_IN
 from lindjax._numerics import elementary
-from lindjax._runtime import devices, identity, programs, store, workers
+from lindjax._runtime import devices, identity, programs, sharing, store, workers
+from lindjax._runtime.host import tier
 
 REPAIRS = lj.datasets.load("repair_times")
 SAMPLES = np.random.default_rng(0).lognormal(0, 1.4, (300, 37))
@@ -45,7 +49,7 @@ def cache(tmp_path, monkeypatch):
 
 
 def survival(law):
-    with programs.float64():
+    with programs.float64(), tier.steady():
         return float(law.survival_function(2.0))
 
 
@@ -167,6 +171,31 @@ def test_a_person_who_waits_is_told_once(monkeypatch, capsys):
     assert capsys.readouterr().err == "lindjax: compiling\n"
 
 
+def test_a_long_wait_gives_signs_of_life(monkeypatch, capsys):
+    monkeypatch.setattr(_progress._Patience, "interval", 0.05)
+    with _progress.announcing_wait("fitting"):
+        time.sleep(0.6)
+    assert capsys.readouterr().err.count("lindjax: fitting (") > 1
+
+
+def test_workers_take_the_devices_in_turn_and_leave_memory(monkeypatch, tmp_path, built):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setenv("XLA_PYTHON_CLIENT_PREALLOCATE", "")
+    monkeypatch.delenv("XLA_PYTHON_CLIENT_PREALLOCATE")
+    both = threading.Barrier(2, timeout=60)
+
+    def device_of_worker(_):
+        both.wait()
+        return sharing.own_device().id
+
+    with ThreadPoolExecutor(2) as pool:
+        assert set(pool.map(device_of_worker, range(2))) == {0, 1}
+        study = lj.simulate(lj.Exponential(1.0), 10, 40, executor=pool, block_size=10)
+    assert os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] == "false"
+    assert {device.id for _, device in built.used} == {0, 1}
+    assert study.estimates().equals(lj.simulate(lj.Exponential(1.0), 10, 40).estimates())
+
+
 def assert_same_fits(found, expected):
     assert (found.status == expected.status).all()
     regular = expected.status == "converged"
@@ -223,6 +252,7 @@ def test_every_program_lowers_for_cuda(accelerator, built):
     fit.gof(5), fit.confint_of(lambda d: d.quantile(0.5)), fit.influence()
     lj.regress("exponential", REPAIRS, np.random.default_rng(0).normal(size=(46, 3)))
     lj.fit("generalized_lindley", REPAIRS, "mps", thorough=False)
+    lj.simulate(WeightedAkash(2.0, 1.5), 20, 4, "lse")
     recipes = {recipe for recipe, _ in built.used}
     names = {recipe.function.__name__ for recipe in recipes}
     assert names >= {"digest", "evaluate_all", "advance_all", "_starts_of_many", "_draw_chunks"}

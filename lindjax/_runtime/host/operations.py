@@ -118,7 +118,9 @@ def _reduced(function: np.ufunc, x: Any, axes: Sequence[int]) -> Any:
 
 
 def _extreme(function: np.ufunc, if_empty: float, x: Any, axes: Sequence[int]) -> Any:
-    return function.reduce(x, tuple(axes), **({} if x.size else {"initial": if_empty}))
+    if x.size:
+        return function.reduce(x, tuple(axes))
+    return function.reduce(x, tuple(axes), initial=if_empty)
 
 
 def _accumulated(function: np.ufunc, x: Any, axis: int, reverse: bool) -> Any:
