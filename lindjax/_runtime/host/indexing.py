@@ -1,29 +1,35 @@
 """XLA's slices, gathers and scatters in NumPy."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from jax.lax import GatherScatterMode
+
+Axes = Sequence[tuple[int, ...]]  # JAX's dimension numbers
 
 
-def _window(shape: Sequence[int], starts: Sequence[Any], sizes: Sequence[int]) -> tuple[slice, ...]:
+def _window(
+    shape: Sequence[int], starts: Sequence[np.ndarray], sizes: Sequence[int]
+) -> tuple[slice, ...]:
     firsts = (
         min(max(int(x), 0), n - size) for x, n, size in zip(starts, shape, sizes, strict=True)
     )
     return tuple(slice(first, first + size) for first, size in zip(firsts, sizes, strict=True))
 
 
-def dynamic_slice(x: Any, *starts: Any, slice_sizes: Sequence[int]) -> Any:
+def dynamic_slice(x: np.ndarray, *starts: np.ndarray, slice_sizes: Sequence[int]) -> np.ndarray:
     return x[_window(x.shape, starts, slice_sizes)]
 
 
-def dynamic_update_slice(x: Any, update: Any, *starts: Any) -> Any:
+def dynamic_update_slice(x: np.ndarray, update: np.ndarray, *starts: np.ndarray) -> np.ndarray:
     changed = np.array(x)
     changed[_window(x.shape, starts, update.shape)] = update
     return changed
 
 
-def pad(x: Any, filler: Any, padding_config: Sequence[tuple[int, int, int]]) -> Any:
+def pad(
+    x: np.ndarray, filler: np.ndarray, padding_config: Sequence[tuple[int, int, int]]
+) -> np.ndarray:
     """Each axis has a padding before, after and between its entries. The first two may cut."""
     shape = []
     targets = []
@@ -40,8 +46,8 @@ def pad(x: Any, filler: Any, padding_config: Sequence[tuple[int, int, int]]) -> 
 
 
 def _places(
-    shape: Sequence[int], indices: Any, numbers: Any, sizes: Sequence[int]
-) -> tuple[tuple[Any, ...], Any]:
+    shape: Sequence[int], indices: np.ndarray, numbers: Axes, sizes: Sequence[int]
+) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
     """An index for each axis of the operand, and whether each window lies inside it."""
     window_axes, collapsed, indexed, batched, batched_in_indices = numbers
     rank = indices.ndim - 1 + len(window_axes)
@@ -51,8 +57,8 @@ def _places(
     def along(axis: int, size: int) -> np.ndarray:
         return np.arange(size).reshape([size if j == axis else 1 for j in range(rank)])
 
-    places: list[Any] = [np.zeros((1,) * rank, int)] * len(shape)
-    is_inside = np.True_
+    places: list[np.ndarray] = [np.zeros((1,) * rank, int)] * len(shape)
+    is_inside = np.array(True)
     for column, axis in enumerate(indexed):
         start = np.expand_dims(indices[..., column], tuple(window_axes)).astype(int)
         places[axis] = np.clip(start, 0, shape[axis] - sizes[axis])
@@ -65,14 +71,14 @@ def _places(
 
 
 def gather(
-    x: Any,
-    indices: Any,
-    dimension_numbers: Any,
+    x: np.ndarray,
+    indices: np.ndarray,
+    dimension_numbers: Axes,
     slice_sizes: Sequence[int],
-    mode: Any,
-    fill_value: Any,
+    mode: GatherScatterMode,
+    fill_value: float | None,
     to: tuple[int, ...],
-) -> Any:
+) -> np.ndarray:
     places, is_inside = _places(x.shape, indices, dimension_numbers, slice_sizes)
     found = x[places]
     if mode.name == "FILL_OR_DROP":
@@ -81,8 +87,13 @@ def gather(
 
 
 def scatter(
-    combine: np.ufunc | None, x: Any, indices: Any, updates: Any, dimension_numbers: Any, mode: Any
-) -> Any:
+    combine: np.ufunc | None,
+    x: np.ndarray,
+    indices: np.ndarray,
+    updates: np.ndarray,
+    dimension_numbers: Axes,
+    mode: GatherScatterMode,
+) -> np.ndarray:
     window_axes, inserted, _, batched, _ = dimension_numbers
     lengths = iter(updates.shape[axis] for axis in window_axes)
     sizes = [1 if axis in (*inserted, *batched) else next(lengths) for axis in range(x.ndim)]

@@ -19,20 +19,20 @@ def _special(name: str) -> Callable[..., Any]:
     return lambda x: getattr(importlib.import_module("scipy.special"), name)(x)
 
 
-def _polygamma(order: Any, x: Any) -> Any:
+def _polygamma(order: np.ndarray, x: np.ndarray) -> np.ndarray:
     return importlib.import_module("scipy.special").polygamma(order, x).astype(x.dtype)
 
 
-def _whole_quotient(x: Any, y: Any) -> Any:
+def _whole_quotient(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     return (x - np.fmod(x, y)) // y
 
 
-def _shifted_unsigned(x: Any, bits: Any) -> Any:
+def _shifted_unsigned(x: np.ndarray, bits: np.ndarray) -> np.ndarray:
     unsigned = np.dtype(f"u{x.dtype.itemsize}")
     return (x.view(unsigned) >> bits.astype(unsigned)).view(x.dtype)
 
 
-def _converted(x: Any, dtype: np.dtype) -> Any:
+def _converted(x: np.ndarray, dtype: np.dtype) -> np.ndarray:
     if x.dtype.kind == "c" and dtype.kind not in "bc":
         x = x.real
     if x.dtype.kind != "f" or dtype.kind not in "iu":
@@ -43,20 +43,20 @@ def _converted(x: Any, dtype: np.dtype) -> Any:
     return np.where(x >= limits.max, ends[1], np.where(x <= limits.min, ends[0], inside))
 
 
-def _selected(choice: Any, *cases: Any) -> Any:
+def _selected(choice: np.ndarray, *cases: np.ndarray) -> np.ndarray:
     if choice.dtype == bool:
         return np.where(choice, cases[-1], cases[0])
     return np.choose(choice, cases, mode="clip")
 
 
-def _rounded(x: Any, rounding_method: int) -> Any:
+def _rounded(x: np.ndarray, rounding_method: int) -> np.ndarray:
     if rounding_method:
         return np.rint(x)
     whole = np.trunc(x)
     return np.where(np.abs(x - whole) >= 0.5, whole + np.sign(x), whole)
 
 
-def _complex(real: Any, imaginary: Any, dtype: np.dtype) -> Any:
+def _complex(real: np.ndarray, imaginary: np.ndarray, dtype: np.dtype) -> np.ndarray:
     joined = np.empty(np.broadcast_shapes(real.shape, imaginary.shape), dtype)
     joined.real = real
     joined.imag = imaginary
@@ -105,36 +105,41 @@ ELEMENTWISE: dict[str, Callable[..., Any]] = {
 }
 
 
-def _sliced(x: Any, start_indices: Any, limit_indices: Any, strides: Any) -> Any:
+def _sliced(
+    x: np.ndarray,
+    start_indices: Sequence[int],
+    limit_indices: Sequence[int],
+    strides: Sequence[int] | None,
+) -> np.ndarray:
     return x[tuple(map(slice, start_indices, limit_indices, strides or [1] * x.ndim))]
 
 
-def _iota(dimension: int, to: tuple[int, ...], dtype: np.dtype) -> Any:
+def _iota(dimension: int, to: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     return np.broadcast_to(np.indices(to, dtype, sparse=True)[dimension], to)
 
 
-def _reduced(function: np.ufunc, x: Any, axes: Sequence[int]) -> Any:
+def _reduced(function: np.ufunc, x: np.ndarray, axes: Sequence[int]) -> np.ndarray:
     return function.reduce(x, tuple(axes), x.dtype)
 
 
-def _extreme(function: np.ufunc, if_empty: float, x: Any, axes: Sequence[int]) -> Any:
+def _extreme(function: np.ufunc, if_empty: float, x: np.ndarray, axes: Sequence[int]) -> np.ndarray:
     if x.size:
         return function.reduce(x, tuple(axes))
     return function.reduce(x, tuple(axes), initial=if_empty)
 
 
-def _accumulated(function: np.ufunc, x: Any, axis: int, reverse: bool) -> Any:
+def _accumulated(function: np.ufunc, x: np.ndarray, axis: int, reverse: bool) -> np.ndarray:
     if not reverse:
         return function.accumulate(x, axis, x.dtype)
     return np.flip(function.accumulate(np.flip(x, axis), axis, x.dtype), axis)
 
 
-def _sorted(*arrays: Any, dimension: int, num_keys: int) -> list[Any]:
+def _sorted(*arrays: np.ndarray, dimension: int, num_keys: int) -> list[np.ndarray]:
     order = np.lexsort(arrays[:num_keys][::-1], dimension)
     return [np.take_along_axis(x, order, dimension) for x in arrays]
 
 
-def _dot(x: Any, y: Any, dimension_numbers: Any, dtype: np.dtype) -> Any:
+def _dot(x: np.ndarray, y: np.ndarray, dimension_numbers: Any, dtype: np.dtype) -> np.ndarray:
     (summed_x, summed_y), (batch_x, batch_y) = dimension_numbers
     labels = list(range(x.ndim, x.ndim + y.ndim))
     for of_x, of_y in zip((*summed_x, *batch_x), (*summed_y, *batch_y), strict=True):
