@@ -19,7 +19,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.extend.core import JaxprEqn, jaxpr_as_fun
+from jax.core import ShapedArray
+from jax.extend.core import ClosedJaxpr, JaxprEqn, jaxpr_as_fun
 
 from lindjax._compiler import kernels
 from lindjax._compiler.graph import Graph, Node, type_of
@@ -97,7 +98,7 @@ def expand(
     return [result.value, *derivatives, (result.error or zero) * eps]
 
 
-def is_scalar(traced: Any) -> bool:
+def is_scalar(traced: ClosedJaxpr) -> bool:
     """Whether a traced function is arithmetic on single numbers, which `expand` makes fast."""
     for equation in getattr(traced, "jaxpr", traced).eqns:
         name = equation.primitive.name
@@ -108,7 +109,7 @@ def is_scalar(traced: Any) -> bool:
     return True
 
 
-def _is_one_number(aval: Any) -> bool:
+def _is_one_number(aval: ShapedArray) -> bool:
     return not aval.shape and isinstance(aval.dtype, np.dtype) and aval.dtype.kind != "c"
 
 
@@ -132,8 +133,8 @@ def at_points(
     return list(unpack(jnp.stack(found), len(point)))
 
 
-def _walk(graph: Graph, traced: Any, inputs: list[_Expansion]) -> list[_Expansion]:
-    def constant(value: Any, aval: Any) -> _Expansion:
+def _walk(graph: Graph, traced: ClosedJaxpr, inputs: list[_Expansion]) -> list[_Expansion]:
+    def constant(value: object, aval: ShapedArray) -> _Expansion:
         return _Expansion(graph.constant(value, aval.dtype))
 
     return interpret(traced, inputs, constant, partial(_step, graph))

@@ -17,6 +17,7 @@ from jax import Array, lax
 
 from lindjax._compiler import expansion
 from lindjax._compiler.graph import Graph, Node, ancestry, dependents
+from lindjax._numerics.arrays import Numbers
 from lindjax._numerics.elementary import in_long_sum
 from lindjax._runtime.recipes import remembered
 
@@ -48,7 +49,7 @@ class Sum(Protocol):
     def increment(self) -> Callable[..., Array] | None:
         """A function like `term`, whose sum over the rows so far a term finds last in its point."""
 
-    def term(self, point: Any, held: Any, context: Any, row: Any) -> Array:
+    def term(self, point: Any, held: Numbers, context: Any, row: Any) -> Array:
         """`row` is a pytree of the columns' values."""
 
     def is_feasible(

@@ -59,7 +59,7 @@ class Column:
         return found
 
 
-def _library(thing: Any) -> str:
+def _library(thing: object) -> str:
     """Asked by name, so that nothing is imported for data that do not need it."""
     homes = {cls.__module__.split(".")[0] for cls in type(thing).__mro__}
     return next(iter(homes & {"pandas", "polars", "pyarrow"}), "")
@@ -103,7 +103,7 @@ def _from_arrow_or_polars(values: Any) -> tuple[np.ndarray, tuple[Any, ...] | No
     return np.array(series.to_list(), object), levels
 
 
-def _is_missing(value: Any) -> bool:
+def _is_missing(value: object) -> bool:
     if isinstance(value, str):
         return not value.strip()
     if value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant"):
@@ -141,7 +141,7 @@ def _kind_of_objects(types: set[type]) -> Kind:
     return next(fitting, "text") if types else "number"
 
 
-def is_table(thing: Any) -> bool:
+def is_table(thing: object) -> bool:
     """Whether it has named columns."""
     if isinstance(thing, Mapping) or getattr(getattr(thing, "dtype", None), "names", None):
         return True

@@ -38,7 +38,7 @@ class Coding:
     probe: Any = None
     stand_ins: Mapping[str, str] = field(default_factory=dict)  # C(name) as a column, for a name
 
-    def for_rows(self, covariates: Any) -> np.ndarray:
+    def for_rows(self, covariates: object) -> np.ndarray:
         """The matrix of new rows, coded as the original ones were."""
         raw = self._named(covariates)
         for name in self.columns.keys() - dict(raw).keys():
@@ -151,7 +151,7 @@ class SavedCoding(Coding):
 
     may_evaluate: bool = False
 
-    def for_rows(self, covariates: Any) -> np.ndarray:
+    def for_rows(self, covariates: object) -> np.ndarray:
         return self._rebuilt.for_rows(covariates)
 
     @cached_property
@@ -237,7 +237,7 @@ def _raw_columns(covariates: Any, flat_is_row: bool = False) -> tuple[list[tuple
 
 
 def build(
-    covariates: Any, formula: str | Names | None, intercept: bool
+    covariates: object, formula: str | Names | None, intercept: bool
 ) -> tuple[Coding, np.ndarray]:
     raw, is_array = _raw_columns(covariates)
     names = Names(name for name, _ in raw)
@@ -313,5 +313,5 @@ def _plain_names(found: Any, columns: Mapping[str, Column]) -> list[str]:
     return names if numbers and all(names) else []
 
 
-def names_in(covariates: Any) -> list[str]:
+def names_in(covariates: object) -> list[str]:
     return [name for name, _ in _raw_columns(covariates)[0]]

@@ -1,11 +1,10 @@
 """The kinds of data that a method may accept."""
 
 from enum import StrEnum
-from typing import Any
 
 import numpy as np
 
-from lindjax._numerics.arrays import is_traced
+from lindjax._numerics.arrays import Numbers, is_traced
 
 
 class Kind(StrEnum):
@@ -22,7 +21,7 @@ class Kind(StrEnum):
     TABLES = "tables"
 
 
-def weight_kinds(weights: Any) -> dict[Kind, str]:
+def weight_kinds(weights: Numbers) -> dict[Kind, str]:
     if weights is None or is_traced(weights):
         return {}
     with np.errstate(invalid="ignore"):

@@ -84,7 +84,7 @@ def storable(column: Column) -> Column:
     return replace(column, kind="text", values=values, levels=tuple(map(_storable, levels)))
 
 
-def unseen(name: str, value: Any, levels: Iterable[Any], position: int) -> DataError:
+def unseen(name: str, value: object, levels: Iterable[Any], position: int) -> DataError:
     shown = ", ".join(map(str, sorted(levels, key=str)[:_MANY_LEVELS]))
     cause = f"the covariate {name!r} has the level {str(value)!r}, which is none of its categories"
     return DataError(f"{cause}; use one of {shown}", position)

@@ -12,7 +12,7 @@ from lindjax._data import columns, plans
 from lindjax._data.columns import DataError
 from lindjax._data.plans import Plan
 from lindjax._numerics import frozen
-from lindjax._numerics.arrays import is_traced, namespace, sort_non_negative
+from lindjax._numerics.arrays import Numbers, is_traced, namespace, sort_non_negative
 from lindjax._numerics.frozen import Frozen
 from lindjax._text.numbers import number
 
@@ -186,7 +186,7 @@ def mapped(data: Lifetimes, rising: Callable[[Any], Any]) -> Lifetimes:
     return replaced(data, **changed, _signed=False)
 
 
-def censored_at(x: Any, limit: Any) -> Lifetimes:
+def censored_at(x: Numbers, limit: Any) -> Lifetimes:
     """Values beyond their limit are right-censored there."""
     upper = np.where(x > limit, np.inf, x)
     return replaced(
@@ -234,14 +234,14 @@ def signed(data: Lifetimes) -> Lifetimes:
     return replaced(data, lower=lower, entry=entry, _signed=True)
 
 
-def signed_entry(entry: Any, upper: Any, weights: Any) -> Any:
+def signed_entry(entry: Any, upper: Numbers, weights: Numbers) -> Any:
     """An entry at 0 truncates there, unless a value that it would forbid shows it to mean none."""
     xp = namespace(entry, upper, weights)
     means_none = ((entry == 0) & (upper <= 0) & (weights != 0)).any(axis=-1, keepdims=True)
     return xp.where((entry == 0) & means_none, -xp.inf, entry)
 
 
-def refuse_traced(data: Any) -> None:
+def refuse_traced(data: object) -> None:
     if is_traced(data):
         raise TypeError("this function cannot run under jit, vmap or grad; use lindjax.estimate")
 
@@ -272,7 +272,7 @@ def on_host(data: Lifetimes) -> Lifetimes:
     )
 
 
-def checked(data: Any, is_signed: bool = False) -> Lifetimes:
+def checked(data: object, is_signed: bool = False) -> Lifetimes:
     """One valid sample on the host, from anything that a user may pass as data."""
     if isinstance(data, str):
         raise TypeError(
@@ -494,7 +494,7 @@ def typical_times(data: Lifetimes) -> Any:
     return times + right * (shares * xp.abs(times - mean)).sum(axis=-1, keepdims=True)
 
 
-def sort_by(x: Any, weights: Any, is_signed: bool = False) -> tuple[Any, Any]:
+def sort_by(x: Numbers, weights: Numbers, is_signed: bool = False) -> tuple[Any, Any]:
     """Sorted values and their weights. Unused entries come last, as copies of the largest."""
     xp = namespace(x, weights)
     if weights is None:

@@ -142,7 +142,7 @@ def _random_rows(sample: Sample, used: np.ndarray, size: int) -> Sample:
     return sample.take(used[kept]).weighted(weights)
 
 
-def checked_pairs(data: Any) -> Sample:
+def checked_pairs(data: object) -> Sample:
     pairs = np.array(lifetimes.as_values("pairs", data), float)
     if pairs.shape[1:] != (2,) or len(pairs) == 0:
         raise ValueError(f"the bivariate law needs a row for each pair, got shape {pairs.shape}")

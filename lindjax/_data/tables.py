@@ -100,7 +100,7 @@ class Table(Mapping[str, Any]):
             raise ValueError(f"the data have delayed entry, but {self._owner} reads no 'entry'")
 
 
-def _lifetimes_in(data: Any) -> Lifetimes | None:
+def _lifetimes_in(data: object) -> Lifetimes | None:
     if columns.is_table(data):
         return None
     candidates = data, getattr(data, "data", None)  # the second is what `read` returns
@@ -156,7 +156,7 @@ def as_numbers(name: str, values: Any) -> Any:
     return columns.as_column(f"in the column {name!r},", values).numbers()
 
 
-def as_lifetimes(data: Any, key: str) -> Any:
+def as_lifetimes(data: object, key: str) -> Any:
     """What a family takes of the table that a model is given."""
     if not columns.is_table(data):
         return data

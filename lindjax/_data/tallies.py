@@ -1,11 +1,10 @@
 """Counts as frequency tables, in which few rows stand for many."""
 
-from typing import Any
-
 import numpy as np
 
 from lindjax._data import lifetimes
 from lindjax._data.lifetimes import ANY_CENSORING, EXACT, Lifetimes
+from lindjax._numerics.arrays import Numbers
 
 
 def tallied(batch: Lifetimes) -> Lifetimes:
@@ -30,7 +29,7 @@ def tallied(batch: Lifetimes) -> Lifetimes:
     )
 
 
-def _distinct(x: np.ndarray, weights: Any) -> tuple[np.ndarray, np.ndarray]:
+def _distinct(x: np.ndarray, weights: Numbers) -> tuple[np.ndarray, np.ndarray]:
     with np.errstate(invalid="ignore"):
         small = x.astype(np.uint8)
     if weights is None and np.array_equal(small, x):

@@ -93,7 +93,9 @@ class BivariateGeneralizedLindley(Parametric):
         slope = self.theta * self.gamma * as_argument(given) / self.alpha
         return GeneralizedLindley(self.alpha, self.theta, slope)
 
-    def _margin_and_conditional(self, given: Any) -> tuple[GeneralizedLindley, GeneralizedLindley]:
+    def _margin_and_conditional(
+        self, given: object
+    ) -> tuple[GeneralizedLindley, GeneralizedLindley]:
         slopes = self.gamma, self.theta * self.gamma * given / self.alpha
         margin, other = (GeneralizedLindley._unchecked(self.alpha, self.theta, x) for x in slopes)
         return margin, other
@@ -213,6 +215,6 @@ def pair_log_prob(law: BivariateGeneralizedLindley, first: Array, second: Array)
 
 
 def margin_and_conditional(
-    law: BivariateGeneralizedLindley, given: Any
+    law: BivariateGeneralizedLindley, given: object
 ) -> tuple[GeneralizedLindley, GeneralizedLindley]:
     return law._margin_and_conditional(given)

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import Any
 
 from lindjax import _families
 from lindjax._laws.family import Family
+from lindjax._laws.parameters import Declared
 
 
 def _in_folder(folder: str) -> Mapping[str, type[Family]]:
@@ -20,7 +20,7 @@ BUILT_IN: Mapping[str, type[Family]] = {**FAMILIES, **COUNT_FAMILIES, **UNIT_FAM
 GROUPS = {"all": FAMILIES, "counts": COUNT_FAMILIES, "unit": UNIT_FAMILIES}
 
 
-def as_family(family: Any) -> type[Family]:
+def as_family(family: type[Declared]) -> type[Family]:
     if isinstance(family, Family):
         raise TypeError(
             f"expected a family, such as {type(family).__name__}, but got the law {family}"

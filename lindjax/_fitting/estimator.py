@@ -47,9 +47,9 @@ class Estimator:
     def checked(
         cls,
         model: BoundModel,
-        method: Any = MLE,
+        method: object = MLE,
         fixed: Mapping[str, Any] | None = None,
-        start: Any = None,
+        start: object = None,
         optimizer: optimizers.Optimizer = None,
         thorough: bool = False,
     ) -> "Estimator":

@@ -8,14 +8,14 @@ from jax import Array
 from lindjax._data.rows import Data
 from lindjax._methods.rule import TRUSTED, Rule
 from lindjax._models.bound import BoundModel
-from lindjax._numerics.arrays import is_traced, namespace
+from lindjax._numerics.arrays import Numbers, is_traced, namespace
 from lindjax._runtime.programs import cached_jit
 from lindjax._solver.attempts import Attempts
 from lindjax._solver.selection import Choice, pick_best
 from lindjax._solver.status import Status
 
 
-def refused_zeros(model: BoundModel, method: Rule, held: Any, values: Any, batch: Data) -> Any:
+def refused_zeros(model: BoundModel, method: Rule, held: Numbers, values: Any, batch: Data) -> Any:
     """The rows with a lifetime of exactly 0, if the model or the method cannot use them."""
     zeros = model.zeros(batch)
     if zeros is None or method.takes_zeros or not (is_traced(zeros) or zeros.any()):
@@ -31,7 +31,7 @@ def _accepts_zero(model: BoundModel, held: Array, values: Array) -> Array:
     return model.accepts_zero(held, values)
 
 
-def is_usable(model: BoundModel, method: Rule, held: Any, values: Any, batch: Data) -> Any:
+def is_usable(model: BoundModel, method: Rule, held: Numbers, values: Any, batch: Data) -> Any:
     """For each sample, whether its values are valid for this model and method."""
     return model.is_usable(batch) & ~refused_zeros(model, method, held, values, batch).any(axis=-1)
 

@@ -13,6 +13,7 @@ from lindjax._laws.domains import Domain
 from lindjax._laws.family import Family
 from lindjax._laws.law import Law
 from lindjax._laws.parameters import Declared
+from lindjax._numerics.arrays import Numbers
 from lindjax._numerics.logspace import Tails
 
 
@@ -42,7 +43,7 @@ def cdf(law: Law, x: Array) -> Array:
     return law._cdf(x)
 
 
-def draw(law: Any, key: Array, like: Array) -> Array:
+def draw(law: Law, key: Array, like: Array) -> Array:
     return law._draw(key, like)
 
 
@@ -66,7 +67,7 @@ def factorial_moment(law: Law, order: Array) -> Array | None:
     return law._factorial_moment(order)
 
 
-def rescaled(law: Distribution, factor: Any) -> Distribution:
+def rescaled(law: Distribution, factor: Numbers) -> Distribution:
     return law._rescaled(factor)
 
 

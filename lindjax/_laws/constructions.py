@@ -6,6 +6,7 @@ from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import DTypeLike
 
 from lindjax._laws import functions
 from lindjax._laws.law import Law, evaluate_anywhere
@@ -69,7 +70,7 @@ class Distortion(Law):
             return super()._invert(tails)
         return self.base._invert(self._restore(tails))
 
-    def _knots(self, dtype: Any) -> list[Array]:
+    def _knots(self, dtype: DTypeLike) -> list[Array]:
         return self.base._knots(dtype)
 
     def _is_discrete(self) -> bool:
@@ -255,7 +256,7 @@ class Root(Law):
         tails = jnp.where(overflows, 0, log_cdf + drop), jnp.where(overflows, -jnp.inf, log_sf)
         return log_density + jnp.log(self.power) - log_x, flip(tails) if self.inverse else tails
 
-    def _knots(self, dtype: Any) -> list[Array]:
+    def _knots(self, dtype: DTypeLike) -> list[Array]:
         return [jnp.where(x > 0, x, 1) ** (1 / self._exponent) for x in self.base._knots(dtype)]
 
     def _invert(self, tails: Tails) -> Array:
@@ -289,7 +290,7 @@ class Stretch(Law):
     def _has_shifted_support(self) -> bool:
         return self.base._has_shifted_support()
 
-    def _knots(self, dtype: Any) -> list[Array]:
+    def _knots(self, dtype: DTypeLike) -> list[Array]:
         return [x * self.factor for x in self.base._knots(dtype)]
 
     def _invert(self, tails: Tails) -> Array:
@@ -325,7 +326,7 @@ class Shift(Law):
     def _has_shifted_support(self) -> bool:
         return True
 
-    def _knots(self, dtype: Any) -> list[Array]:
+    def _knots(self, dtype: DTypeLike) -> list[Array]:
         return [x + self.threshold for x in self.base._knots(dtype)]
 
     def _invert(self, tails: Tails) -> Array:
@@ -359,7 +360,7 @@ class Unit(Law):
     def _has_shifted_support(self) -> bool:
         return True
 
-    def _knots(self, dtype: Any) -> list[Array]:
+    def _knots(self, dtype: DTypeLike) -> list[Array]:
         return [x / (1 + jnp.abs(x)) for x in self.base._knots(dtype)]
 
     def _invert(self, tails: Tails) -> Array:

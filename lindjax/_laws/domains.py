@@ -131,7 +131,7 @@ def toward_walls(domains: Mapping[str, Domain], coordinates: Any, held: Any, ext
     return xp.stack(signs)
 
 
-def contains(domain: Domain, value: Any, params: Mapping[str, Any]) -> Any:
+def contains(domain: Domain, value: object, params: Mapping[str, Any]) -> Any:
     xp = namespace(value, dict(params))
     with np.errstate(all="ignore"):
         lower, upper = bounds(domain, params)

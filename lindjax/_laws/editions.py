@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, TypeVar
 import jax
 import numpy as np
 
+from lindjax._numerics.arrays import Numbers
 from lindjax._runtime.identity import CodeName, digest_of_trace
 from lindjax._runtime.scope import float64
 from lindjax._runtime.snapshots import Snapshot, is_copy
@@ -134,7 +135,7 @@ def _calls(family: Any) -> dict[str, Callable[[Any, Any], Any]]:
     def from_mean(law: Any, x: Any) -> Any:
         return law.from_mean(*x[: len(inspect.signature(law.from_mean).parameters)])
 
-    def defined(law: Any, x: Any) -> Any:
+    def defined(law: Any, x: Numbers) -> Any:
         definition = law.definition()
         return definition and definition._log_prob(x)
 
@@ -150,7 +151,7 @@ def _calls(family: Any) -> dict[str, Callable[[Any, Any], Any]]:
     }
 
 
-def _pointwise(name: str, law: Any, x: Any) -> Any:
+def _pointwise(name: str, law: Any, x: Numbers) -> Any:
     return law._call(name, x)
 
 

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import DTypeLike
 
 from lindjax._compiler.formulas.reading import Quantity
 from lindjax._laws import editions, moments, undeclared, written
@@ -231,7 +232,7 @@ class Family(Parametric, Distribution):
         is_read = bool(names) and not self._writes("log_tails") and not self._is_discrete()
         return is_read and all(written.is_smooth(self, name) for name in names)
 
-    def _knots(self, dtype: Any) -> list[Array]:
+    def _knots(self, dtype: DTypeLike) -> list[Array]:
         if not self._writes(*_DENSITY, *_TAILS):
             return self._ask_definition("_knots", dtype) or []
         names = [] if self._writes("log_tails") else sorted(self._users_formulas())
@@ -368,7 +369,7 @@ def _of_the_edition(support: Any) -> Callable[[Family], Any]:
     return method
 
 
-def families_in(law: Any) -> list[type[Family]]:
+def families_in(law: Law) -> list[type[Family]]:
     parts = jax.tree.leaves(law, is_leaf=lambda node: isinstance(node, Family))
     return [type(part) for part in parts if isinstance(part, Family)]
 

@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import DTypeLike
 
 from lindjax._laws.supports import from_line, is_half_line
 from lindjax._numerics import draws
@@ -45,7 +46,7 @@ class Law:
     def _is_discrete(self) -> bool:
         return False
 
-    def _knots(self, dtype: Any) -> list[Array]:
+    def _knots(self, dtype: DTypeLike) -> list[Array]:
         """Where the density may jump or bend, inside the support or not."""
         return []
 
@@ -111,7 +112,7 @@ class Defined(Law):
     def _has_shifted_support(self) -> bool:
         return self._definition()._has_shifted_support()
 
-    def _knots(self, dtype: Any) -> list[Array]:
+    def _knots(self, dtype: DTypeLike) -> list[Array]:
         return self._definition()._knots(dtype)
 
     def _is_discrete(self) -> bool:
@@ -192,7 +193,7 @@ def log_prob_up_to_the_ends(law: Law, x: Array) -> Array:
 
 
 @jax.custom_jvp
-def _on_level(law: Any, logit: Array, x: Array) -> Array:
+def _on_level(law: Law, logit: Array, x: Array) -> Array:
     """x, known to satisfy logit F(x) = logit, with the derivatives which that equation implies."""
     return x
 

@@ -168,7 +168,7 @@ def characteristic_function(law: Law, t: Array) -> Array:
     return numerical_characteristic_function(law, t) if closed is None else closed
 
 
-def information(law: Any, unit: Array) -> Array:
+def information(law: Law, unit: Array) -> Array:
     leaves, structure = jax.tree.flatten(law)
     rule = build_rule(law, unit.dtype)
     score = jax.jacfwd(lambda p, x: jax.tree.unflatten(structure, p)._log_prob(x))

@@ -73,7 +73,7 @@ class Declared(Frozen):
         )
 
 
-def as_parameter(name: str, value: Any) -> Any:
+def as_parameter(name: str, value: object) -> Any:
     """Python numbers stay as they are, so that they adopt the precision of the data."""
     if isinstance(value, jax.Array) or type(value) is float:
         return value

@@ -28,7 +28,7 @@ def in_float64(law: T) -> T:
     return law
 
 
-def is_marked(thing: Any) -> bool:
+def is_marked(thing: object) -> bool:
     if isinstance(thing, list | tuple):
         return any(is_marked(item) for item in thing[:1000] if isinstance(item, Frozen))
     return isinstance(thing, Frozen) and (

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from lindjax._laws.law import Law
-from lindjax._numerics.arrays import namespace
+from lindjax._numerics.arrays import Numbers, namespace
 
 
 class Support(NamedTuple):
@@ -28,7 +28,7 @@ class Support(NamedTuple):
     def holds_lifetimes(self) -> bool:
         return self[:3] == (0, math.inf, False)
 
-    def excludes(self, lower: Any, upper: Any) -> Any:
+    def excludes(self, lower: Numbers, upper: Numbers) -> Any:
         """Which exact values, or intervals (lower, upper], have no probability under any law."""
         xp = namespace(lower, upper)
         if not self.is_discrete:

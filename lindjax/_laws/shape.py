@@ -59,7 +59,7 @@ def _bisect(is_left: Callable[[Array], Array], low: Array, high: Array) -> Array
     return lax.fori_loop(0, _BISECTIONS, halve, (low, high))[0]
 
 
-def numerical_mode(law: Any, unit: Array) -> Array:
+def numerical_mode(law: Law, unit: Array) -> Array:
     frozen = lax.stop_gradient(law)
     lower, upper = (jnp.asarray(end, unit.dtype) for end in law._support())
     grid = quantiles_at(frozen, logit_grid(unit.dtype, 401, reach=30))

@@ -53,7 +53,7 @@ def from_line(t: Array, lower: Numbers, upper: Numbers) -> tuple[Array, Array]:
     )
 
 
-def to_line(x: Any, lower: Numbers, upper: Numbers) -> Any:
+def to_line(x: Numbers, lower: Numbers, upper: Numbers) -> Any:
     xp = namespace(x, lower, upper)
     (_, below, above), low, high = _cases(lower, upper)
     logit = xp.log(xp.where(below, x - low, 1)) - xp.log(xp.where(above, high - x, 1))

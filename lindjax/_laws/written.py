@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import DTypeLike
 
 from lindjax._compiler.formulas import implied, inversion
 from lindjax._compiler.formulas.reading import Quantity, Reading
@@ -64,7 +65,7 @@ def _formula(family: Any, name: str, x: Array, *values: Array) -> Array:
     return jnp.reshape(jnp.asarray(found, x.dtype), ()) * _LOGARITHMS.get(name, 1)
 
 
-def _reading(law: Any, name: str, dtype: Any) -> Reading | None:
+def _reading(law: Any, name: str, dtype: DTypeLike) -> Reading | None:
     """None for a formula that takes no scalars, calls back or holds an outer traced value."""
     if unread.value:
         return None
@@ -160,7 +161,7 @@ def evaluate(law: Any, name: str, quantities: Sequence[Quantity], x: Array) -> l
     return reading.evaluate(tuple(quantities), *inputs) if reading else None
 
 
-def knots(law: Any, name: str, dtype: Any) -> list[Array]:
+def knots(law: Any, name: str, dtype: DTypeLike) -> list[Array]:
     """Where a formula of a law with scalar parameters changes its branch."""
     _, *parameters = _inputs(law, jnp.zeros((), dtype))
     reading = _reading(law, name, parameters[0].dtype)

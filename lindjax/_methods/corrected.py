@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from lindjax._data.kinds import Kind
+from lindjax._data.rows import Data
 from lindjax._laws import bare
 from lindjax._laws.family import Family
 from lindjax._laws.quadrature import at_nodes, average, build_rule, coarsely
@@ -86,7 +87,7 @@ class CorrectedLikelihood(Likelihood):
                 "not apply"
             )
 
-    def summary(self, model: BoundModel, batch: Any) -> Any:
+    def summary(self, model: BoundModel, batch: Data) -> Any:
         return namespace(batch).broadcast_to(batch.weights.sum(axis=-1), batch.shape[:-1])
 
     def last_step(

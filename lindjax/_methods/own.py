@@ -17,7 +17,7 @@ from lindjax._methods.rule import TRUSTED, Rule
 from lindjax._models.bound import BoundModel
 from lindjax._models.terms import Objective, Term
 from lindjax._models.tracing import NOT_TRACEABLE, as_one_number, explaining
-from lindjax._numerics.arrays import is_traced, namespace
+from lindjax._numerics.arrays import Numbers, is_traced, namespace
 from lindjax._runtime.devices import Device
 from lindjax._runtime.identity import Pinned
 from lindjax._runtime.programs import cached_jit, for_each
@@ -58,7 +58,7 @@ class _Own(Rule):
         copies = np.asarray(sample.weights).astype(int)
         return sample.take(np.arange(len(copies)).repeat(copies)).weighted(None)
 
-    def summary(self, model: BoundModel, batch: Any) -> Any:
+    def summary(self, model: BoundModel, batch: Data) -> Any:
         return model.as_argument(batch, not self.declared.isdisjoint(CENSORING))
 
     def _example(self, model: BoundModel, sample: Data) -> Any:
@@ -89,7 +89,7 @@ class OwnObjective(_Own):
     has_known_scale = False
 
     def pinned(self, model: BoundModel, sample: Data, held: np.ndarray) -> Self:
-        def use(function: Callable[..., Any], values: Array, x: Any) -> Array:
+        def use(function: Callable[..., Any], values: Array, x: Numbers) -> Array:
             leaves, structure = jax.tree.flatten(x)
             return _OfWholeSample(self.name, function, structure)(
                 model.law_of(values, None), *leaves

@@ -1,7 +1,5 @@
 """The built-in methods by name."""
 
-from typing import Any
-
 from lindjax._choices import choose
 from lindjax._data.slips import TO_LIFETIMES
 from lindjax._methods.anderson_darling import AndersonDarling, RightTailAndersonDarling
@@ -32,7 +30,7 @@ _LISTED = (
 BUILT_IN: dict[str, Rule] = {rule.name: rule for rule in _LISTED}
 
 
-def as_rule(method: Any) -> Rule:
+def as_rule(method: object) -> Rule:
     if isinstance(method, str):
         return choose("method", method, BUILT_IN)
     if isinstance(method, Bayes):

@@ -109,7 +109,7 @@ class Rule(Method):
     def failure_reason(self, model: BoundModel, held: np.ndarray, attempts: Attempts) -> str | None:
         return None
 
-    def summary(self, model: BoundModel, batch: Any) -> Any:
+    def summary(self, model: BoundModel, batch: Data) -> Any:
         """What the last step needs of each sample: a pytree of [sample, ...]."""
         raise NotImplementedError
 

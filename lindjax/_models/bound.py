@@ -9,11 +9,13 @@ from jax import Array
 
 from lindjax._data.columns import Column
 from lindjax._data.kinds import Kind
-from lindjax._data.rows import Rows
+from lindjax._data.rows import Data, Rows
 from lindjax._data.sample import Sample
 from lindjax._laws import editions
+from lindjax._laws.parameters import Declared
 from lindjax._models.coordinates import Parametrised
 from lindjax._models.terms import Objective, Parts
+from lindjax._numerics.arrays import Numbers
 from lindjax._runtime.devices import Device
 from lindjax._solver.attempts import Attempts
 from lindjax._solver.landscape import Landscape
@@ -46,11 +48,11 @@ class Searcher(Protocol):
 
     def for_model(self, model: "BoundModel") -> "Searcher": ...
 
-    def load(self, batch: Any) -> Landscape: ...
+    def load(self, batch: Data) -> Landscape: ...
 
-    def starting_points(self, batch: Any, landscape: Landscape) -> np.ndarray: ...
+    def starting_points(self, batch: Data, landscape: Landscape) -> np.ndarray: ...
 
-    def search_alone(self, batch: Any, landscape: Landscape) -> Attempts:
+    def search_alone(self, batch: Data, landscape: Landscape) -> Attempts:
         """The usual wide search."""
 
 
@@ -69,26 +71,28 @@ class BoundModel(Parametrised, Generic[S]):
     # Reading and checking data
 
     @classmethod
-    def of_sample(cls, family: Any, data: Any) -> tuple["BoundModel", S]:
+    def of_sample(cls, family: type[Declared], data: object) -> tuple["BoundModel", S]:
         """From what a user passes, which is checked and copied as float64."""
         raise NotImplementedError
 
     @classmethod
-    def of_traced(cls, family: Any, data: Any) -> tuple["BoundModel", S]:
+    def of_traced(cls, family: type[Declared], data: object) -> tuple["BoundModel", S]:
         """The same for `estimate`: only the shapes are checked."""
         raise TypeError(f"{family.key} can be fitted only by lindjax.fit")
 
     @classmethod
-    def of_batches(cls, family: Any, data: Any) -> tuple["BoundModel", list[tuple[np.ndarray, S]]]:
+    def of_batches(
+        cls, family: type[Declared], data: object
+    ) -> tuple["BoundModel", list[tuple[np.ndarray, S]]]:
         """The same for many samples: rectangular batches, and the numbers of their samples."""
         raise TypeError(f"{family.key} can be fitted only by lindjax.fit")
 
     @classmethod
-    def of_study(cls, family: Any, truth: Any, drawn: Any) -> "BoundModel":
+    def of_study(cls, family: type[Declared], truth: Any, drawn: object) -> "BoundModel":
         """For a batch that the truth drew."""
         raise TypeError(f"{family.key} can be fitted only by lindjax.fit")
 
-    def read_draws(self, drawn: Any) -> S:
+    def read_draws(self, drawn: object) -> S:
         """A batch, from a study's lifetimes or tables."""
         raise NotImplementedError
 
@@ -177,7 +181,7 @@ class BoundModel(Parametrised, Generic[S]):
 
     # Searching
 
-    def starting_points(self, batch: S, extent: Any, device: Device) -> Any:
+    def starting_points(self, batch: S, extent: Numbers, device: Device) -> Any:
         """[coordinate, sample, start], on the host or in a trace."""
         raise NotImplementedError
 
@@ -225,7 +229,7 @@ class BoundModel(Parametrised, Generic[S]):
         return sample.take(np.arange(len(copies)).repeat(copies)).weighted(None)
 
     def draw_like(
-        self, values: np.ndarray, units: S, seed: Any, numbers: range, device: Device
+        self, values: np.ndarray, units: S, seed: object, numbers: range, device: Device
     ) -> S:
         """A batch with a sample for each number, observed as `units` were."""
         raise NotImplementedError
@@ -241,11 +245,11 @@ class BoundModel(Parametrised, Generic[S]):
         """The coded row to which `Fit.distribution` belongs, if it needs one."""
         return None
 
-    def rows_at(self, table: Any) -> Any:
+    def rows_at(self, table: object) -> Any:
         """The coded rows at which a quantity is asked for."""
         return None if table is None else self.code(table)
 
-    def code(self, table: Any) -> np.ndarray:
+    def code(self, table: object) -> np.ndarray:
         raise ValueError("this fit has no covariates; its law is `distribution`")
 
     # What can be asked of a fit, and said of it

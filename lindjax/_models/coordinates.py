@@ -129,7 +129,7 @@ class Parametrised:
         """The same model, in coordinates of which each of `names` has one to itself."""
         return self
 
-    def adopt(self, points: Vector, source: Any) -> np.ndarray:
+    def adopt(self, points: Vector, source: object) -> np.ndarray:
         """Points of the model from which `holding` made this one."""
         return points
 
@@ -167,7 +167,7 @@ class Parametrised:
         self.check_values(values)
         return {name: float(value) for name, value in values.items()}
 
-    def complete_start(self, start: Any, fixed: Mapping[str, Any]) -> dict[str, Any]:
+    def complete_start(self, start: object, fixed: Mapping[str, Any]) -> dict[str, Any]:
         """A user's start, given as an instance or a dictionary, with the fixed values."""
         given = start.params if isinstance(start, Declared) else start
         if not isinstance(given, Mapping):

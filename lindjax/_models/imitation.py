@@ -1,7 +1,5 @@
 """Censoring drawn lifetimes as the observed ones were."""
 
-from typing import Any
-
 import numpy as np
 
 from lindjax._data import lifetimes
@@ -20,7 +18,7 @@ def is_possible(data: Lifetimes) -> bool:
     return is_simple and is_countable(lifetimes.weights_of(data))
 
 
-def censored_like(data: Lifetimes, x: np.ndarray, seed: Any, numbers: range) -> Lifetimes:
+def censored_like(data: Lifetimes, x: np.ndarray, seed: object, numbers: range) -> Lifetimes:
     if lifetimes.censoring_of(data) == EXACT:
         return (
             lifetimes.unchecked(x)

@@ -16,6 +16,7 @@ from lindjax._data.tallies import tallied
 from lindjax._families.lifetimes.exponential import Exponential
 from lindjax._laws import bare, written
 from lindjax._laws.domains import Domain
+from lindjax._laws.family import Family
 from lindjax._laws.thresholds import fitted_domains
 from lindjax._models import censoring, limits, starts, streams, summed, unread
 from lindjax._models.bound import Limit
@@ -59,7 +60,7 @@ class LawModel(LifetimeModel):
     def of_study(cls, family: Any, truth: Any, drawn: Any) -> Self:
         return cls(family)
 
-    def read_draws(self, drawn: Any) -> Sample:
+    def read_draws(self, drawn: object) -> Sample:
         if not isinstance(drawn, list):
             return Sample(tables.as_lifetimes(drawn, self.key))
         return Sample(lifetimes.stack([tables.as_lifetimes(each, self.key) for each in drawn]))
@@ -191,6 +192,6 @@ class _Summed(LawModel):
 
 
 @cached_jit()
-def _scores(law: Any, x: Array) -> Array:
+def _scores(law: Family, x: Array) -> Array:
     values = jnp.stack(list(law.params.values()))
     return jax.jacfwd(lambda at: bare.log_prob(frozen.unchecked(law, *at), x))(values)

@@ -174,7 +174,7 @@ class LifetimeModel(BoundModel[Sample]):
         )
 
     def draw_like(
-        self, values: np.ndarray, units: Sample, seed: Any, numbers: range, device: Device
+        self, values: np.ndarray, units: Sample, seed: object, numbers: range, device: Device
     ) -> Sample:
         key = streams.stream("bootstrap", seed)
         if (plan := lifetimes.plan_of(units.times)) is not None:

@@ -22,6 +22,7 @@ from lindjax._laws.domains import Domain
 from lindjax._models import starts, streams
 from lindjax._models.lifetimes import LifetimeModel
 from lindjax._models.terms import Objective, Term
+from lindjax._numerics.arrays import Numbers
 from lindjax._runtime.devices import Device
 
 
@@ -55,7 +56,7 @@ class PairModel(LifetimeModel):
         pairs = batch.times.lower, batch.beside[..., 0]
         return Objective({"pair": Term(_joint_density, batch.weights, *pairs)})
 
-    def starting_points(self, batch: Sample, extent: Any, device: Device) -> Any:
+    def starting_points(self, batch: Sample, extent: Numbers, device: Device) -> Any:
         weights = batch.times.weights
         both = Lifetimes(
             np.concatenate([batch.times.lower, batch.beside[..., 0]], axis=-1),

@@ -31,7 +31,7 @@ def kind_of(what: Any) -> tuple[type[BoundModel], Any]:
     return LawModel, edition_of(what)
 
 
-def posed(what: Any, data: Any) -> tuple[BoundModel, Any]:
+def posed(what: Any, data: object) -> tuple[BoundModel, Any]:
     """The model, and one checked sample on the host."""
     kind, family = kind_of(what)
     return kind.of_sample(family, data)
@@ -48,7 +48,7 @@ def check_comparable(models: Sequence[BoundModel]) -> None:
 
 
 def posed_together(
-    wanted: Sequence[tuple[type[BoundModel], Any]], data: Any, formulas: Formulas | None
+    wanted: Sequence[tuple[type[BoundModel], Any]], data: object, formulas: Formulas | None
 ) -> Iterator[tuple[BoundModel, Any, dict[str, float]]]:
     """Each rival's model, sample and fixed values. A family need not admit the data."""
     laws = [LawModel(edition_of(family)) for kind, family in wanted if kind is not TableModel]

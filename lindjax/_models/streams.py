@@ -3,7 +3,6 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -23,6 +22,7 @@ from lindjax._numerics import frozen
 from lindjax._numerics.elementary import vectorised
 from lindjax._numerics.logspace import log1mexp, tails_from_logit
 from lindjax._runtime import devices
+from lindjax._runtime.devices import Device
 from lindjax._runtime.programs import compiled
 from lindjax._runtime.recipes import remembered
 from lindjax._runtime.scope import float64
@@ -79,7 +79,7 @@ def draw(
     return _off_zero(x)
 
 
-def _chunks(source: Any, key_data: np.ndarray, labels: np.ndarray, device: Any) -> np.ndarray:
+def _chunks(source: object, key_data: np.ndarray, labels: np.ndarray, device: Device) -> np.ndarray:
     total = labels.shape[1]
     lanes = 512 if devices.is_cpu(device) or total < 2**13 else 2**15
     groups = np.pad(labels, ((0, 0), (0, -total % lanes)), "edge").reshape(2, -1, lanes)
@@ -89,7 +89,7 @@ def _chunks(source: Any, key_data: np.ndarray, labels: np.ndarray, device: Any) 
     return np.concatenate(pieces)[:total]
 
 
-def _table(law: Any) -> QuantileTable | None:
+def _table(law: Law) -> QuantileTable | None:
     if not isinstance(law, Family) or law.batch_shape:
         return None
     return _table_of_member(type(frozen.pinned(law)), *map(float, law.params.values()))

@@ -14,7 +14,9 @@ from jax import Array
 from lindjax._compiler.formulas.reading import keeping_noise
 from lindjax._data.lifetimes import Lifetimes, weights_of
 from lindjax._laws import bare
+from lindjax._laws.family import Family
 from lindjax._laws.law import Law
+from lindjax._laws.parameters import Declared
 from lindjax._laws.ranges import Support, support_of
 from lindjax._laws.supports import from_line, to_line
 from lindjax._models.terms import Objective, Parts
@@ -119,14 +121,16 @@ class Reached(Law):
 
 
 @cached_jit(settings=1)
-def _masses(family: Any, columns: Array) -> Array:
+def _masses(family: type[Family], columns: Array) -> Array:
     """From rows of parameters, and then of half widths and ends."""
     *params, half, end = columns
     law = frozen.unchecked(family, *params)
     return half * (_WEIGHTS @ _height(law, end + half * (_NODES[:, None] - 1)))
 
 
-def hold_over(family: Any, params: np.ndarray, times: Lifetimes, only_cdf: bool) -> np.ndarray:
+def hold_over(
+    family: type[Declared], params: np.ndarray, times: Lifetimes, only_cdf: bool
+) -> np.ndarray:
     """For each sample, whether its panels hold all the mass of its law."""
     is_used = np.broadcast_to(weights_of(times) != 0, times.lower.shape)
     with np.errstate(all="ignore"):

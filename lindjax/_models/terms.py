@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from lindjax._laws.law import Law
 from lindjax._numerics.frozen import Frozen
 
 
@@ -35,14 +36,14 @@ class Term(Frozen):
     def with_weight(self, weight: Any) -> "Term":
         return Term(self.function, weight, *self.arguments, broadcasts=self.broadcasts)
 
-    def value(self, law: Any) -> Array:
+    def value(self, law: Law) -> Array:
         if self.broadcasts or not jnp.ndim(self.weight):
             found = self.function(law, *self.arguments)
         else:
             found = self._row_by_row(law)
         return jnp.where(self.weight == 0, 0, self.weight * found)
 
-    def _row_by_row(self, law: Any) -> Array:
+    def _row_by_row(self, law: Law) -> Array:
         """Reverse-mode autodiff lets NaN through a `where`, so unused rows copy a used one."""
         is_used = self.weight != 0
         if len(is_used) == 1:
@@ -72,7 +73,7 @@ class Objective(NamedTuple):
     is_dense: bool = False  # it needs more than arithmetic on single numbers
 
 
-def total_of_terms(law: Any, parts: Parts) -> Array:
+def total_of_terms(law: Law, parts: Parts) -> Array:
     """Elementwise, all parts having one length."""
     return reduce(add, (term.value(law) for term in parts.values()))
 

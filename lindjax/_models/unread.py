@@ -8,7 +8,9 @@ from jax import Array
 
 from lindjax._data.lifetimes import Lifetimes, weights_of
 from lindjax._laws import bare, written
+from lindjax._laws.family import Family
 from lindjax._laws.law import evaluate_anywhere
+from lindjax._laws.parameters import Declared
 from lindjax._numerics import frozen
 from lindjax._runtime.programs import cached_jit
 from lindjax._runtime.recipes import remembered
@@ -26,7 +28,9 @@ def only_rounds(family: Any) -> bool:
         return bare.only_rounds_when_unread(law)
 
 
-def hold_over(family: Any, params: np.ndarray, times: Lifetimes, only_cdf: bool) -> np.ndarray:
+def hold_over(
+    family: type[Declared], params: np.ndarray, times: Lifetimes, only_cdf: bool
+) -> np.ndarray:
     """For each sample, whether both forms of its law agree at its extremes.
 
     The bound on the rounding error misses a difference that has rounded to exactly 0.
@@ -48,7 +52,7 @@ def _extremes(times: Lifetimes) -> np.ndarray:
 
 
 @cached_jit(settings=1)
-def _misses(family: Any, columns: Array) -> Array:
+def _misses(family: type[Family], columns: Array) -> Array:
     """Between the two forms: in the cdf, and in the logarithms of the tails."""
     size = len(family.parameter_names)
     law = frozen.unchecked(family, *columns[:size])

@@ -49,7 +49,7 @@ class Frozen:
         node.__dict__.update(zip(cls._fields + cls._static, values, strict=True))
         return node
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(
             f"{type(self).__name__} is immutable; build a new one to change {name}"
         )
@@ -74,7 +74,7 @@ class Frozen:
         return reduce(and_, (c._is_valid() for c in children if isinstance(c, Frozen)), True)
 
 
-def _show(value: Any) -> str:
+def _show(value: object) -> str:
     return f"{value:.6g}" if isinstance(value, float) else repr(value)
 
 

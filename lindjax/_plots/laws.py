@@ -10,6 +10,7 @@ from lindjax._choices import choose
 from lindjax._families.keys import resolve
 from lindjax._laws import bare
 from lindjax._laws.distribution import Distribution
+from lindjax._laws.parameters import Declared
 from lindjax._plots.canvas import POINTS, finish, line_style, new_axes, values_of
 from lindjax._runtime.scope import float64
 
@@ -78,7 +79,10 @@ def curves(
 
 
 def shape_surface(
-    family: Any, params: Mapping[str, Any], measure: str = "galton", ax: "Axes | None" = None
+    family: type[Declared],
+    params: Mapping[str, Any],
+    measure: str = "galton",
+    ax: "Axes | None" = None,
 ) -> "Axes":
     """Contours of the "galton" skewness or "moors" kurtosis. Two of `params` are arrays."""
     method = choose("measure", measure, {"galton": "galton_skewness", "moors": "moors_kurtosis"})

@@ -37,7 +37,7 @@ class Reading:
 
 
 def read(
-    source: Any,
+    source: object,
     column: str | int | None = None,
     event: str | int | None = None,
     *,

@@ -117,7 +117,7 @@ def _note_hidden_rows(sheet: _Sheet, notes: list[str]) -> None:
         )
 
 
-def _is_duration(cell: Any) -> bool:
+def _is_duration(cell: object) -> bool:
     return isinstance(cell, datetime.timedelta | datetime.time)
 
 

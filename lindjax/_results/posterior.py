@@ -101,7 +101,9 @@ class Posterior(Tabular):
         found = {name: tuple(ends(values.ravel()).tolist()) for name, values in self.draws.items()}
         return self._estimator.model.named(found)
 
-    def predictive_survival(self, t: ArrayLike, level: float = 0.95, *, at: Any = None) -> Interval:
+    def predictive_survival(
+        self, t: ArrayLike, level: float = 0.95, *, at: object = None
+    ) -> Interval:
         """The probability that a new unit outlives t, with a credible interval for S(t).
 
         In a regression, `at` holds rows of covariates, along the last axis of the result.

@@ -68,7 +68,7 @@ class Fit(Tabular, Generic[T]):
         """The fitted law or `Model`; in a regression, that of a row whose covariates are all 0."""
         return self._core.law(self._core.model.reference)
 
-    def predict(self, covariates: Any) -> Distribution:
+    def predict(self, covariates: object) -> Distribution:
         """The law of the lifetime for each row of covariates, as one batch."""
         self._core.require_estimate()
         return self._core.law(self._core.model.code(covariates))
@@ -165,7 +165,7 @@ class Fit(Tabular, Generic[T]):
         level: float = 0.95,
         method: str = "wald",
         *,
-        at: Any = None,
+        at: object = None,
         information: str = "observed",
         scale: str = "transformed",
         replications: int = 1000,

@@ -40,7 +40,7 @@ class CodeName(NamedTuple):
     has_drifted: Callable[[], bool]
 
 
-def name_of(thing: Any, looks_again: bool = False) -> Any:
+def name_of(thing: object, looks_again: bool = False) -> Any:
     """A description of a setting, from which `repr` makes the same text in every process.
 
     With `looks_again`, a user's family must still compute what it did when it was named.
@@ -182,7 +182,7 @@ class Pinned:
         return hash(self._key)
 
 
-def is_known_by_name(thing: Any) -> bool:
+def is_known_by_name(thing: object) -> bool:
     with suppress(ForeignCodeError):
         name_of(thing)
         return True

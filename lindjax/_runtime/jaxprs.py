@@ -8,7 +8,9 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.core import ShapedArray
 from jax.extend import core
+from jax.extend.core import ClosedJaxpr
 
 # Equations that only call a function, and the name of the parameter that holds it.
 INLINED = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr", "custom_vjp_call": "call_jaxpr"}
@@ -50,11 +52,11 @@ def _derivative(base: Any, order: Order) -> Any:
         return jax.make_jaxpr(slopes)(*base.in_avals)
 
 
-def simplified(traced: Any) -> Any:
+def simplified(traced: ClosedJaxpr) -> Any:
     """Without inner `jit`s, unused operations and repeats, so that each later pass is shorter."""
     made: dict[Any, Any] = {}
 
-    def constant(value: Any, aval: Any) -> Any:
+    def constant(value: object, aval: ShapedArray) -> Any:
         if aval.shape:
             return value
         number = np.asarray(value, aval.dtype)
@@ -83,7 +85,7 @@ def types_of(atoms: Sequence[Any]) -> list[Any]:
 
 
 def interpret(
-    traced: Any,
+    traced: ClosedJaxpr,
     inputs: Sequence[Any],
     constant: Callable[[Any, Any], Any],
     apply: Callable[[core.JaxprEqn, list[Any]], list[Any]],

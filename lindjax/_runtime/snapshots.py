@@ -49,7 +49,7 @@ class Snapshot:
     `is_complete` is False if the code reads something that may change unseen, such as a data frame.
     """
 
-    def __init__(self, thing: Any, subclass: Subclass | None = None) -> None:
+    def __init__(self, thing: object, subclass: Subclass | None = None) -> None:
         """Without `subclass`, classes are shared."""
         stream = io.BytesIO()
         pickler = _Pickler(stream, _package(getattr(thing, "__module__", None)), subclass)
@@ -95,7 +95,7 @@ class _Pickler(pickle.Pickler):
         self._places: dict[int, int] = {}
         self.is_complete = True
 
-    def persistent_id(self, thing: Any) -> int | None:
+    def persistent_id(self, thing: object) -> int | None:
         if type(thing) in _PLAIN:
             return None
         if isinstance(thing, _Shared):
@@ -115,7 +115,7 @@ class _Pickler(pickle.Pickler):
         package = _package(module)
         return package != "lindjax" and (package == self._package or not _is_installed(package))
 
-    def _is_copied(self, thing: Any) -> bool:
+    def _is_copied(self, thing: object) -> bool:
         if isinstance(thing, type):
             return self._is_copied_class(thing)
         if isinstance(thing, FunctionType | _JITTED):
@@ -131,7 +131,7 @@ class _Pickler(pickle.Pickler):
             return self._is_copied_class(recipe[1])
         return self._is_users(cls.__module__) and not hasattr(cls, "__members__")
 
-    def reducer_override(self, thing: Any) -> Any:
+    def reducer_override(self, thing: object) -> Any:
         if isinstance(thing, type):
             return self._reduce_class(thing)
         if isinstance(thing, FunctionType):
@@ -175,7 +175,7 @@ class _Pickler(pickle.Pickler):
         blank = code, _Shared(scope), is_users, annotations
         return _blank_function, blank, state, None, None, _fill_function
 
-    def _narrowed(self, thing: Any, attributes: tuple[str, ...]) -> Any:
+    def _narrowed(self, thing: object, attributes: tuple[str, ...]) -> Any:
         """Of a user's module, only what goes by one of these names."""
         if not (isinstance(thing, ModuleType) and self._is_users(thing.__name__)):
             return thing
@@ -188,7 +188,7 @@ def is_copy(cls: type) -> bool:
     return "_original" in vars(cls)
 
 
-def _description(thing: Any) -> Any:
+def _description(thing: object) -> Any:
     """Of something shared. A library's code is known by its name and version."""
     if isinstance(thing, CodeType):
         constants = [_description(x) if inspect.iscode(x) else repr(x) for x in thing.co_consts]

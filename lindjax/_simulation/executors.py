@@ -23,7 +23,7 @@ _IN_FLIGHT = 2048
 _running_here: WeakValueDictionary[str, Design] = WeakValueDictionary()
 
 
-def as_executor(executor: Any) -> Any:
+def as_executor(executor: object) -> Any:
     sharing.leave_memory_to_others()
     if hasattr(executor, "get_executor"):  # a Dask client
         return executor.get_executor(pure=False)

@@ -196,7 +196,7 @@ def _run(
     design: Design,
     replications: int,
     store: Checkpoint | None,
-    executor: Any,
+    executor: object,
     block_size: int | None,
     progress: bool | None,
 ) -> Study:

@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from lindjax._numerics.arrays import aligned_empty
+from lindjax._numerics.arrays import Numbers, aligned_empty
 from lindjax._runtime import devices
 from lindjax._runtime.devices import Device
 from lindjax._runtime.programs import compiled
@@ -38,7 +38,7 @@ class Landscape:
         constant: Any = 0.0,
         matrix: np.ndarray | None = None,
         has_zero: np.ndarray | None = None,
-        unit: Any = 1.0,
+        unit: Numbers = 1.0,
         is_dense: bool = False,
     ) -> None:
         self.problem = problem

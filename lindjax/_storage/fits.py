@@ -22,6 +22,7 @@ from lindjax._fitting.fitted import Fitted
 from lindjax._fitting.outcome import Optimum, Outcome
 from lindjax._laws import bare, domains
 from lindjax._laws.by_mean import ByMean
+from lindjax._laws.family import Family
 from lindjax._models.bound import BoundModel
 from lindjax._models.laws import LawModel
 from lindjax._models.pairs import PairModel
@@ -154,7 +155,7 @@ def _of_regression(model: RegressionModel) -> Record:
     }
 
 
-def _to_regression(family: Any, record: Record, may_evaluate: bool) -> RegressionModel:
+def _to_regression(family: type[Family], record: Record, may_evaluate: bool) -> RegressionModel:
     saved = record["predictors"]
     exposure = record["exposure"]
     each = [

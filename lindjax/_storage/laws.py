@@ -11,6 +11,7 @@ from lindjax._families.registry import BUILT_IN
 from lindjax._laws import bare, editions, signatures
 from lindjax._laws.distribution import Distribution
 from lindjax._laws.family import Family
+from lindjax._laws.law import Law
 from lindjax._numerics import frozen
 from lindjax._storage.records import MissingPartError, Own
 
@@ -19,7 +20,7 @@ _KNOWN: dict[str, Any] = {**BUILT_IN, BivariateGeneralizedLindley.key: Bivariate
 _SIGNATURES = {"probe": signatures.at_fixed_points, "across": signatures.across_the_support}
 
 
-def of_family(family: Any) -> dict[str, Any]:
+def of_family(family: type[Family]) -> dict[str, Any]:
     if family in _KNOWN.values():
         return {"key": family.key}
     if recipe := bare.recipe(family):
@@ -54,7 +55,7 @@ def _named_family(record: Mapping[str, Any], own: Own) -> Any:
     return family
 
 
-def of_law(law: Any) -> Any:
+def of_law(law: Law) -> Any:
     if not isinstance(law, Distribution):
         return list(map(of_law, law)) if isinstance(law, list) else law
     fields = list(map(of_law, frozen.parts(law)))

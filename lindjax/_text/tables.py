@@ -41,7 +41,7 @@ def latex_title(column: str) -> str:
     return _TITLES.get(column) or latex_text(capitalised(column.replace("_", " ")))
 
 
-def to_json(value: Any) -> str:
+def to_json(value: object) -> str:
     """Valid JSON: a number that is not finite becomes null."""
 
     def plain(item: Any) -> Any:
@@ -55,7 +55,7 @@ def to_json(value: Any) -> str:
     return json.dumps(plain(value), indent=2, allow_nan=False)
 
 
-def _is_missing(value: Any) -> bool:
+def _is_missing(value: object) -> bool:
     return value is None or (isinstance(value, float) and math.isnan(value))
 
 
@@ -110,7 +110,7 @@ class Table:
         return to_json(self.rows)
 
     def csv(self) -> str:
-        def field(value: Any) -> Any:
+        def field(value: object) -> Any:
             if not isinstance(value, str):
                 return "" if _is_missing(value) else value
             # A spreadsheet would run text that starts like a formula.

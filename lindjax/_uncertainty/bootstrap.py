@@ -26,7 +26,7 @@ MOST_FAILED = 0.2
 _AT_THE_BOUND = 1e-7
 
 
-def _resampled(sample: Data, seed: Any, numbers: range) -> Data:
+def _resampled(sample: Data, seed: object, numbers: range) -> Data:
     weights = sample.weights
     size = max(round(weights.sum()), 1)
     shares = weights / weights.sum()
@@ -43,7 +43,7 @@ def replicate(
     statistic: Callable[[Data, Device], np.ndarray],
     fit: Fitted,
     replications: int,
-    seed: Any,
+    seed: object,
     resample: str = "auto",
 ) -> np.ndarray:
     """`statistic(batch, device)` over bootstrap samples, a row for each."""
@@ -77,7 +77,7 @@ def replicate(
     return np.concatenate(pieces)
 
 
-def refits(fit: Fitted, replications: int, seed: Any, resample: str) -> np.ndarray:
+def refits(fit: Fitted, replications: int, seed: object, resample: str) -> np.ndarray:
     """Rows of bootstrap estimates, each followed by its status."""
 
     def refit(batch: Data, device: Device) -> np.ndarray:
@@ -88,7 +88,7 @@ def refits(fit: Fitted, replications: int, seed: Any, resample: str) -> np.ndarr
     return fit.remembered("refits", question, lambda: replicate(refit, fit, *question)).copy()
 
 
-def estimates(fit: Fitted, replications: int, seed: Any, resample: str) -> dict[str, np.ndarray]:
+def estimates(fit: Fitted, replications: int, seed: object, resample: str) -> dict[str, np.ndarray]:
     rows = successful(refits(fit, replications, seed, resample), stacklevel=5)
     return dict(zip(fit.model.names, rows.T, strict=False))
 

@@ -115,7 +115,7 @@ class _Row(NamedTuple):
     outside: list[str]  # covariates that lie beyond those that were fitted
 
 
-def _rows_of(fit: LawFit, at: Any) -> Iterator[_Row]:
+def _rows_of(fit: LawFit, at: object) -> Iterator[_Row]:
     if at is None and not fit.model.covariates:
         yield _Row({}, fit.model.code({}) if fit.coef else None, [])
         return
@@ -193,7 +193,7 @@ def tabulate(
     times: ArrayLike,
     shares: ArrayLike | None,
     request: Request,
-    at: Any = None,
+    at: object = None,
 ) -> Reliability:
     """`column` is the title of the names of the fits, if there are several."""
     times, shares = (

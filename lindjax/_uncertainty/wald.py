@@ -21,14 +21,14 @@ class Range(NamedTuple):
     def _domain(self) -> dict[str, domains.Domain]:
         return {"": domains.Domain(self.lower, self.upper)}
 
-    def stretch(self, value: Any) -> Any:
+    def stretch(self, value: object) -> Any:
         return domains.unconstrain(self._domain(), {"": np.asarray(value, float)})[..., 0]
 
     def shrink(self, coordinate: Any) -> Any:
         with np.errstate(over="ignore"):
             return domains.constrain(self._domain(), [np.asarray(coordinate)])[""]
 
-    def slope(self, value: Any) -> Any:
+    def slope(self, value: object) -> Any:
         """The size of the derivative of `stretch`."""
         with np.errstate(divide="ignore"):
             bounded = 1 / (np.asarray(value) - self.lower) + 1 / (self.upper - np.asarray(value))

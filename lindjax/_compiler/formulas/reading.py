@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.core import ShapedArray
 
 from lindjax._compiler import elementwise, expansion
 from lindjax._compiler.formulas.ends import End, Trial
@@ -166,7 +167,7 @@ def _run(term: Term, operands: list[Any]) -> list[Any]:
     return call.function(*map(_as_given, call.inputs, operands))
 
 
-def _as_given(aval: Any, operand: Any) -> Any:
+def _as_given(aval: ShapedArray, operand: Any) -> Any:
     return jnp.asarray(operand, aval.dtype) if isinstance(aval.dtype, np.dtype) else operand
 
 

@@ -10,8 +10,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import DTypeLike
 
 from lindjax._numerics import elementary
+from lindjax._numerics.arrays import Numbers
 
 SMALL = 0.25  # below this, a series or a logarithm of 1 + u is taken from u
 _TAYLOR = {
@@ -54,7 +56,7 @@ class Scaled:
 class Arithmetic:
     """The operations of a formula, in NumPy or in JAX."""
 
-    def __init__(self, xp: Any, dtype: Any) -> None:
+    def __init__(self, xp: Any, dtype: DTypeLike) -> None:
         self.xp = xp
         self.dtype = dtype
         self.eps = float(jnp.finfo(dtype).eps)
@@ -76,7 +78,7 @@ class Arithmetic:
             return if_true
         return self.xp.where(condition, *(0 if x is None else x for x in (if_true, if_false)))
 
-    def _times(self, error: Any, factor: Any) -> Any:
+    def _times(self, error: Any, factor: Numbers) -> Any:
         return None if error is None else error * self.size(factor)
 
     def unscaled(self, number: Scaled) -> Scaled:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import jax
+from jax.core import ShapedArray
 
 from lindjax._compiler.formulas.terms import Call, Term, is_real
 
@@ -77,5 +78,5 @@ class Slopes:
         return dict(zip(smooth, found, strict=True))
 
 
-def _is_inexact(aval: Any) -> bool:
+def _is_inexact(aval: ShapedArray) -> bool:
     return is_real(aval) or getattr(aval.dtype, "kind", None) == "c"

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
+from jax.core import ShapedArray
+
 Operation: TypeAlias = Literal[
     "input",  # x or a parameter, by its place
     "constant",
@@ -235,9 +237,9 @@ class Algebra:
         ]
 
 
-def is_real(aval: Any) -> bool:
+def is_real(aval: ShapedArray) -> bool:
     return getattr(aval.dtype, "kind", None) == "f"
 
 
-def is_number(aval: Any) -> bool:
+def is_number(aval: ShapedArray) -> bool:
     return is_real(aval) and not aval.shape

@@ -9,7 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 from jax import lax
-from jax.extend.core import JaxprEqn
+from jax.extend.core import ClosedJaxpr, JaxprEqn
 
 from lindjax._compiler.formulas.terms import Algebra, Call, Term, is_number
 from lindjax._runtime.jaxprs import bind, interpret, types_of
@@ -27,7 +27,7 @@ class Translation:
         self._calls: dict[Any, Call] = {}
         self.comparisons: list[Term] = []
 
-    def of(self, traced: Any, inputs: Sequence[Term]) -> list[Term]:
+    def of(self, traced: ClosedJaxpr, inputs: Sequence[Term]) -> list[Term]:
         return interpret(traced, inputs, self._constant, self._equation)
 
     def _constant(self, value: Any, aval: Any) -> Term:

@@ -203,14 +203,14 @@ class Linear(LifetimeModel):
             law, log_unit = self._row_law(values[: self.own], [True] * self.own, linear)
             return law if log_unit is None else bare.rescaled(law, xp.exp(log_unit))
 
-    def rows_at(self, table: Any) -> Any:
+    def rows_at(self, table: object) -> Any:
         if table is None and (needed := self.predictors.covariates):
             raise ValueError(
                 f"the law depends on {', '.join(needed)}; give their values with at={{...}}"
             )
         return self.code({})[0] if table is None else self.code(table)
 
-    def code(self, table: Any) -> np.ndarray:
+    def code(self, table: object) -> np.ndarray:
         return self.predictors.for_rows(table)
 
     def standardised(self, params: np.ndarray, batch: Sample) -> tuple[Any, Lifetimes]:

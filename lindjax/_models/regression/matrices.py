@@ -40,7 +40,7 @@ class MatrixRegression(RegressionModel):
 def posed(
     family: type[Family],
     sample: Sample,
-    covariates: Any,
+    covariates: object,
     intercept: bool,
     exposure: Any,
     fixed: Mapping[str, Any],

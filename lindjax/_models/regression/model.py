@@ -16,6 +16,7 @@ from lindjax._models.regression.linear import Linear
 from lindjax._models.regression.predictors import TIME
 from lindjax._models.regression.search import search_regression
 from lindjax._models.starts import family_starts
+from lindjax._numerics.arrays import Numbers
 from lindjax._runtime.devices import Device
 from lindjax._solver.attempts import Attempts
 from lindjax._solver.landscape import Landscape
@@ -24,7 +25,7 @@ from lindjax._text.names import Typeset, latex_text, symbol
 
 @dataclass(frozen=True)
 class RegressionModel(Linear):
-    def starting_points(self, batch: Sample, extent: Any, device: Device) -> Any:
+    def starting_points(self, batch: Sample, extent: Numbers, device: Device) -> Any:
         of_family = partial(family_starts, self.family, device=device)
         return starts.starting_points(self, batch, of_family)
 

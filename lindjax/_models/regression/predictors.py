@@ -75,7 +75,7 @@ class Predictors:
 
         return replace(self, each=tuple(map(changed, self.each)))
 
-    def for_rows(self, table: Any) -> np.ndarray:
+    def for_rows(self, table: object) -> np.ndarray:
         blocks = [
             one.coding.for_rows(table)[:, np.isin(one.coding.names, one.columns)]
             for one in self.each

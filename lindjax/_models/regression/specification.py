@@ -94,7 +94,7 @@ class Formulas:
             return Names(x for x in coding.names_in(self.covariates) if x != self.exposure)
         return "1" if self.formula is None and self.parameters else self.formula
 
-    def _times(self, family: type[Family], data: Any) -> Lifetimes:
+    def _times(self, family: type[Family], data: object) -> Lifetimes:
         times = lifetimes.checked(data, support_of(family).is_signed)
         if (plan := lifetimes.plan_of(times)) is not None:
             raise ValueError(
@@ -123,7 +123,7 @@ class Formulas:
         )
 
     def posed(
-        self, family: type[Family], data: Any, fixed: Mapping[str, float] | None
+        self, family: type[Family], data: object, fixed: Mapping[str, float] | None
     ) -> tuple[RegressionModel, Sample, dict[str, float]]:
         """The model, its sample, and all that it holds fixed."""
         times = self._times(family, data)

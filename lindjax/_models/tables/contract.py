@@ -126,7 +126,7 @@ def writes(family: type[Model], name: str) -> bool:
     return any(name in vars(cls) for cls in family.__mro__[: family.__mro__.index(Model)])
 
 
-def is_model(thing: Any) -> TypeGuard[type[Model]]:
+def is_model(thing: object) -> TypeGuard[type[Model]]:
     return isinstance(thing, type) and issubclass(thing, Model)
 
 

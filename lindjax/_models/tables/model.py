@@ -14,6 +14,7 @@ from lindjax._data import rows as batches
 from lindjax._data.columns import DataError
 from lindjax._data.kinds import Kind
 from lindjax._data.rows import Rows
+from lindjax._data.sample import Sample
 from lindjax._laws import editions
 from lindjax._models import imitation, streams
 from lindjax._models.bound import Limit
@@ -24,7 +25,7 @@ from lindjax._models.tables.parameters import WithVectors
 from lindjax._models.tables.reading import Reading
 from lindjax._models.tables.vectors import Lengths
 from lindjax._models.terms import Objective, Term
-from lindjax._numerics.arrays import is_traced
+from lindjax._numerics.arrays import Numbers, is_traced
 from lindjax._runtime.devices import Device, working_devices
 from lindjax._runtime.programs import for_each
 from lindjax._runtime.scope import float64
@@ -97,7 +98,7 @@ class TableModel(WithVectors):
 
     @classmethod
     def _bound_as(
-        cls, family: type[Model], data: Any, is_strict: bool, lengths: Lengths = ()
+        cls, family: type[Model], data: object, is_strict: bool, lengths: Lengths = ()
     ) -> tuple[Self, Rows]:
         table = Reading(family, data, is_strict)
         lengths = lengths or vectors.lengths_for(family, table.rows)
@@ -120,12 +121,12 @@ class TableModel(WithVectors):
     def makes_rows(self) -> bool:
         return writes(self.family, "rows")
 
-    def _reads_whole(self, batch: Any) -> bool:
+    def _reads_whole(self, batch: Sample) -> bool:
         """Whether a batch can be read without a look at each of its tables."""
         is_plain = not any(callable(each.length) for each in self.family._vectors.values())
         return is_plain and not self.makes_rows and not isinstance(batch, list | tuple)
 
-    def _read_each(self, batch: Any, same_lengths: bool) -> list[Rows]:
+    def _read_each(self, batch: Sample, same_lengths: bool) -> list[Rows]:
         """A table with a missing value becomes a sample without weight, which is invalid."""
         samples: list[Rows | None] = []
         for i, data in enumerate(reading.each_of(batch)):
@@ -216,7 +217,7 @@ class TableModel(WithVectors):
     def rows_to_load(self, sample: Rows) -> int:
         return sample.shape[-1] * -(-batches.numbers_in_row(sample) // 4)
 
-    def starting_points(self, batch: Rows, extent: Any, device: Device) -> Any:
+    def starting_points(self, batch: Rows, extent: Numbers, device: Device) -> Any:
         is_users = writes(self.family, "start")
         function = starts.users if is_users else starts.screened
         size = starts.USERS_ROWS if is_users else starts.SCREENED_ROWS
@@ -234,7 +235,7 @@ class TableModel(WithVectors):
         return None
 
     def draw_like(
-        self, values: np.ndarray, units: Rows, seed: Any, numbers: range, device: Device
+        self, values: np.ndarray, units: Rows, seed: object, numbers: range, device: Device
     ) -> Rows:
         """The n of `sample` may count the rows of the user's table, or those of the model."""
         model = self.law_of(values, None)

@@ -10,6 +10,7 @@ from lindjax._data import columns, lifetimes
 from lindjax._data.columns import DataError
 from lindjax._data.lifetimes import Lifetimes
 from lindjax._data.rows import Rows
+from lindjax._data.sample import Sample
 from lindjax._data.tables import Table, as_numbers
 from lindjax._models.tables.contract import Model, writes
 from lindjax._models.tracing import explaining
@@ -19,7 +20,7 @@ from lindjax._numerics.arrays import namespace
 class Reading:
     """One table as the user gave it, and as the model's `rows` remade it."""
 
-    def __init__(self, family: type[Model], data: Any, is_strict: bool) -> None:
+    def __init__(self, family: type[Model], data: object, is_strict: bool) -> None:
         self._family = family
         self.given = self.rows = Table(data, family.__name__, is_strict)
         if not writes(family, "rows"):
@@ -82,7 +83,7 @@ def checked(sample: Rows) -> Rows:
     return sample
 
 
-def each_of(batch: Any) -> Sequence[Any]:
+def each_of(batch: Sample) -> Sequence[Any]:
     """The tables of a batch, whose columns have the samples along their first axis."""
     if isinstance(batch, list | tuple):
         return batch
@@ -95,7 +96,7 @@ def each_of(batch: Any) -> Sequence[Any]:
     return [{name: x[i] if x.ndim > 1 else x for name, x in arrays.items()} for i in range(count)]
 
 
-def first_of(batch: Any) -> Any:
+def first_of(batch: Sample) -> Any:
     if isinstance(batch, list | tuple):
         found = list(batch[:1])
     elif isinstance(batch, Mapping):

@@ -13,7 +13,9 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.core import ShapedArray
 from jax.extend import core
+from jax.extend.core import ClosedJaxpr
 
 from lindjax._runtime.host.operations import ELEMENTWISE, SHAPED
 from lindjax._runtime.host.program import Program, function_of
@@ -34,7 +36,7 @@ class _NotElementwiseError(Exception):
     """A formula was given arrays, and does more than arithmetic with them."""
 
 
-def translate(traced: Any) -> Program:
+def translate(traced: ClosedJaxpr) -> Program:
     if traced.effects:
         raise UnknownOperationError("effects")
     inputs = [Value("input", (), None, aval.shape, 0) for aval in traced.in_avals]
@@ -59,10 +61,10 @@ class _Translation:
         self._made: dict[Any, Any] = {}
         self._depth = 0
 
-    def of(self, traced: Any, inputs: Sequence[Value]) -> list[Value]:
+    def of(self, traced: ClosedJaxpr, inputs: Sequence[Value]) -> list[Value]:
         return interpret(traced, inputs, self._given, self._equation)
 
-    def _given(self, value: Any, aval: Any) -> Value:
+    def _given(self, value: object, aval: ShapedArray) -> Value:
         if not isinstance(aval.dtype, np.dtype) or isinstance(value, jax.core.Tracer):
             raise UnknownOperationError(str(aval))
         return self._constant(np.asarray(value).astype(aval.dtype))
@@ -157,7 +159,9 @@ class _Translation:
             value = self._make("squeeze", [value], aligned, to=aligned)
         return self._spread(value, shape)
 
-    def _on_arrays(self, traced: Any, operands: list[Value], shape: tuple[int, ...]) -> list[Value]:
+    def _on_arrays(
+        self, traced: ClosedJaxpr, operands: list[Value], shape: tuple[int, ...]
+    ) -> list[Value]:
         """Of a function that was traced for single numbers."""
         key = traced, *operands
         if key not in self._made:
@@ -181,7 +185,7 @@ class _Translation:
         outer = needed_by([x for each in outputs for x in each], depth)[1]
         return [laid_out(inputs + outer, each, depth) for each in outputs], outer
 
-    def _calling(self, traced: Any, first: list[Value]) -> Part:
+    def _calling(self, traced: ClosedJaxpr, first: list[Value]) -> Part:
         return lambda inputs: self.of(traced, first + inputs)
 
     def _while(self, equation: core.JaxprEqn, operands: list[Value]) -> list[Value]:
