@@ -60,6 +60,11 @@ def shared_columns(null: Fitted, alternative: Fitted) -> dict[str, str]:
     if not np.array_equal(null.sample.weights, alternative.sample.weights):
         raise ValueError(f"{OTHER_DATA}, in the same rows")
     is_same_family = null.model.family is alternative.model.family
+    if is_same_family and null.model.names != alternative.model.names:
+        raise ValueError(
+            f"{OTHER_DATA}. To test entries of a vector, fit the null to the larger table too, and "
+            "hold them with fixed="
+        )
     if is_same_family and not jax.tree.all(
         jax.tree.map(_are_equal, null.sample, alternative.sample)
     ):

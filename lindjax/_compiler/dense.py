@@ -1,5 +1,7 @@
 """Derivatives by JAX's own transformations, for terms that hold arrays or loops."""
 
+import itertools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -7,9 +9,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.extend.core import JaxprEqn
+
+from lindjax._runtime.jaxprs import bind, interpret
 
 _MOST_FORWARD = 8  # coordinates; beyond it the square of their number makes forward mode slow
-_ROUNDINGS = 16  # taken to lie in each term, whose operations are not followed one by one
+_ROUNDINGS = 16  # taken to lie in each term and each operation
+_EXACT = frozenset(
+    """abs broadcast_in_dim concatenate convert_element_type dynamic_slice gather max min neg
+    reshape select_n slice squeeze transpose""".split()  # noqa: SIM905
+)
+_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
 def gradient(function: Callable[[Array], tuple[Array, Any]], point: Array) -> tuple[Array, Any]:
@@ -25,6 +35,45 @@ def gradient(function: Callable[[Array], tuple[Array, Any]], point: Array) -> tu
         return modes[1](function, has_aux=True)(point)
 
 
+def _inner_rounding(terms_at: Callable[[Array], Array], point: Array) -> Array | float:
+    """How far the terms move if every result that depends on the point is slightly off.
+
+    Each is off in its own direction of a plane, so that two large ones do not cancel.
+    """
+    traced = jax.make_jaxpr(terms_at)(point)
+
+    def disturbed(shift: Array) -> Array:
+        angles = (_GOLDEN_ANGLE * k for k in itertools.count())
+
+        def off(x: Array) -> Array:
+            angle = next(angles)
+            return x * (1 + math.cos(angle) * shift[0] + math.sin(angle) * shift[1]).astype(x.dtype)
+
+        def apply(equation: JaxprEqn, pairs: list[tuple[Array, bool]]) -> list[tuple[Array, bool]]:
+            if equation.primitive.name == "jit":
+                return interpret(equation.params["jaxpr"], pairs, _fixed, apply)
+            varies = any(flag for _, flag in pairs)
+            results = bind(equation, *(x for x, _ in pairs))
+            rounds = varies and equation.primitive.name not in _EXACT
+            return [(off(x) if rounds and _is_float(x) else x, varies) for x in results]
+
+        return interpret(traced, [(point, True)], _fixed, apply)[0][0]
+
+    try:
+        changes = jax.jacfwd(disturbed)(jnp.zeros(2, point.dtype))
+    except (TypeError, ValueError, NotImplementedError):  # it has no forward derivative
+        return 0.0
+    return jnp.nansum(jnp.abs(changes))
+
+
+def _fixed(value: Array, aval: object) -> tuple[Array, bool]:
+    return value, False
+
+
+def _is_float(x: Array) -> bool:
+    return jnp.issubdtype(x.dtype, jnp.floating)
+
+
 def expand(terms_at: Callable[[Array], Array], point: Array) -> Array:
     """The sum of the terms, its derivatives and its rounding error, as `expansion` orders them."""
 
@@ -37,5 +86,6 @@ def expand(terms_at: Callable[[Array], Array], point: Array) -> Array:
         return first, (first, terms)
 
     hessian, (first, terms) = jax.jacfwd(slopes, has_aux=True)(point)
-    error = _ROUNDINGS * jnp.finfo(point.dtype).eps * jnp.abs(terms).sum()
+    sizes = jnp.abs(terms).sum() + _inner_rounding(terms_at, point)
+    error = _ROUNDINGS * jnp.finfo(point.dtype).eps * sizes
     return jnp.hstack([terms.sum(), first, hessian[np.triu_indices(len(point))], error])

@@ -1,6 +1,7 @@
 """Fitting a batch on the calling thread, with a wide search only where the starts fail."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from lindjax._runtime.devices import Device
 from lindjax._solver import curvature
 from lindjax._solver.attempts import Attempts, one_of_each_sample
 from lindjax._solver.landscape import Landscape
+from lindjax._solver.selection import TIE
 from lindjax._solver.status import Status
 
 _THOROUGH_SAMPLES = 64  # searched together: each has hundreds of attempts
@@ -86,6 +88,8 @@ class _Block(NamedTuple):
             self._search(rows, batch)
         elif len(unsure := self._try_quickly(quick, rows, batch)):
             self._search(rows[unsure], batch.take(unsure))
+        if method.has_information and self.estimator.model.unscaled.any():
+            self._search_in_better_units(rows, batch)
         if method.has_last_step:
             self._take_last_step(rows, batch)
 
@@ -118,6 +122,17 @@ class _Block(NamedTuple):
             )
             self._record(rows, landscape, attempts)
 
+    def _search_in_better_units(self, rows: np.ndarray, batch: Data) -> None:
+        """The samples of a batch need not be of one scale."""
+        found = self.found
+        for place in np.flatnonzero(found.status[rows] == Status.BOUNDARY):
+            row = rows[[place]]
+            own = self.estimator.for_samples(row, len(found.status))
+            is_vague = np.isnan(np.diag(found.cov[row[0]]))
+            if better := own.in_better_units(batch.take(place), found.params[row[0]], is_vague):
+                again = self._replace(estimator=replace(better, start=self.estimator.start))
+                again._search(row, batch.take(np.array([place])))
+
     def _try_quickly(self, estimator: Estimator, rows: np.ndarray, batch: Data) -> np.ndarray:
         """Gives the samples that need the careful form of the model."""
         landscape, points = self._load(estimator, rows, batch)
@@ -134,6 +149,8 @@ class _Block(NamedTuple):
         model = self.estimator.model
         method = self.estimator.method
         index, status, has_estimate = judgement.choice(model, method, attempts)
+        if self.estimator.also_from is not None:
+            index = _last_among_equals(attempts, index)
         best = one_of_each_sample(attempts, index)
         rows = rows[best.sample.astype(int)]
         self.found.status[rows] = status
@@ -163,6 +180,16 @@ class _Block(NamedTuple):
 def _in_groups(samples: np.ndarray) -> Iterator[np.ndarray]:
     for first in range(0, len(samples), _THOROUGH_SAMPLES):
         yield samples[first : first + _THOROUGH_SAMPLES]
+
+
+def _last_among_equals(attempts: Attempts, index: np.ndarray) -> np.ndarray:
+    """A refit's last start is the estimate, from which the parts of a mixture keep their labels."""
+    descent = attempts.descent
+    everyone = np.arange(len(index))
+    is_equal = descent.best.value[:, -1] < descent.best.value[everyone, index] + TIE
+    is_regular = descent.status == Status.CONVERGED
+    is_kept = is_equal & is_regular[:, -1] & is_regular[everyone, index]
+    return np.where(is_kept, is_regular.shape[1] - 1, index)
 
 
 def _are_regular(attempts: Attempts) -> np.ndarray:

@@ -22,9 +22,11 @@ from lindjax._runtime.workers import side_by_side
 from lindjax._solver import search, tiling
 from lindjax._solver.attempts import Attempts, take
 from lindjax._solver.landscape import Landscape, compile_solver
+from lindjax._solver.selection import ranking_value
 
 _STAND_IN_ROWS = 1200
 _UNIT_LANES = 16
+_CALIBRATIONS = 3
 
 
 @dataclass(frozen=True)
@@ -72,20 +74,39 @@ class Estimator:
     def accepted(self, batch: Data) -> Data:
         return self.method.accepted(batch, Kind.COUNTS in self.model.data_kinds)
 
-    def calibrated(self, sample: Data) -> "Estimator":
-        """With its coordinates in units that suit samples like this one."""
+    def calibrated(self, sample: Data, near: np.ndarray | None = None) -> "Estimator":
+        """With its coordinates in units that suit samples like this one, or parameters `near`."""
         if not (self.model.unscaled & ~self.held).any():
             return self
-        pilot = replace(self, method=MLE, optimizer=None)
+        pilot = replace(self, method=MLE, optimizer=None, known_starts=None)
         batch = pilot.batch_of(sample)
         if not pilot.is_usable(batch).all():
             return self
-        landscape = pilot.load(batch)
-        points = pilot.starting_points(batch, landscape)
-        attempts = landscape.minimise(search.ONLY, points, points, self.held)
-        best = take(attempts, 0, int(np.argmin(attempts.descent.best.value[0])))
-        units = scales.coordinate_units(self.model, landscape, best, sample.weights.sum())
-        return self.for_model(self.model.in_units(units))
+        for _ in range(_CALIBRATIONS):
+            if near is not None:
+                pilot = replace(pilot, also_from=dict(zip(self.model.names, near, strict=True)))
+            landscape = pilot.load(batch)
+            points = pilot.starting_points(batch, landscape)
+            attempts = landscape.minimise(search.ONLY, points, points, self.held)
+            best = take(attempts, 0, int(np.argmin(ranking_value(attempts.descent)[0])))
+            units = scales.coordinate_units(pilot.model, landscape, best, sample.weights.sum())
+            if np.all(units == 1):
+                break
+            near = landscape.values(best)
+            pilot = pilot.for_model(pilot.model.in_units(units))
+        return self.for_model(pilot.model)
+
+    def in_better_units(
+        self, sample: Data, values: np.ndarray, is_vague: np.ndarray
+    ) -> "Estimator | None":
+        """A real parameter that seems to run away may only be counted in too small a unit."""
+        if not (is_vague & self.model.unscaled).any() or not np.isfinite(values).all():
+            return None
+        model = self.calibrated(sample, values).model
+        if model == self.model:
+            return None
+        near = dict(zip(model.names, values, strict=True))
+        return replace(self, model=model, also_from=near, known_starts=None)
 
     def for_model(self, model: BoundModel) -> "Estimator":
         return replace(self, model=model)

@@ -9,7 +9,7 @@ from jax import Array
 
 from lindjax._models.bound import BoundModel
 from lindjax._models.terms import Objective, Parts
-from lindjax._solver import search
+from lindjax._solver import curvature, search
 from lindjax._solver.attempts import Attempts
 from lindjax._solver.landscape import Landscape
 
@@ -17,7 +17,7 @@ _STEP = 0.1  # of a coordinate, over which a user's objective is made to change 
 _WIDEST_RATIO = 1e4  # between the changes that count
 _LEAST_CHANGE = 1e-7  # as a share of the value, so that rounding is not blown up
 _USUAL_REACH = (1e-4, 30.0)  # over which the mean log-likelihood of a row falls by a half
-_PROBE = 0.3  # of that reach, at which a parabola must still hold
+_PROBE = 1.5  # standard errors, at which a parabola must still hold
 
 
 def objective_unit(
@@ -55,18 +55,35 @@ def coordinate_units(
     A curvature alone cannot tell a large unit from an edge, which is level on one side.
     """
     fit = best.descent.best
-    held = best.held > 0
+    is_free = best.held == 0
     with np.errstate(all="ignore"):
-        reach = (fit.axes**2 @ fit.curvatures / count) ** -0.5
+        alone = np.diag((fit.axes**2 @ fit.curvatures) ** -0.5)
+        cov = np.where(np.outer(is_free, is_free), (fit.axes / fit.curvatures) @ fit.axes.T, 0)
+        together = cov / np.sqrt(np.diag(cov))
+    candidates = model.unscaled & is_free
+    units = _units_along(alone, candidates, landscape, best, count)
+    # An intercept beside a covariate far from 0 is loose only when the slope moves with it.
+    if np.all(units == 1) and curvature.undetermined(model, best).any():
+        return _units_along(together, candidates, landscape, best, count)
+    return units
+
+
+def _units_along(
+    moves: np.ndarray, candidates: np.ndarray, landscape: Landscape, best: Attempts, count: float
+) -> np.ndarray:
+    """Each column of `moves` takes its coordinate one standard error away."""
+    fit = best.descent.best
+    reach = np.diag(moves) * count**0.5
     is_unusual = (reach < _USUAL_REACH[0]) | ((reach > _USUAL_REACH[1]) & (reach < np.inf))
-    suspects = np.flatnonzero(model.unscaled & ~held & is_unusual)
-    units = np.ones(len(held))
+    suspects = np.flatnonzero(candidates & is_unusual)
+    units = np.ones(len(reach))
     if not len(suspects):
         return units
-    moves = _PROBE * np.eye(len(held))[:, suspects] * reach[suspects]
-    points = (fit.point[:, None] + np.hstack([moves, -moves]))[:, None]
-    seen = landscape.minimise(search.ONLY, points, points, held, steps=0).descent.best.value[0]
-    ratios = (seen - fit.value).reshape(2, -1).mean(axis=0) / (count * _PROBE**2 / 2)
-    chosen = suspects[(ratios > 0.25) & (ratios < 4)]
+    steps = _PROBE * moves[:, suspects]
+    points = (fit.point[:, None] + np.hstack([steps, -steps]))[:, None]
+    seen = landscape.minimise(search.ONLY, points, points, best.held > 0, steps=0).descent.best
+    rises = (seen.value[0] - fit.value).reshape(2, -1) / (_PROBE**2 / 2)
+    is_parabola = (rises.mean(axis=0) > 0.25) & (rises.mean(axis=0) < 4)
+    chosen = suspects[is_parabola]
     units[chosen] = 10.0 ** np.round(np.log10(reach[chosen]))
     return units

@@ -33,6 +33,9 @@ def fit_sample(estimator: Estimator, sample: Data, for_ranking: bool = False) ->
         if estimator.method.is_searched:
             found = _search_quickly(estimator, quick, sample, batch)
             outcome = found or _search(estimator, sample, batch, for_ranking)
+            if better := estimator.in_better_units(sample, outcome.values, outcome.undetermined):
+                outcome = _search(better, sample, batch, for_ranking)
+                estimator = estimator.for_model(better.model)
         else:
             outcome = Outcome.without_search(estimator.held_values)
         if estimator.method.has_last_step:

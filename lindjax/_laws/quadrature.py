@@ -193,7 +193,8 @@ def at_nodes(law: Law, rule: Rule, function: Callable[[Array], Array]) -> Array:
     x = rule.x.ravel()
     refuge = lax.stop_gradient(x[jnp.argmax(weights)])
     if rule.reach is None:
-        values = jax.vmap(function)(jnp.where(rule.log_density.ravel() > -jnp.inf, x, refuge))
+        with keeping_noise(law._is_discrete()):  # as the rule's own masses do
+            values = jax.vmap(function)(jnp.where(rule.log_density.ravel() > -jnp.inf, x, refuge))
         return values.reshape(*rule.x.shape, *values.shape[1:])
     ends = law._support()
     position = rule.position.ravel()

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from types import ModuleType
 from typing import Any
 
 import jax
@@ -27,9 +28,8 @@ def is_half_line(ends: tuple[Any, Any]) -> bool:
     return all(isinstance(end, float) for end in ends) and ends == (0, math.inf)
 
 
-def _cases(lower: Numbers, upper: Numbers) -> tuple[list[Any], Any, Any]:
+def _cases(lower: Numbers, upper: Numbers, xp: ModuleType = jnp) -> tuple[list[Any], Any, Any]:
     """Bounded, only below, or only above; and finite ends, which keep gradients free of NaN."""
-    xp = namespace(lower, upper)
     has_lower = xp.isfinite(lower)
     has_upper = xp.isfinite(upper)
     low = xp.where(has_lower, lower, xp.where(has_upper, upper, 0) - 1)
@@ -55,7 +55,7 @@ def from_line(t: Array, lower: Numbers, upper: Numbers) -> tuple[Array, Array]:
 
 def to_line(x: Numbers, lower: Numbers, upper: Numbers) -> Any:
     xp = namespace(x, lower, upper)
-    (_, below, above), low, high = _cases(lower, upper)
+    (_, below, above), low, high = _cases(lower, upper, xp)
     logit = xp.log(xp.where(below, x - low, 1)) - xp.log(xp.where(above, high - x, 1))
     return xp.where(below | above, logit, xp.arcsinh(x))
 

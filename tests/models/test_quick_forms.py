@@ -1,7 +1,10 @@
 """The short cuts for a written law, against SciPy on its closed form."""
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.scipy.special import gammaln
 from numpy.testing import assert_allclose
 from own_families import MarshallOlkinPowerShanker, WeightedAkash
 from scipy import optimize, special, stats
@@ -88,6 +91,30 @@ def test_draws_from_a_table_are_the_quantiles_of_the_same_uniforms(law, hazard):
 
     drawn, hazards = (streams.draw(x, streams.stream(0), range(40), 70) for x in (law, Unit(1.0)))
     assert_allclose(hazard(drawn), hazards, rtol=1e-9)
+
+
+def test_a_quantile_on_a_bounded_support_in_float32():
+    class Power(lj.Family):
+        support = (0, 1)
+        a: lj.Positive
+
+        def cdf(self, y):
+            return y**self.a
+
+    with jax.enable_x64(False):
+        assert_allclose(Power(2.0).median(), 0.5**0.5, rtol=1e-6)
+
+
+def test_the_entropy_of_a_heavy_tailed_ratio_of_gamma_functions():
+    class YuleSimon(lj.Family):
+        support = lj.Counts(first=1)
+        r: lj.Positive
+
+        def prob(self, k):
+            return self.r * jnp.exp(gammaln(k) + gammaln(self.r + 1) - gammaln(k + self.r + 1))
+
+    expected = special.entr(stats.yulesimon.pmf(np.arange(1, 10**5), 2.5)).sum()
+    assert_allclose(YuleSimon(2.5).entropy(), expected, rtol=1e-8)
 
 
 def log_likelihood(x, c, alpha, theta):

@@ -127,13 +127,13 @@ class TableModel(WithVectors):
         return is_plain and not self.makes_rows and not isinstance(batch, list | tuple)
 
     def _read_each(self, batch: Sample, same_lengths: bool) -> list[Rows]:
-        """A table with a missing value becomes a sample without weight, which is invalid."""
+        """A table with a missing value, or without rows, becomes an invalid sample."""
         samples: list[Rows | None] = []
         for i, data in enumerate(reading.each_of(batch)):
             try:
                 table = Reading(self.family, data, is_strict=self.makes_rows)
                 samples.append(table.sample(self.columns))
-            except DataError:
+            except (DataError, reading.NoRowsError):
                 samples.append(None)
                 continue
             if same_lengths and vectors.lengths_for(self.family, table.rows) != self.lengths:
@@ -189,10 +189,13 @@ class TableModel(WithVectors):
         """Unweighted."""
         return self.for_each_row(_log_likelihood, values, sample)
 
+    def _moved(self, values: np.ndarray, distance: float) -> np.ndarray:
+        point = self.coordinates(dict(zip(self.names, values, strict=True)), None)
+        return self.values(point + distance * np.cos(np.arange(self.own)), None, None)
+
     def fingerprint(self, values: np.ndarray, sample: Rows) -> np.ndarray:
         """Sums over all rows, at these values and with every parameter moved."""
-        point = self.coordinates(dict(zip(self.names, values, strict=True)), None)
-        moved = self.values(point + 0.1 * np.cos(np.arange(self.own)), None, None)
+        moved = self._moved(values, 0.1)
         used = sample.take(sample.weights != 0)
         heights = np.array([self.row_likelihoods(at, used) for at in (values, moved)])
         is_finite = np.isfinite(heights)
@@ -255,13 +258,22 @@ class TableModel(WithVectors):
 
     def unlike_draws(self, values: np.ndarray, sample: Rows) -> str | None:
         """A sampler that was written for a study may make up covariates or censoring of its own."""
-        draws = self.draw_like(values, self.as_units(sample), 0, range(_TRIAL_DRAWS), None)
+        units = self.as_units(sample)
+        draws, others = (
+            self.draw_like(at, units, 0, range(_TRIAL_DRAWS), None)
+            for at in (values, self._moved(values, 0.5))
+        )
         for name in self.columns:
+            drawn = draws.columns[name]
+            is_made_up = np.array_equal(drawn, others.columns[name])  # whatever the parameters
+            given = units.columns[name]
+            is_given = drawn.shape[1:] == given.shape and np.allclose(drawn, given)
             (seen,) = drawing.outline(sample.take(None), name)
             expected = drawing.outline(draws, name)
             is_alike = seen.shape == expected.shape[1:]
             misses = np.abs(seen - expected.mean(axis=0)) if is_alike else np.inf
-            if np.any(misses > _UNLIKE * expected.std(axis=0) + 1e-6):
+            is_far = np.any(misses > _UNLIKE * expected.std(axis=0) + 1e-6)
+            if is_far or (is_made_up and not is_given):
                 return f"The column {name!r} is unlike what {self.family.__name__}.sample draws"
         return None
 
@@ -299,8 +311,10 @@ def _cells(sample: Rows) -> tuple[tuple[int, ...], ...]:
 
 
 def _shown_row(sample: Rows, position: int) -> str:
-    cells = {name: x[position] for name, x in sample.columns.items() if x.ndim == 1}
-    shown = ", ".join(f"{name} = {number(value, 6)}" for name, value in cells.items())
+    cells = {name: x[position] for name, x in sample.columns.items()}
+    numbers = [f"{name} = {number(x, 6)}" for name, x in cells.items() if not x.ndim]
+    arrays = [f"{name} holds inf" for name, x in cells.items() if x.ndim and np.isinf(x).any()]
+    shown = ", ".join(numbers + arrays)
     return f" ({shown})" if shown else ""
 
 

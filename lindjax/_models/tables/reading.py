@@ -17,6 +17,10 @@ from lindjax._models.tracing import explaining
 from lindjax._numerics.arrays import namespace
 
 
+class NoRowsError(ValueError):
+    """An error for one table, and only a status in a batch."""
+
+
 class Reading:
     """One table as the user gave it, and as the model's `rows` remade it."""
 
@@ -53,7 +57,7 @@ class Reading:
                 f"each column needs one entry for each {what}, got the shapes {shapes}"
             )
         if 0 in shape:
-            raise ValueError("there are no rows to fit")
+            raise NoRowsError("there are no rows to fit")
         for name, x in found.items():
             found[name] = namespace(x).broadcast_to(x, shape + x.shape[axes:])
         weights = np.ones(shape, found[names[0]].dtype)
