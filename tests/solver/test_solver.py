@@ -37,6 +37,7 @@ class Shapes:
     """One program for all the functions: a row's number says which is meant."""
 
     own, widths, has_moving_wall, has_derivatives = 2, (), False, True
+    increment = None
 
     def term(self, point, held, context, row):
         terms = (jnp.where(row == i + 1, f(*point), 0) for i, f in enumerate(FUNCTIONS.values()))
