@@ -31,8 +31,13 @@ from lindjax._solver.attempts import Attempts, one_of_each_sample, take
 from lindjax._solver.landscape import Landscape, compile_solver
 from lindjax._solver.status import Status
 
-# From rows of parameters to a value for each row.
-Estimand = Callable[[np.ndarray], np.ndarray]
+
+class Estimand(NamedTuple):
+    """Each goes from rows of parameters to a value for each row."""
+
+    at_few: Callable[[np.ndarray], np.ndarray]
+    at_many: Callable[[np.ndarray], np.ndarray]
+
 
 _PIECES = (2500, 1000, 100, 20)  # by the number of free parameters
 _TOLERANCE = 0.003  # of a posterior standard deviation
@@ -41,7 +46,7 @@ _END_TOLERANCE = 0.04  # of a posterior standard deviation
 _NODES_AT_ONCE = 2**16
 _HEAVY_SHARE = 0.02  # of the nodes, whose least weight counts as usual
 _STANDS_OUT = 2.0  # above that, in logarithms
-_NEGLIGIBLE = 33.0  # below the greatest log weight
+_NEGLIGIBLE = 1e-11  # a weight; whether the tails beyond add anything is checked on the ridges
 _NOISE = 0.1  # in a log-density
 
 
@@ -229,15 +234,19 @@ class _Block:
         ]
         return [(samples, parts)]
 
-    def _targets(self, samples: np.ndarray, points: np.ndarray, logs: np.ndarray) -> np.ndarray:
-        """[target, sample, node]. An estimand is NaN at a node whose log weight is negligible."""
+    def _params(self, samples: np.ndarray, points: np.ndarray) -> np.ndarray:
         points = np.array(squeezed(self.windows, points))
-        params = self.model.values(points, self.fixed, self.extent[samples].T[..., None])
-        matters = logs > logs.max(axis=-1, keepdims=True) - _NEGLIGIBLE
-        estimands = np.full((len(self.estimands), *logs.shape), np.nan)
+        return self.model.values(points, self.fixed, self.extent[samples].T[..., None])
+
+    def _targets(self, samples: np.ndarray, points: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """[target, sample, node]. At a node of no account, an estimand is as at the heaviest."""
+        params = self._params(samples, points)
+        matters = weights > _NEGLIGIBLE
+        estimands = np.zeros((len(self.estimands), *weights.shape))
         for row, estimand in zip(estimands, self.estimands, strict=True):
-            row[matters] = estimand(params[:, matters].T)
-        return np.concatenate([params, estimands])
+            row[matters] = estimand.at_many(params[:, matters].T)
+        heaviest = np.take_along_axis(estimands, weights.argmax(axis=1)[None, :, None], -1)
+        return np.concatenate([params, np.where(matters, estimands, heaviest)])
 
     def _weighted_nodes(
         self, samples: np.ndarray, parts: list[Ridge], count: int
@@ -277,7 +286,7 @@ class _Block:
         points, logs = self._weighted_nodes(samples, parts, stage.points)
         weights = np.exp(logs - logs.max(axis=1, keepdims=True))
         weights /= weights.sum(axis=1, keepdims=True)
-        values = self._targets(samples, points, logs)
+        values = self._targets(samples, points, weights)
         if not np.isfinite(values).all():
             values = np.where(
                 weights < 1e-14, np.nan_to_num(values, nan=1, posinf=1, neginf=1), values
@@ -311,8 +320,10 @@ class _Block:
 
     def _has_faded(self, samples: np.ndarray, part: Ridge) -> np.ndarray:
         """Whether the knots at and beyond the ends of the range add nothing, by target."""
-        knots = np.moveaxis(part.knots, -1, 0)
-        sizes = self.options.loss.log_size(self._targets(samples, knots, 0 * part.log_mass))
+        params = self._params(samples, np.moveaxis(part.knots, -1, 0))
+        rows = params.reshape(len(params), -1).T
+        estimands = [each.at_few(rows).reshape(params.shape[1:]) for each in self.estimands]
+        sizes = self.options.loss.log_size(np.array([*params, *estimands]))
         terms = np.nan_to_num(
             np.concatenate([sizes, 0 * sizes[:1]]) + part.log_mass, nan=-np.inf, posinf=1e300
         )

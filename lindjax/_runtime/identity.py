@@ -22,7 +22,7 @@ import numpy as np
 from jax.extend import core
 
 from lindjax._runtime.devices import Device
-from lindjax._runtime.jaxprs import Formula
+from lindjax._runtime.jaxprs import Formula, holds
 from lindjax._runtime.snapshots import Snapshot
 
 _PACKAGE = Path(__file__).parents[1]
@@ -167,6 +167,7 @@ class Pinned:
             self.function = function
             traced = jax.make_jaxpr(partial(use, function))(*example)
         self.digest = digest_of_trace(traced)
+        self.has_loop = holds(traced, "while")
         self._key = self._snapshot.key, self.digest
 
     def __call__(self, *arguments: Any) -> Any:

@@ -80,6 +80,19 @@ def simplified(traced: ClosedJaxpr) -> Any:
     return jax.make_jaxpr(lambda *x: interpret(traced, x, constant, apply))(*traced.in_avals)
 
 
+def holds(traced: ClosedJaxpr, primitive: str) -> bool:
+    """Whether it, or a function that it calls, has such an operation."""
+    return any(
+        each.primitive.name == primitive
+        or (each.primitive.name in INLINED and holds(_called_by(each), primitive))
+        for each in traced.jaxpr.eqns
+    )
+
+
+def _called_by(equation: core.JaxprEqn) -> ClosedJaxpr:
+    return equation.params[INLINED[equation.primitive.name]]
+
+
 def types_of(atoms: Sequence[Any]) -> list[Any]:
     return [atom.aval for atom in atoms]
 

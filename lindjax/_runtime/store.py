@@ -6,14 +6,19 @@ never takes in a partial, damaged or misplaced one. It is no format: nothing nee
 
 import hashlib
 import os
+import pickle
 import re
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
 
 import platformdirs
 
 from lindjax._files import write_atomically
+
+T = TypeVar("T")
 
 _DEFAULT_MEGABYTES = 512
 _OURS = re.compile(r"[0-9a-f]{64}|\.[0-9a-f]{64}\..*\.partial")
@@ -62,6 +67,14 @@ def save(key: str, content: bytes) -> None:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         write_atomically(folder / key, _seal(key, content) + content, durable=False)
         _trim(folder)
+
+
+def kept(key: str, compute: Callable[[], T]) -> T:
+    if stored := load(key):
+        return pickle.loads(stored)
+    found = compute()
+    save(key, pickle.dumps(found))
+    return found
 
 
 def _trim(folder: Path) -> None:

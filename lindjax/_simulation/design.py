@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from lindjax._runtime.devices import Device, working_devices
 from lindjax._simulation.truths import Truth, truth_of
 from lindjax._solver.status import Status
 from lindjax._uncertainty import bootstrap, quantities
+from lindjax._uncertainty.interpolation import as_estimand
 from lindjax._uncertainty.quantities import Measure, Quantity
 
 _USUAL_BLOCK = 2500
@@ -169,7 +169,7 @@ class Design:
             shared = shared.knowing_starts(in_order, device)
         for column, name in enumerate(self.methods):
             if integrator := setting.integrators.get(name):
-                estimands = [partial(quantities.values_at, measure) for measure in measures]
+                estimands = [as_estimand(x, setting.estimator.fixed) for x in measures]
                 estimate, stderr, ends, status = integrator.run(batch, device, estimands)
                 records.intervals[:, column] = ends[:, targets]
             else:

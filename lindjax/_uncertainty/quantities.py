@@ -19,7 +19,7 @@ from lindjax._uncertainty import wald
 Quantity = Callable[..., Any]
 
 _LANES = 256
-_POINTS = 512
+_POINTS = 128
 
 
 class Interval(NamedTuple):

@@ -10,7 +10,10 @@ from own_families import MarshallOlkinPowerShanker, WeightedAkash
 from scipy import optimize, special, stats
 
 import lindjax as lj
+from lindjax._laws import editions
 from lindjax._models import streams, summed
+from lindjax._models.laws import LawModel
+from lindjax._uncertainty import interpolation, quantities
 
 TIMES = lj.datasets.load("guinea_pigs")
 
@@ -134,6 +137,26 @@ def test_a_profile_that_outruns_the_digits_stays_open():
     assert -log_likelihood(TIMES, 1e-30, *far) < fit.objective + 1.92
     ends = fit.confint(method="profile")
     assert (ends["c"][0], ends["theta"][0]) == (0, 0)
+
+
+def test_an_interpolated_mean_is_the_closed_one():
+    class Stretched(lj.Family):
+        shape: lj.Positive
+        scale: lj.Positive
+
+        def cumulative_hazard(self, x):
+            return (x / self.scale) ** self.shape
+
+    model = LawModel(editions.current(Stretched))
+    measure = quantities.checked_measure(model, lambda law: law.mean() - 1)
+    params = np.exp(np.random.default_rng(0).normal(0, [0.5, 2], (3000, 2)))
+    with streams.float64():
+        function = interpolation.as_estimand(measure, {}).at_many
+        found = function(params)
+        assert (function(params[5:8]) == found[5:8]).all()
+    assert any(function._cells.values())
+    expected = params[:, 1] * special.gamma(1 + 1 / params[:, 0]) - 1
+    assert_allclose(found, expected, rtol=1e-4, atol=1e-4)
 
 
 def posterior_on_a_grid(x, log_prior, reach):

@@ -114,6 +114,16 @@ def test_a_call_is_compiled_once_that_pays(built):
     assert_allclose([first, last], [-np.expm1(-x / 2)] * 2, rtol=1e-14)
 
 
+def test_a_slow_result_is_kept_for_its_own_inputs_alone(tmp_path, monkeypatch):
+    monkeypatch.setenv("LINDJAX_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(tier, "_WORTH_KEEPING", 0)
+    rates = [0.5, 2.0]
+    first = [lj.Exponential(rate).entropy() for rate in rates]
+    monkeypatch.delattr(tier.Program, "__call__")
+    again = [lj.Exponential(rate).entropy() for rate in rates]
+    assert_allclose([first, again], [1 - np.log(rates)] * 2, rtol=1e-9)
+
+
 def family_with_a_rule():
     @jax.custom_jvp
     def doubled(x):

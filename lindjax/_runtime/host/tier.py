@@ -3,12 +3,14 @@
 The costs are counted, not timed, so that a script gives the same digits in every run.
 """
 
+import hashlib
 import math
 import pickle
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -21,6 +23,7 @@ from lindjax._runtime.host.translation import UnknownOperationError, translate
 from lindjax._runtime.recipes import Recipe, remembered
 
 _SECONDS_TO_COMPILE = 1e-3  # each operation
+_WORTH_KEEPING = 5e-3  # seconds
 _LARGEST_INPUT = 2**14
 _LARGEST_ARRAY = 2**18
 
@@ -41,11 +44,21 @@ def steady() -> Iterator[None]:
 class Hosted(NamedTuple):
     program: Program
     outputs: Any  # their pytree's structure
+    key: str | None  # in the cache
 
     def __call__(self, *arguments: Any) -> Any:
+        """A slow call's results are kept too, since a script is mostly run again as it was."""
+        inputs = jax.tree.leaves(arguments)
+        if self.key and self.program.seconds > _WORTH_KEEPING and store.is_on():
+            content = b"".join([self.key.encode(), *(x.tobytes() for x in inputs)])
+            found = store.kept(hashlib.sha256(content).hexdigest(), partial(self._run, inputs))
+        else:
+            found = self._run(inputs)
+        return jax.tree.unflatten(self.outputs, found)
+
+    def _run(self, inputs: list[np.ndarray]) -> list[np.ndarray]:
         with np.errstate(all="ignore"):
-            found = self.program(*jax.tree.leaves(arguments))
-        return jax.tree.unflatten(self.outputs, list(map(np.array, found)))
+            return list(map(np.array, self.program(*inputs)))
 
 
 class _Account:
@@ -86,11 +99,12 @@ def _load_or_translate(recipe: Recipe) -> Hosted | None:
         with suppress(Exception):  # whatever is wrong with it, translating again mends it
             return pickle.loads(stored)
     traced = recipe.trace()
+    key = recipe.key("host", device, to_save=True)
     try:
-        hosted = Hosted(translate(traced.jaxpr), jax.tree.structure(traced.out_info))
+        hosted = Hosted(translate(traced.jaxpr), jax.tree.structure(traced.out_info), key)
     except UnknownOperationError:
         hosted = None
-    if key := recipe.key("host", device, to_save=True):
+    if key:
         with suppress(Exception):  # what cannot be pickled is translated again next time
             store.save(key, pickle.dumps(hosted))
     return hosted
