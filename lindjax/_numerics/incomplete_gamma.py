@@ -106,7 +106,8 @@ def would_cancel(a: Array, x: Array) -> Array:
 
 
 def _central_kernel(a: Array, x: Array, is_central: Array) -> Array:
-    a, x = (jnp.where(is_central, each, _LARGE_SHAPE) for each in (a, x))
+    a = jnp.where(a > _LARGE_SHAPE, a, _LARGE_SHAPE)  # whatever x is, so that rows share its work
+    x = jnp.where(is_central, x, a)
     stirling = log(a) / 2 - elementary.HALF_LOG_TWO_PI - elementary.stirling_remainder(a)
     return a * log1pmx((x - a) / a) + stirling
 
