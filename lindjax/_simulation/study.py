@@ -157,6 +157,7 @@ class Study(Tabular):
             raise ValueError(
                 f"the replications are numbered 0 to {self.replications - 1}, got {replication}"
             )
+        n = int(n)  # its text names the stream, and NumPy's integers have another
         drawn = self._design.samples(Span(setting, n, replication, replication + 1))
         chosen = self._design.settings[setting]
         return chosen.truth.first_of(drawn, chosen.estimator.model)

@@ -69,7 +69,7 @@ def test_results_depend_on_neither_blocks_nor_devices_nor_neighbours(built):
     with ThreadPoolExecutor(2) as pool:
         assert_same(whole, lj.simulate(LAW, **SMALL, block_size=25, executor=pool))
     other = lj.simulate([lj.GammaLindley(1.0, 1.0), LAW], 70, 9, "wlse", seed=3)
-    assert (other.sample(1, 70, 8) == whole.sample(0, 70, 8)).all()
+    assert (other.sample(1, 70, 8) == whole.sample(*np.array([0, 70, 8]))).all()
     rows = whole.estimates().query("n == 70 and replication == 8 and parameter == 'beta'")
     assert_allclose(
         rows.estimate,
