@@ -61,8 +61,8 @@ class _Interpolant:
         series = np.log(values) if is_positive else values
         for _ in corner:
             series = np.tensordot(series, _TO_SERIES, (0, 1))
-        highest = max(np.abs(series.take(-1, axis)).max() for axis in range(len(corner)))
-        allowed = _TOLERANCE * (1 if is_positive else np.abs(values).max())
+        highest = sum(np.abs(series.take(-1, axis)).sum() for axis in range(len(corner)))
+        allowed = _TOLERANCE * (1 if is_positive else np.quantile(np.abs(values), 0.25))
         return (series, is_positive) if highest <= allowed < np.inf else None
 
 
