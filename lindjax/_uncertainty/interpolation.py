@@ -21,7 +21,7 @@ _DEGREE = 7
 _MOST_COORDINATES = 3
 _PLACES = chebyshev.chebpts2(_DEGREE + 1)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_PLACES, _DEGREE))
-_TOLERANCE = 1e-4  # relative, of the highest terms
+_TOLERANCE = 3e-4  # relative, of the two highest terms; the error is some tenth of that
 
 Fixed = tuple[tuple[str, float], ...]
 
@@ -61,7 +61,7 @@ class _Interpolant:
         series = np.log(values) if is_positive else values
         for _ in corner:
             series = np.tensordot(series, _TO_SERIES, (0, 1))
-        highest = sum(np.abs(series.take(-1, axis)).sum() for axis in range(len(corner)))
+        highest = max(np.abs(series.take([-2, -1], axis)).max() for axis in range(len(corner)))
         allowed = _TOLERANCE * (1 if is_positive else np.quantile(np.abs(values), 0.25))
         return (series, is_positive) if highest <= allowed < np.inf else None
 
