@@ -21,7 +21,7 @@ _DEGREE = 7
 _MOST_COORDINATES = 3
 _PLACES = chebyshev.chebpts2(_DEGREE + 1)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_PLACES, _DEGREE))
-_TOLERANCE = 3e-4  # relative, of the two highest terms; the error is some tenth of that
+_TOLERANCE = 3e-4  # relative, of the two highest terms
 
 Fixed = tuple[tuple[str, float], ...]
 

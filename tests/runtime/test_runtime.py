@@ -13,7 +13,6 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from own_families import WeightedAkash
 
 import lindjax as lj
 from lindjax import _progress
@@ -245,6 +244,13 @@ def test_on_an_accelerator_a_small_fit_moves_little_and_threads_follow_devices(
     assert 2 * sum(sizes) < 1e7
 
 
+class ByDensity(lj.Family):
+    rate: lj.Positive
+
+    def prob(self, x):
+        return self.rate**2 * x * jnp.exp(-self.rate * x)
+
+
 @pytest.mark.exhaustive
 def test_every_program_lowers_for_cuda(accelerator, built):
     accelerator()
@@ -252,7 +258,7 @@ def test_every_program_lowers_for_cuda(accelerator, built):
     fit.gof(5), fit.confint_of(lambda d: d.quantile(0.5)), fit.influence()
     lj.regress("exponential", REPAIRS, np.random.default_rng(0).normal(size=(46, 3)))
     lj.fit("generalized_lindley", REPAIRS, "mps", thorough=False)
-    lj.simulate(WeightedAkash(2.0, 1.5), 20, 4, "lse")
+    lj.simulate(ByDensity(1.5), 20, 4, "lse")
     recipes = {recipe for recipe, _ in built.used}
     names = {recipe.function.__name__ for recipe in recipes}
     assert names >= {"digest", "evaluate_all", "advance_all", "_starts_of_many", "_draw_chunks"}
@@ -262,8 +268,8 @@ def test_every_program_lowers_for_cuda(accelerator, built):
             recipe.structure, [jax.ShapeDtypeStruct(*x) for x in recipe.types]
         )
         text = jax.export.export(program, platforms=["cuda"])(*example).mlir_module()
-        # The plain logarithm takes floats apart by these shifts.
-        assert "shift_right_arithmetic" not in text or "shift_left" not in text
+        # The plain logarithm takes floats apart by this shift.
+        assert "shift_right_arithmetic" not in text
         assert "lapack" not in text
 
 
