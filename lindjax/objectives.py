@@ -76,6 +76,10 @@ def _ranked(method: str, law: Distribution, data: Lifetimes | ArrayLike) -> Arra
     rule = as_rule(method)
     if bare.is_discrete(law):
         rule.check_kinds({Kind.COUNTS: ""})
+        if law.batch_shape[-1:] not in ((), (1,)):
+            raise ValueError(
+                "counts with laws of their own have no common ranks; use the likelihood"
+            )
     sample = rule.accepted(Sample(lifetimes.unchecked(data)), False).times
     if law.batch_shape[-1:] not in ((), (1,)):
         # Observations with laws of their own are ranked on the common scale of cumulative hazard.
@@ -92,5 +96,5 @@ def _ranked(method: str, law: Distribution, data: Lifetimes | ArrayLike) -> Arra
         sample = lifetimes.replaced(
             sample, lower=hazards, upper=upper, weights=weights, _signed=False
         )
-    terms, constant = terms_at(rule, law, sample)
+    terms, constant = terms_at(rule.for_counts if bare.is_discrete(law) else rule, law, sample)
     return terms.sum(axis=-1) + constant

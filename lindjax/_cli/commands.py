@@ -51,7 +51,8 @@ def lindjax() -> None:
     "--method",
     default="mle",
     show_default=True,
-    help="mle, corrected_mle, lse, wlse, mps, cvm, ad, rad, moments or percentile.",
+    help="mle, corrected_mle, lse, wlse, mps, cvm, ad, rad, lad, ad2l, ks, msad, msald, mssd, mssld, "
+    "moments or percentile.",
 )
 @options.named_values("--fixed", "Hold a parameter at a value.")
 @options.named_values("--start", "Also search from these values.")

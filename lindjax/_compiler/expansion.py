@@ -59,7 +59,7 @@ def unpack(entries: Array, size: int) -> tuple[Array, Array, Array, Array]:
     places = np.zeros((size, size), int)
     places[np.triu_indices(size)] = np.arange(1 + size, len(entries) - 1)
     places = np.maximum(places, places.T)
-    if size > 4:
+    if size > 4 or isinstance(entries, np.ndarray):
         hessian = entries[places]
     else:  # slices, which a kernel can take apart
         hessian = jnp.stack([jnp.stack([entries[k] for k in row]) for row in places.tolist()])

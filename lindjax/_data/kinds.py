@@ -1,5 +1,6 @@
 """The kinds of data that a method may accept."""
 
+from collections.abc import Mapping
 from enum import StrEnum
 
 import numpy as np
@@ -15,10 +16,16 @@ class Kind(StrEnum):
     INTERVAL_CENSORED = "interval-censored"
     DELAYED_ENTRY = "delayed entry"
     FRACTIONAL_WEIGHTS = "fractional weights"
-    DEPENDENT = "records and ranked sets"
+    RANKED_SETS = "ranked sets"  # with each rank equally often, so that together they mimic the law
+    DEPENDENT = "records and unbalanced ranked sets"
     PAIRS = "pairs"
     COVARIATES = "covariates"
     TABLES = "tables"
+
+
+def scheme_in(kinds: Mapping[Kind, str]) -> str | None:
+    """The name of any scheme that makes the rows depend on one another, or on their ranks."""
+    return kinds.get(Kind.DEPENDENT) or kinds.get(Kind.RANKED_SETS)
 
 
 def weight_kinds(weights: Numbers) -> dict[Kind, str]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from lindjax._choices import check_choice
 from lindjax._data.columns import DataError
+from lindjax._data.kinds import Kind
 from lindjax._numerics.arrays import is_traced, namespace
 from lindjax._numerics.logspace import Tails
 
@@ -103,6 +104,11 @@ class Plan:
 
     def rows(self, values: Any) -> Observed:
         return Observed(values)
+
+    @property
+    def kind_of_rows(self) -> tuple[Kind, str]:
+        """For a plan that is no test: what a method must accept, and its name in a refusal."""
+        return Kind.DEPENDENT, repr(self)
 
     def tail_weights(self) -> tuple[np.ndarray, np.ndarray]:
         """For a plan that is no test: the factors of each value's log F and log S."""
@@ -315,6 +321,12 @@ class RankedSets(Plan):
         sets = exponentials.reshape(len(exponentials), -1, self.set_size)
         ordered = (sets / np.arange(self.set_size, 0, -1)).cumsum(axis=-1)
         return ordered[:, np.arange(len(self.ranks)), np.array(self.ranks) - 1]
+
+    @property
+    def kind_of_rows(self) -> tuple[Kind, str]:
+        if np.ptp(np.bincount(self.ranks, minlength=self.set_size + 1)[1:]):
+            return Kind.DEPENDENT, f"{self!r} in which some ranks are more frequent than others"
+        return Kind.RANKED_SETS, repr(self)
 
     def tail_weights(self) -> tuple[np.ndarray, np.ndarray]:
         ranks = np.array(self.ranks, float)

@@ -54,8 +54,9 @@ class Sample(NamedTuple):
         """What a method must accept, each with its name in a refusal."""
         times = self.times
         found = weight_kinds(times.weights)
-        if not self.is_independent:
-            found[Kind.DEPENDENT] = repr(times._plan)
+        if times._plan is not None and not self.is_independent:
+            kind, name = times._plan.kind_of_rows
+            found[kind] = name
         if times._censoring != lifetimes.EXACT:
             found[Kind.RIGHT_CENSORED] = "censored data"
         if times._censoring == lifetimes.ANY_CENSORING:

@@ -180,6 +180,7 @@ class Estimator:
             judgement.has_zero(model, batch),
             objective.unit,
             objective.is_dense,
+            self.method.may_have_kinks,
         )
 
     def _objective(self, batch: Data, extent: np.ndarray, device: Device) -> Objective:

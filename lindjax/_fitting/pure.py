@@ -26,7 +26,7 @@ from lindjax._models.terms import with_safe_padding
 from lindjax._numerics import frozen
 from lindjax._numerics.arrays import as_floats
 from lindjax._numerics.frozen import Frozen
-from lindjax._solver import curvature, traced
+from lindjax._solver import curvature, kinks, traced
 from lindjax._solver.attempts import Attempts, take
 from lindjax._solver.status import Status
 
@@ -73,7 +73,7 @@ def estimate(
 
     It composes with jit, vmap and grad. The result is differentiable in the data, the weights,
     the covariates and the fixed values, by the implicit function theorem. Unless the fit converged,
-    the derivatives of the estimates are NaN.
+    and not on a kink, the derivatives of the estimates are NaN.
 
     Args:
         family, data, method, fixed, optimizer: as for `fit`.
@@ -190,11 +190,14 @@ def _search(
     has_zero = judgement.has_zero(model, sample)
     data = still_extent, objective.parts, inputs.matrix, has_zero
     attempts = traced.minimise(model, mask, points, *data, objective.is_dense)
+    is_smooth = attempts.descent.status == Status.CONVERGED
+    if method.may_have_kinks:
+        attempts = _beyond_kinks(setup, attempts, lax.stop_gradient(inputs))
 
     index, status, has_estimate = judgement.choice(model, method, attempts)
     best = take(method.judged(attempts), index)
     is_regular = has_estimate & usable & sample.can_be_estimated
-    is_regular &= best.descent.status == Status.CONVERGED
+    is_regular &= is_smooth[index] & (best.descent.status == Status.CONVERGED)
     point = implicit.stationary_point(
         model, held, best.point, is_regular.astype(fixed.dtype), inputs
     )
@@ -203,6 +206,18 @@ def _search(
     value = (value + objective.constant) * objective.unit
     values = coded.values(jnp.where(mask, fixed, point), mask, extent)
     return _Found(values, value, status, has_estimate, _coefficient_errors(coded, best))
+
+
+def _beyond_kinks(setup: _Setup, attempts: Attempts, inputs: implicit.Inputs) -> Attempts:
+    def evaluate(point: Array) -> tuple[Array, Array]:
+        slopes, value = jax.jacfwd(twice, has_aux=True)(point)
+        return value, slopes
+
+    def twice(point: Array) -> tuple[Array, Array]:
+        value = implicit.total(setup.model, setup.held, point, inputs)
+        return value, value
+
+    return kinks.in_trace(attempts, jax.vmap(evaluate, -1, -1))
 
 
 def _coefficient_errors(model: BoundModel, best: Attempts) -> Array | None:

@@ -20,7 +20,8 @@ class Method:
         estimate: or a closed form: a function of the sorted sample that gives the free
             parameters, as a dictionary or a law.
         accepts: any of "right-censored", "interval-censored" and "delayed entry". The function then
-            gets sorted `Lifetimes` in place of x. Other such data are refused.
+            gets sorted `Lifetimes` in place of x. Also "ranked sets", which are sorted whole. Other
+            such data are refused.
 
     Example:
         >>> import lindjax as lj
@@ -48,7 +49,7 @@ class Method:
             raise TypeError(f"the method {name!r} needs a function, got {function!r}")
         kinds = {accepts} if isinstance(accepts, str) else set(accepts)
         for kind in kinds:
-            check_choice("kind of data", kind, map(str, CENSORING))
+            check_choice("kind of data", kind, map(str, (*CENSORING, Kind.RANKED_SETS)))
         if Kind.INTERVAL_CENSORED in kinds:
             kinds.add(Kind.RIGHT_CENSORED)
         self.name = name

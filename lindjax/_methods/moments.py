@@ -86,7 +86,7 @@ def _miss(law: Family, mean: Array, spread: Array, *higher: Array) -> Array:
 
 @dataclass(frozen=True, repr=False)
 class Moments(Rule):
-    accepts = frozenset([Kind.COUNTS, Kind.FRACTIONAL_WEIGHTS])
+    accepts = Rule.accepts | {Kind.COUNTS}
     takes_zeros = True
     reads = None
     takes_stand_in = False

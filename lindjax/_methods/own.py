@@ -87,6 +87,7 @@ class _OfWholeSample:
 @dataclass(frozen=True, repr=False)
 class OwnObjective(_Own):
     has_known_scale = False
+    may_have_kinks = True
 
     def pinned(self, model: BoundModel, sample: Data, held: np.ndarray) -> Self:
         def use(function: Callable[..., Any], values: Array, x: Numbers) -> Array:

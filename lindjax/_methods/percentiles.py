@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from jax import Array
 
+from lindjax._data.kinds import Kind
 from lindjax._data.lifetimes import Lifetimes, written_out
 from lindjax._laws.law import Law, locate
 from lindjax._methods.ranks import rank
@@ -20,7 +21,7 @@ def _quantile_miss(law: Law, x: Array, logit: Array) -> Array:
 
 @dataclass(frozen=True, repr=False)
 class Percentiles(Rule):
-    accepts = frozenset()
+    accepts = frozenset([Kind.RANKED_SETS])
     has_influence = False
     takes_zeros = True
     reads = None

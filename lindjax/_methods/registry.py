@@ -2,9 +2,16 @@
 
 from lindjax._choices import choose
 from lindjax._data.slips import TO_LIFETIMES
-from lindjax._methods.anderson_darling import AndersonDarling, RightTailAndersonDarling
+from lindjax._methods.anderson_darling import (
+    AndersonDarling,
+    LeftTailAndersonDarling,
+    RightTailAndersonDarling,
+    SecondOrderLeftTail,
+)
 from lindjax._methods.bayes.method import Bayes
 from lindjax._methods.corrected import CorrectedLikelihood
+from lindjax._methods.gaps import Gaps
+from lindjax._methods.kolmogorov import Kolmogorov
 from lindjax._methods.likelihood import Likelihood
 from lindjax._methods.method import Method
 from lindjax._methods.moments import Moments
@@ -23,6 +30,13 @@ _LISTED = (
     CramerVonMises("cvm"),
     AndersonDarling("ad"),
     RightTailAndersonDarling("rad"),
+    LeftTailAndersonDarling("lad"),
+    SecondOrderLeftTail("ad2l"),
+    Kolmogorov("ks"),
+    Gaps("msad", power=1, of_logs=False),
+    Gaps("msald", power=1, of_logs=True),
+    Gaps("mssd", power=2, of_logs=False),
+    Gaps("mssld", power=2, of_logs=True),
     Percentiles("percentile"),
     CorrectedLikelihood("corrected_mle"),
     Moments("moments"),

@@ -26,7 +26,7 @@ TRUSTED = 0  # the doubt of a last step that has none
 _LANES = 16
 
 _REFUSALS = {
-    Kind.COUNTS: "rests on the ranks of a continuous law, so it cannot fit counts; use 'mle'",
+    Kind.COUNTS: "rests on the ranks of a continuous law, so it cannot fit counts; use 'mle' or 'lse'",
     Kind.PAIRS: "cannot fit pairs; the bivariate law is fitted by 'mle' only",
     Kind.COVARIATES: "cannot use covariates; use 'mle'",
     Kind.TABLES: "needs a law, which a Model lacks; use 'mle' or a Method of your own",
@@ -39,7 +39,7 @@ class Rule(Method):
     """A method in the form that is run. It is hashable, since programs are compiled for it."""
 
     name: str
-    accepts: ClassVar[frozenset[str]] = frozenset([Kind.FRACTIONAL_WEIGHTS])
+    accepts: ClassVar[frozenset[str]] = frozenset([Kind.FRACTIONAL_WEIGHTS, Kind.RANKED_SETS])
     is_own: ClassVar[bool] = False  # a user wrote it
     is_mle: ClassVar[bool] = False  # so profiles and likelihood ratios apply
     has_information: ClassVar[bool] = False  # the Hessian gives its standard errors
@@ -47,6 +47,7 @@ class Rule(Method):
     takes_zeros: ClassVar[bool | None] = None  # None: if the density at 0 is finite and positive
     reads: ClassVar[Literal["cdf", "logs"] | None] = "logs"  # None: its error has no bound
     has_known_scale: ClassVar[bool] = True  # its curvature is like that of a likelihood
+    may_have_kinks: ClassVar[bool] = False  # at which Newton's steps would stall
     takes_stand_in: ClassVar[bool] = True  # a large sample may be searched through a smaller one
     is_searched: ClassVar[bool] = True  # False for a closed form, which is a last step alone
     has_last_step: ClassVar[bool] = False
@@ -91,7 +92,12 @@ class Rule(Method):
 
     def objective(self, model: BoundModel, batch: Any, held: np.ndarray) -> Objective:
         """In NumPy or in JAX, for one sample or a batch."""
-        return model.adapted(self(batch.times))
+        rule = self.for_counts if Kind.COUNTS in model.data_kinds else self
+        return model.adapted(rule(batch.times))
+
+    @property
+    def for_counts(self) -> "Rule":
+        return self
 
     def __call__(self, data: Lifetimes) -> Objective:
         """Ranks and weights are worked out here once, so the solver sees nothing but columns."""

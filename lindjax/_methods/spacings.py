@@ -15,7 +15,7 @@ from lindjax._numerics.arrays import namespace
 
 @dataclass(frozen=True, repr=False)
 class Spacings(Rule):
-    accepts = frozenset([Kind.RIGHT_CENSORED, Kind.FRACTIONAL_WEIGHTS])
+    accepts = Rule.accepts | {Kind.RIGHT_CENSORED}
 
     def __call__(self, data: Lifetimes) -> Objective:
         xp = namespace(data)

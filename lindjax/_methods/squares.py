@@ -6,10 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from lindjax._data.kinds import Kind
 from lindjax._data.lifetimes import Lifetimes, weights_of
 from lindjax._laws import bare
 from lindjax._laws.law import Law
-from lindjax._methods.ranks import rank
+from lindjax._methods.ranks import rank, rank_ties_together
 from lindjax._methods.rule import Rule
 from lindjax._models import censoring
 from lindjax._models.censoring import off_zero
@@ -35,17 +36,48 @@ def _even_squares(data: Lifetimes, offset: float) -> Objective:
 
 
 @dataclass(frozen=True, repr=False)
-class LeastSquares(Rule):
+class _AtSteps(Rule):
+    """For counts. The cdf is at the top of its step, so tied values all take their highest rank.
+
+    With a rank of its own for each, the estimate would stay biased in any size of sample.
+    """
+
+    offset: float
+    is_weighted: bool
+
+    def __call__(self, data: Lifetimes) -> Objective:
+        x, weights, before, n = rank_ties_together(data)
+        xp = namespace(x, weights)
+        target = (before + weights - self.offset) / (n + 1 - 2 * self.offset)
+        if self.is_weighted:
+            weights = weights * (n + 2) / xp.where(weights == 0, 1, target * (1 - target))
+        constant = 1 / (12 * n[..., 0]) if self.offset else 0.0
+        return Objective({"squares": Term(_squared_miss, weights, x, target)}, constant)
+
+
+@dataclass(frozen=True, repr=False)
+class _Squares(Rule):
+    accepts = Rule.accepts | {Kind.COUNTS}
     reads = "cdf"
+
+
+@dataclass(frozen=True, repr=False)
+class LeastSquares(_Squares):
+    @property
+    def for_counts(self) -> Rule:
+        return _AtSteps(self.name, 0.0, False)
 
     def __call__(self, data: Lifetimes) -> Objective:
         return _even_squares(data, 0.0)
 
 
 @dataclass(frozen=True, repr=False)
-class CramerVonMises(Rule):
-    reads = "cdf"
+class CramerVonMises(_Squares):
     label = "CvM"
+
+    @property
+    def for_counts(self) -> Rule:
+        return _AtSteps(self.name, 0.5, False)
 
     def __call__(self, data: Lifetimes) -> Objective:
         squares = _even_squares(data, 0.5)
@@ -54,8 +86,10 @@ class CramerVonMises(Rule):
 
 
 @dataclass(frozen=True, repr=False)
-class WeightedSquares(Rule):
-    reads = "cdf"
+class WeightedSquares(_Squares):
+    @property
+    def for_counts(self) -> Rule:
+        return _AtSteps(self.name, 0.0, True)
 
     def __call__(self, data: Lifetimes) -> Objective:
         x, weights, before, n = rank(data)

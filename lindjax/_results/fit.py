@@ -65,9 +65,10 @@ def fit(
         data: the lifetimes, or `Lifetimes` if they are censored or weighted. The bivariate law
             takes a row for each pair, and a model a dictionary or a frame.
         method: "mle" (maximum likelihood), "lse" or "wlse" (ordinary or weighted least squares),
-            "mps" (maximum spacing), "cvm" (Cramer-von Mises), "ad" or "rad" (Anderson-Darling, or
-            its right-tail form), "moments", "percentile", or "corrected_mle" (less its bias);
-            or a `Method`.
+            "mps" (maximum spacing), "cvm" (Cramer-von Mises), "ad" (Anderson-Darling), "rad",
+            "lad" or "ad2l" (its forms for one tail), "ks" (Kolmogorov-Smirnov), "msad", "msald",
+            "mssd" or "mssld" (distances of the spacings), "moments", "percentile", or
+            "corrected_mle" (less its bias); or a `Method`.
         fixed: values at which to hold parameters.
         start: a law or a dictionary of parameters, from which to search as well.
         optimizer: an optax optimiser that makes the descent from the main starts. Newton's method

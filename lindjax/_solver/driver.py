@@ -34,6 +34,7 @@ from lindjax._solver.problem import Batch, Problem, Vector, size_of
 from lindjax._solver.status import RUNNING
 from lindjax._solver.tiling import Pool, Tile, narrowed
 
+ONLY_EXPAND = -1
 _ACCELERATOR_BURST = 8  # steps that are queued between two looks at the count
 
 _idle_loops: dict[tuple[Pool, Device], list["HostLoop"]] = defaultdict(list)
@@ -204,9 +205,11 @@ class HostLoop:
     def run(
         self, problem: Problem, tile: Tile, data: tuple[Rows, Digest], seeds: np.ndarray, steps: int
     ) -> np.ndarray:
+        """The packed attempts at their ends. With `ONLY_EXPAND` steps, the entries at the seeds."""
         enter, advance = self.own_programs()
         evaluate = self.evaluator(problem, tile, data)
         shape = table_shape(self._pool)
+        at = _sections(self._pool.size)
         results = []
         table: Vector
         table = np.zeros(shape) if self._table is None else self._table
@@ -219,6 +222,10 @@ class HostLoop:
             padded[:, count : count + self._pool.margin] = some[:, :1]
             table = enter(table, padded, np.int32(count), np.int32(steps))
             counts: Vector = np.array([count, shape[1]], np.int32)
+            if steps == ONLY_EXPAND:
+                table = evaluate(table, counts, *data)
+                results.append(np.array(np.asarray(table)[at.entries : at.finished, :count]))
+                continue
             while np.asarray(counts)[0]:
                 for _ in range(self._burst):
                     table, counts = advance(evaluate(table, counts, *data), counts)

@@ -1,21 +1,31 @@
 """Samples on a device, ready to be minimised from any starting points."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
+from lindjax._compiler import expansion
 from lindjax._numerics.arrays import Numbers, aligned_empty
 from lindjax._runtime import devices
 from lindjax._runtime.devices import Device
 from lindjax._runtime.programs import compiled
-from lindjax._solver import driver, evaluator, tiling
+from lindjax._solver import driver, evaluator, kinks, tiling
 from lindjax._solver.attempts import Attempts, unpack
 from lindjax._solver.descent import MAX_STEPS
 from lindjax._solver.evaluator import Rows
 from lindjax._solver.problem import Columns, Problem, size_of
 from lindjax._solver.review import reviewed
+
+
+class Expansion(NamedTuple):
+    """With the points along the last axis."""
+
+    value: np.ndarray
+    gradient: np.ndarray
+    hessian: np.ndarray
+    error: np.ndarray
 
 
 class Landscape:
@@ -40,7 +50,9 @@ class Landscape:
         has_zero: np.ndarray | None = None,
         unit: Numbers = 1.0,
         is_dense: bool = False,
+        may_have_kinks: bool = False,
     ) -> None:
+        self._may_have_kinks = may_have_kinks
         self.problem = problem
         self.context = context
         self.device = device
@@ -100,6 +112,29 @@ class Landscape:
         steps: int = MAX_STEPS,
     ) -> Attempts:
         """Minimise from `points`, which are [coordinate, sample, start]. 0 steps only evaluate."""
+        packed, owners = self._run(samples, points, anchors, held, steps)
+        done = unpack(packed, size_of(self.problem))
+        if self._may_have_kinks and steps == MAX_STEPS and kinks.has_stalled(done).any():
+            done = kinks.on_host(done, self.expansion)
+        has_zero = None if self._has_zero is None else self._has_zero[owners]
+        return reviewed(self.problem, done, has_zero)
+
+    def expansion(self, samples: np.ndarray, points: np.ndarray, held: np.ndarray) -> Expansion:
+        """At points [coordinate, sample]. A held coordinate has its derivatives too."""
+        where = points[..., None]
+        held = held if held.ndim == 1 else held[..., None]
+        entries, _ = self._run(samples, where, where, held, driver.ONLY_EXPAND)
+        return Expansion(*expansion.unpack(entries[..., 0], len(points)))
+
+    def _run(
+        self,
+        samples: np.ndarray,
+        points: np.ndarray,
+        anchors: np.ndarray,
+        held: np.ndarray,
+        steps: int,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """[field, sample, start], and the sample of each attempt."""
         held = held[:, None, None] if held.ndim == 1 else held
         point, anchor, mask = np.broadcast_arrays(points, anchors, held)
         owners = np.broadcast_to(samples[:, None], point.shape[1:])
@@ -108,9 +143,7 @@ class Landscape:
         tile = tiling.widened(self._tile, pool, self._on_cpu)
         with driver.host_loop(pool, self.device) as loop:
             packed = loop.run(self.problem, tile, self._data, seeds, steps)
-        done = unpack(packed.reshape(-1, *owners.shape), len(point))
-        has_zero = None if self._has_zero is None else self._has_zero[owners]
-        return reviewed(self.problem, done, has_zero)
+        return packed.reshape(-1, *owners.shape), owners
 
     def reported(self, attempts: Attempts) -> np.ndarray:
         samples = np.asarray(attempts.sample, int)

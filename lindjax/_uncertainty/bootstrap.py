@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lindjax._choices import check_choice
-from lindjax._data.kinds import Kind
+from lindjax._data.kinds import scheme_in
 from lindjax._data.rows import Data
 from lindjax._fitting.blocks import fit_batch
 from lindjax._fitting.fitted import Fitted
@@ -53,8 +53,10 @@ def replicate(
     model = fit.model
     if resample == "parametric" and (reason := model.why_no_draws(fit.sample)):
         raise ValueError(reason)
-    if resample == "cases" and (scheme := fit.sample.kinds.get(Kind.DEPENDENT)):
-        raise ValueError(f"the rows of {scheme} cannot be resampled; use 'parametric'")
+    if resample == "cases" and not fit.sample.is_independent:
+        raise ValueError(
+            f"the rows of {scheme_in(fit.sample.kinds)} cannot be resampled; use 'parametric'"
+        )
     is_parametric = resample != "cases" and can_simulate(fit)
     if is_parametric and (doubt := model.unlike_draws(fit.values, fit.sample)):
         is_parametric = resample == "parametric"

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lindjax._data.kinds import Kind
+from lindjax._data.kinds import scheme_in
 from lindjax._data.rows import Data
 from lindjax._fitting import implicit
 from lindjax._fitting.fitted import Fitted
@@ -46,7 +46,7 @@ def influences(fit: Fitted) -> np.ndarray:
     if fit.status != "converged" or fit.outcome.notes:
         raise ValueError(f"influence needs a regular optimum. {fit.outcome.notes[0]}")
     if not (fit.sample.is_independent and method.has_influence):
-        what = fit.sample.kinds.get(Kind.DEPENDENT, repr(method.name))
+        what = scheme_in(fit.sample.kinds) or repr(method.name)
         raise ValueError(
             f"the weights of single rows have no influence under {what}; use the bootstrap"
         )
