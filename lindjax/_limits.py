@@ -11,4 +11,5 @@ MOST_GROUPS = 100
 LONGEST_PLAN = 10**6  # removals of a life test
 LARGEST_SAMPLE = 10**7  # that is drawn
 MOST_FITS = 50 * 10**6  # in a study
+MOST_REFITS = 500 * 10**6  # of its bootstrap samples
 MOST_VALUES = 10**12  # in all of a study's samples

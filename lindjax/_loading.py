@@ -7,17 +7,16 @@ from typing import Any
 from lindjax._archive import damaged, read_archive
 from lindjax._choices import check_choice
 from lindjax._families.keys import resolve
-from lindjax._fitting.fitted import Fitted
+from lindjax._fitting.fitted import CRITERIA, Fitted
 from lindjax._laws import bare
 from lindjax._laws.parameters import Declared
 from lindjax._methods.method import Method
 from lindjax._models.tables.contract import is_model
-from lindjax._results.compare import CRITERIA, Comparison
+from lindjax._results.compare import Comparison
 from lindjax._results.groups import Groups
 from lindjax._results.nested import LikelihoodRatioTest
 from lindjax._results.posterior import Posterior
 from lindjax._results.result import Fit, core_of
-from lindjax._simulation.design import Records
 from lindjax._simulation.stored import to_design
 from lindjax._simulation.study import Study
 from lindjax._storage import fits as stored
@@ -44,8 +43,8 @@ def _built(kind: str, record: Record, own: Own, may_evaluate: bool) -> Any:
         estimator, sample = stored.to_problem(record, own, may_evaluate)
         draws = estimator.model.named(draws)
         return Posterior(draws, rhat, ess, divergences, centre, estimator, sample)
-    cells = {(setting, n): Records(**arrays) for setting, n, arrays in record["cells"]}
-    return Study(to_design(record["design"], own), record["replications"], cells)
+    cells = {(setting, n): arrays for setting, n, arrays in record["cells"]}
+    return Study(to_design(record["design"], own, may_evaluate), record["replications"], cells)
 
 
 def _own(*given: Any) -> Own:

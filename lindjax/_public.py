@@ -22,6 +22,7 @@ from lindjax._results.groups import fit_groups
 from lindjax._results.nested import lr_test
 from lindjax._results.result import Fit
 from lindjax._results.stress_strength import stress_strength
+from lindjax._simulation.regression import Regression
 from lindjax._simulation.simulate import simulate
 from lindjax._solver.status import Status
 from lindjax._text.tables import to_latex
@@ -44,6 +45,7 @@ __all__ = [
     "NonNegative",
     "Positive",
     "Real",
+    "Regression",
     "Status",
     "Vector",
     "check_family",

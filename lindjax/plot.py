@@ -9,18 +9,20 @@ from lindjax._plots.fits import cdf, histogram, pp, profile, qq, survival, ttt
 from lindjax._plots.laws import curves, shape_surface
 from lindjax._plots.paper import probability, timelines
 from lindjax._plots.regression import residuals
-from lindjax._plots.studies import study
+from lindjax._plots.studies import power, selections, study
 
 __all__ = [
     "cdf",
     "curves",
     "histogram",
+    "power",
     "pp",
     "probability",
     "profile",
     "qq",
     "residuals",
     "rootogram",
+    "selections",
     "shape_surface",
     "study",
     "survival",

@@ -16,6 +16,7 @@ from lindjax._text.tables import Table, Tabular
 
 LEAST_EXPECTED = 5.0
 _MOST_CELLS = 200
+_CELLS_AT_ONCE = 16
 _MOST_VALUES = 2**22  # of the cdf at a time
 
 
@@ -75,13 +76,13 @@ def expected_in(
     weights = np.broadcast_to(lifetimes.weights_of(batch.times), batch.times.lower.shape)
     totals = weights.sum(axis=-1, keepdims=True)
     weights = totals if law.batch_shape[-1] == 1 else weights
-    step = max(1, _MOST_VALUES // weights.size)
+    step = int(np.clip(_MOST_VALUES // weights.size, 1, _CELLS_AT_ONCE))
     beyond = [totals.T]
     for first in range(0, len(cells.ends), step):
+        ends = cells.ends[first : first + step]
         with float64():
-            survival = np.asarray(
-                law.survival_function(cells.ends[first : first + step, None, None])
-            )
+            padded = np.resize(ends, (step, 1, 1))  # so that any cells share one program
+            survival = np.asarray(law.survival_function(padded))[: len(ends)]
         beyond.append(np.where(weights == 0, 0, survival * weights).sum(axis=-1))
     return np.maximum(-np.diff(np.concatenate(beyond).T, append=0), 0)
 

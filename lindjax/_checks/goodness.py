@@ -10,10 +10,12 @@ import numpy as np
 from lindjax._checks import frequencies
 from lindjax._data import lifetimes
 from lindjax._data.empirical import kaplan_meier
+from lindjax._data.kinds import Kind
 from lindjax._data.lifetimes import ANY_CENSORING, EXACT
 from lindjax._data.sample import Sample
 from lindjax._fitting.blocks import fit_batch
 from lindjax._fitting.fitted import LawFit
+from lindjax._models.bound import BoundModel
 from lindjax._models.lifetimes import LifetimeModel
 from lindjax._numerics.arrays import Numbers
 from lindjax._runtime.devices import Device
@@ -114,7 +116,9 @@ def _from_steps(
     ]
 
 
-def _distances(model: LifetimeModel, params: np.ndarray, samples: Sample) -> np.ndarray:
+def _distances(
+    model: LifetimeModel, params: np.ndarray, samples: Sample, with_normal_scores: bool = True
+) -> np.ndarray:
     """A row of `DISTANCES` for each sample, at the matching row of parameters."""
     from scipy.special import log_ndtr, ndtri_exp
 
@@ -125,7 +129,7 @@ def _distances(model: LifetimeModel, params: np.ndarray, samples: Sample) -> np.
         log_sf = np.asarray(law.log_survival_function(time))
     n = lifetimes.weights_of(batch).reshape(-1, len(batch))[0].sum()
     found = _from_steps(1 - survival, log_cdf, log_sf, n)
-    if lifetimes.censoring_of(batch) != EXACT:
+    if lifetimes.censoring_of(batch) != EXACT or not with_normal_scores:
         return np.stack(found, axis=-1)
     # Chen and Balakrishnan (1995): standardise the normal scores, then measure again.
     shares = -np.diff(survival, prepend=1)
@@ -146,6 +150,34 @@ def _count_distances(
     statistic, pools = frequencies.chi_square(observed, expected)
     ks = np.abs((observed - expected).cumsum(axis=1)).max(axis=1) / observed.sum(axis=1)
     return np.column_stack([statistic, ks, pools])
+
+
+def tests_of(model: BoundModel) -> tuple[str, ...]:
+    """Those that a study makes."""
+    return _OF_COUNTS if Kind.COUNTS in model.data_kinds else DISTANCES[:3]
+
+
+def check_testable(model: Any, like: Sample) -> None:
+    model.require_laws("gof")
+    is_censored = lifetimes.censoring_of(like.times) != EXACT
+    if model.support.is_discrete and is_censored:
+        raise ValueError("the tests of fit need exact counts, so they take no censoring")
+
+
+def distances_like(model: Any, like: Any, params: np.ndarray, batch: Any) -> np.ndarray:
+    """[sample, one of `tests_of`], and NaN without an estimate. Counts have the cells of `like`."""
+    found = np.full((len(params), len(tests_of(model))), np.nan)
+    has_fit = ~np.isnan(params).any(axis=1)
+    if not has_fit.any():
+        return found
+    usable = np.where(has_fit[:, None], params, params[np.argmax(has_fit)])
+    if not model.support.is_discrete:
+        found[:] = _distances(model, usable, model.admitted(batch), with_normal_scores=False)
+    elif cells := frequencies.cells_for(model, like.times):
+        found[:] = _count_distances(cells, model, usable, batch)[:, :2]
+    if model.has_moving_wall:  # as for a single fit, whose threshold rests on a value
+        found[:, 2:] = np.nan
+    return np.where(has_fit[:, None], found, np.nan)
 
 
 def _of_counts(fit: LawFit, sample: Sample) -> tuple[dict[str, float], Measure | None]:

@@ -51,8 +51,8 @@ def lindjax() -> None:
     "--method",
     default="mle",
     show_default=True,
-    help="mle, corrected_mle, lse, wlse, mps, cvm, ad, rad, lad, ad2l, ks, msad, msald, mssd, mssld, "
-    "moments or percentile.",
+    help="mle, corrected_mle, lse, wlse, mps, cvm, ad, rad, lad, ad2l, ks, msad, msald, mssd, "
+    "mssld, moments or percentile.",
 )
 @options.named_values("--fixed", "Hold a parameter at a value.")
 @options.named_values("--start", "Also search from these values.")
@@ -67,6 +67,7 @@ def lindjax() -> None:
 @click.option(
     "--gof", is_flag=True, help="Add goodness-of-fit statistics, with bootstrap p-values."
 )
+@options.null
 @options.life
 @options.regression
 @options.by
@@ -127,8 +128,21 @@ def compare(**given: Any) -> int:
 
 
 @lindjax.command()
-@options.family
+@click.option(
+    "--family", metavar="KEY", help="The true one: a key from 'lindjax families', or file.py:Class."
+)
 @options.named_values("--param", "True values; every combination is a setting.", many=True)
+@click.option("--truth", metavar="FILE", help="A saved fit as the truth, in place of --param.")
+@click.option("--design", metavar="FILE", help="A table of covariates, for a regression.")
+@options.regression
+@options.named_values("--coef", "True coefficients; every combination is a setting.", many=True)
+@click.option(
+    "--at",
+    multiple=True,
+    metavar="NAME=VALUE",
+    callback=options.formulas,
+    help="In a regression, a covariate's value for --quantile and --survival.",
+)
 @click.option(
     "-n",
     "sizes",
@@ -148,7 +162,29 @@ def compare(**given: Any) -> int:
     callback=options.listed,
     help="Those of 'fit', mle by default; or bayes, bayes:absolute, bayes:linex:2 and so on.",
 )
-@click.option("--fit-family", metavar="KEY", help="Fit this family instead of the true one.")
+@click.option(
+    "--fit-family",
+    multiple=True,
+    metavar="KEY,...",
+    callback=options.listed,
+    help="Fit this family instead of the true one; or several, to see which is chosen.",
+)
+@click.option(
+    "--intervals",
+    multiple=True,
+    metavar="KIND,...",
+    callback=options.listed,
+    help="Any of wald, profile, percentile, bootstrap and bootstrap_t.",
+)
+@options.level
+@options.null
+@click.option("--gof", is_flag=True, help="Test the fit of each sample, by refits.")
+@click.option("--size", type=float, default=0.05, show_default=True, help="The level of tests.")
+@click.option(
+    "--table",
+    type=click.Choice(["summary", "rejections", "selections"]),
+    help="Give only this one. A file and a picture hold one: by default the last that there is.",
+)
 @options.named_values("--fixed", "Hold a fitted parameter at a value.")
 @click.option(
     "--start",
@@ -169,6 +205,9 @@ def compare(**given: Any) -> int:
 @options.save
 @options.latex
 @click.option("--censor-rate", type=float, help="Censor this share of units at random.")
+@click.option(
+    "--censor-law", metavar="LAW", help="Of the censoring times: uniform, or such as weibull:2,5."
+)
 @click.option("--censor-time", type=float, help="End every test at this time.")
 @click.option(
     "--censor-after", type=float, help="End every test after this number or share of failures."
@@ -177,7 +216,7 @@ def compare(**given: Any) -> int:
     "--bootstrap",
     type=int,
     default=0,
-    help="Refits that give methods other than mle their coverage.",
+    help="Refits of each sample, for intervals, --gof and the errors of methods other than mle.",
 )
 @click.option(
     "--checkpoint", metavar="FOLDER", help="Keep finished blocks here, and resume from them."
@@ -187,14 +226,17 @@ def compare(**given: Any) -> int:
 @options.output_format
 @options.plot
 def simulate(**given: Any) -> int:
-    """Run a Monte Carlo study of estimators.
+    """Run a Monte Carlo study of estimators, intervals, tests or the choice of a family.
 
     \b
-    Example:
+    Examples:
+      lindjax simulate --family weibull --param shape=1,1.2,1.5 --param scale=1 -n 30 --null shape=1
       lindjax simulate --family gamma_lindley --param alpha=0.5,1,2 --param beta=0.5,1.5 \\
           -n 50,100,200 --replications 10000 --methods mle,lse,wlse
     """
-    return _actions().simulate(**given)
+    from lindjax._cli import studies
+
+    return studies.simulate(**given)
 
 
 @lindjax.command()

@@ -124,16 +124,29 @@ def of_analysis(analysis: Analysis) -> "Figure":
     return figure
 
 
-def of_study(study: Study) -> "Figure":
-    settings = design_of(study).settings[:_MOST_SETTINGS]
-    if len(settings) < len(study.settings):
+def of_study(study: Study, table: str, size: float) -> "Figure":
+    design = design_of(study)
+    numbers = range(len(study.settings))[:_MOST_SETTINGS]
+    if table == "rejections":
+        figure, (ax,) = _grid(1)
+        plot.power(study, size, ax)
+        return figure
+    if len(numbers) < len(study.settings):
         note(f"The picture shows the first {_MOST_SETTINGS} settings.")
-    rows = [(index, name) for index, setting in enumerate(settings) for name in setting.targets]
+    if table == "selections":
+        figure, axes = _grid(len(numbers))
+        for index, ax in zip(numbers, axes, strict=False):
+            plot.selections(study, "aic", index, ax)
+            ax.set_title(as_text(design.title(index)), fontsize="medium")
+        for ax in axes[len(numbers) :]:
+            ax.remove()
+        return figure
+    rows = [(index, name) for index in numbers for name in design.first_of(index).targets]
     figure, axes = _grid(3 * len(rows))
     for row, (index, name) in enumerate(rows):
         for measure, ax in zip(("bias", "mse", "coverage"), axes[3 * row :], strict=False):
             plot.study(study, measure, name, index, ax)
-        axes[3 * row + 1].set_title(as_text(design_of(study).title(index)), fontsize="medium")
+        axes[3 * row + 1].set_title(as_text(design.title(index)), fontsize="medium", wrap=True)
     return figure
 
 

@@ -9,9 +9,16 @@ import click
 import lindjax as lj
 from lindjax._cli import figures, report
 from lindjax._cli.analysis import Analysis
-from lindjax._cli.inputs import load_data, load_family, load_loss, load_priors, naming_lines, note
+from lindjax._cli.inputs import (
+    load_data,
+    load_family,
+    load_loss,
+    load_priors,
+    naming_lines,
+    note,
+    regression_keywords,
+)
 from lindjax._cli.output import Output
-from lindjax._data.terms import Names
 from lindjax._families.keys import resolve
 from lindjax._families.registry import GROUPS
 from lindjax._laws.family import Family
@@ -53,19 +60,7 @@ def _read(
         raise ValueError("--by goes with no regression; put the group in the formula")
     formulas = [main, *parameters.values(), exposure]
     reading = load_data(file, flags | {"covariates": [x for x in formulas if x]}, families)
-
-    def as_formula(text: str) -> str | Names:
-        for names in ([text.strip()], [name.strip() for name in text.split(",")]):
-            if reading.covariates.keys() >= set(names):
-                return Names(dict.fromkeys(names))
-        return text
-
-    formula = as_formula(main) if main else None if parameters else "1"
-    more = {
-        "parameters": {name: as_formula(x) for name, x in parameters.items()},
-        "exposure": exposure,
-    }
-    return reading, {"covariates": reading.covariates, "formula": formula, **more}
+    return reading, regression_keywords(reading.covariates, main, parameters, exposure)
 
 
 def _finish(analysis: Analysis, output: Output, result: Any, doubts: list[str]) -> int:
@@ -122,6 +117,7 @@ def fit(
     interval: str,
     level: float,
     gof: bool,
+    null: dict[str, float],
     seed: int,
     quantile: list[float],
     survival: list[float],
@@ -133,8 +129,8 @@ def fit(
     reading, regression = _read(file, flags, [chosen])
     if (regression or by) and (method != "mle" or start):
         raise ValueError(f"{'--by' if by else 'a regression'} fits by mle, from its own starts")
-    if by and gof:
-        raise ValueError("--gof is for one sample; leave out --by")
+    if by and (gof or null):
+        raise ValueError(f"{'--gof' if gof else '--null'} is for one sample; leave out --by")
     analysis = Analysis(file, reading, [], Request(level, interval, seed=seed), survival, quantile)
     with naming_lines(file, reading):
         if by:
@@ -161,8 +157,10 @@ def fit(
         else None
     )
     counts = analysis.frequencies if goodness else None
+    tests = result.test(null) if null and found else None
     if output.form == "json":
-        more = {"gof": goodness, "frequencies": counts and views.table(counts).rows}
+        more: dict[str, Any] = {"gof": goodness, "frequencies": counts and views.table(counts).rows}
+        more["tests"] = tests and views.table(tests).rows
         intervals = {"interval": interval, "level": level, "confint": ends, "notes": result.notes}
         click.echo(
             to_json(
@@ -171,7 +169,7 @@ def fit(
         )
     elif not _shows_only_life(analysis, output):
         output.show(result, views.table(result, ends, level), views.layouts(result, ends, level))
-        output.add(analysis.life if analysis.asks_for_life else None, counts, goodness)
+        output.add(analysis.life if analysis.asks_for_life else None, counts, goodness, tests)
     return _finish(analysis, output, result, result.notes)
 
 

@@ -24,6 +24,7 @@ from lindjax._data import lifetimes
 from lindjax._data.columns import DataError
 from lindjax._data.lifetimes import Lifetimes
 from lindjax._data.plans import Plan
+from lindjax._data.terms import Names
 from lindjax._families.keys import resolve
 from lindjax._laws.family import Family
 from lindjax._laws.ranges import support_of
@@ -70,6 +71,23 @@ def load_data(file: str, flags: dict[str, Any], families: Sequence[type[Family]]
         if not line.startswith(WARNING):  # those have been given as warnings
             note(line)
     return reading
+
+
+def regression_keywords(
+    table: Mapping[str, Any], main: str | None, parameters: Mapping[str, str], exposure: str | None
+) -> dict[str, Any]:
+    def as_formula(text: str) -> str | Names:
+        for names in ([text.strip()], [name.strip() for name in text.split(",")]):
+            if table.keys() >= set(names):
+                return Names(dict.fromkeys(names))
+        return text
+
+    return {
+        "covariates": table,
+        "formula": as_formula(main) if main else None if parameters else "1",
+        "parameters": {name: as_formula(x) for name, x in parameters.items()},
+        "exposure": exposure,
+    }
 
 
 @contextmanager
@@ -172,6 +190,15 @@ def load_priors(texts: Sequence[str]) -> dict[str, Any]:
         build: Any = _uniform if match[2] == "uniform" else load_family(match[2])
         found[match[1].strip()] = build(*_numbers(match[3]))
     return found
+
+
+def load_censoring_law(text: str | None) -> Any:
+    if text is None or text in ("uniform", "exponential"):
+        return text
+    name, _, values = text.rpartition(":")
+    if not name or name == "uniform" or not re.fullmatch(r"[-+\d.,eE]+", values):
+        raise ValueError(f"write --censor-law as uniform, or like weibull:2,5; got {text!r}")
+    return load_family(name)(*_numbers(values))
 
 
 def load_loss(text: str) -> tuple[str, float | None]:

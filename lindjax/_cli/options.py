@@ -116,7 +116,7 @@ report = click.option(
 def formulas(_: Any, __: Any, values: Sequence[str]) -> dict[str, str]:
     pairs = [value.partition("=") for value in values]
     if not all(formula.strip() for _, _, formula in pairs):
-        raise click.BadParameter("write NAME=FORMULA, as in shape=group.")
+        raise click.BadParameter("write a name, = and its formula or value, as in shape=group.")
     return {name.strip(): formula for name, _, formula in pairs}
 
 
@@ -127,6 +127,7 @@ level = click.option(
     show_default=True,
     help="The level of intervals.",
 )
+null = named_values("--null", "Test this value of a parameter, by four tests.")
 prior = click.option(
     "--prior",
     multiple=True,

@@ -313,5 +313,12 @@ def _plain_names(found: Any, columns: Mapping[str, Column]) -> list[str]:
     return names if numbers and all(names) else []
 
 
+def row_count(covariates: object) -> int:
+    lengths = [len(x) for _, x in _raw_columns(covariates)[0] if np.ndim(x)]
+    if not max(lengths, default=0):
+        raise ValueError("the covariates have no rows")
+    return max(lengths)
+
+
 def names_in(covariates: object) -> list[str]:
     return [name for name, _ in _raw_columns(covariates)[0]]

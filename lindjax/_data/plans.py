@@ -29,14 +29,21 @@ class Source(Protocol):
 
     def lifetimes(self, size: int) -> np.ndarray: ...
 
-    def censoring_times(self, rate: float, size: int) -> np.ndarray:
-        """Exponential, and independent of the lifetimes."""
+    def censoring_times(self, law: Any, rate: float, size: int) -> np.ndarray:
+        """Independent of the lifetimes: draws of the law, or else exponential, over the rate."""
 
     def exponentials(self, size: int) -> np.ndarray: ...
 
     def hazard_at(self, time: float) -> float: ...
 
     def at_hazards(self, hazards: np.ndarray, on_lower_tail: bool) -> np.ndarray: ...
+
+
+class Atoms(NamedTuple):
+    """A law of censoring times that is estimated from data."""
+
+    times: np.ndarray  # in order
+    survival: np.ndarray  # just after each
 
 
 def whole(name: str, value: Any, least: int) -> int:
@@ -94,6 +101,15 @@ class Plan:
         at_deadline = source.hazard_at(self.deadline) if self.deadline < math.inf else math.inf
         hazards = self.hazards(source.exponentials(self.draws), at_deadline)
         return self.rows(source.at_hazards(hazards, self.on_lower_tail))
+
+    @property
+    def group_of(self) -> int:
+        """How many units stand for each of its n."""
+        return 1
+
+    def observe_units(self, source: Source) -> Observed:
+        """The same with a row for each unit, in order, for units that differ in their laws."""
+        raise ValueError(f"{self!r} compares units that follow one law, so it takes no covariates")
 
     def example(self) -> Observed:
         """One sample of the right layout, for checks before any is drawn."""
@@ -166,6 +182,30 @@ class Progressive(Plan):
             at_risk -= 1 + removed * (reached < at_deadline)
         return found
 
+    @property
+    def group_of(self) -> int:
+        return self.group_size
+
+    def observe_units(self, source: Source) -> Observed:
+        units = source.lifetimes(self.size * self.group_size)
+        grouped = units.reshape(len(units), self.size, self.group_size)
+        # Those with the lowest lots are removed first, so the removals are at random.
+        order = np.argsort(source.censoring_times(None, 1.0, self.size), axis=1)
+        waiting = np.take_along_axis(grouped.min(axis=-1), order, axis=1)
+        is_present = np.ones(waiting.shape, bool)
+        left_at = np.empty(waiting.shape)
+        for j, removed in enumerate(self.removals):
+            first = np.argmin(np.where(is_present, waiting, np.inf), axis=1, keepdims=True)
+            now = np.take_along_axis(waiting, first, axis=1)
+            others = is_present & (np.arange(self.size) != first)
+            quota = self.size if j == len(self.removals) - 1 else removed * (now < self.until)
+            stay = others & (others.cumsum(axis=1) > quota)
+            left_at = np.where(is_present & ~stay, now, left_at)
+            is_present = stay
+        limit = np.take_along_axis(left_at, np.argsort(order, axis=1), axis=1)
+        limit = limit.repeat(self.group_size, axis=1)
+        return Observed(np.minimum(units, limit), units <= limit)
+
     def rows(self, values: Any) -> Observed:
         xp = namespace(values)
         count = len(self.removals)
@@ -204,7 +244,8 @@ class Censored(_OfAnySize):
 
     time: float | None = None  # type I
     after: float | None = None  # type II: a number of failures, or below 1 their share
-    rate: float | None = None  # of exponential censoring times
+    rate: float | None = None  # by which censoring times are divided
+    law: Any = None  # of those times: a distribution or `Atoms`, and otherwise exponential
     is_scheme = False
 
     @property
@@ -217,12 +258,15 @@ class Censored(_OfAnySize):
             return Observed(x)
         limit = np.full(1, self.time or np.inf)
         if self.rate:
-            limit = np.minimum(limit, source.censoring_times(self.rate, self.draws))
+            limit = np.minimum(limit, source.censoring_times(self.law, self.rate, self.draws))
         if self.after:
             awaited = max(1, round(self.after * self.draws)) if self.after < 1 else int(self.after)
             failures = np.partition(np.where(x > limit, np.inf, x), awaited - 1, axis=1)
             limit = np.minimum(limit, failures[:, [awaited - 1]])
         return Observed(np.minimum(x, limit), ~(x > limit))
+
+    def observe_units(self, source: Source) -> Observed:
+        return self.observe(source)
 
     def rows(self, values: Any) -> Observed:
         return Observed(values, None if self.is_complete else np.arange(values.shape[-1]) > 0)
@@ -248,6 +292,11 @@ class Hybrid(_OfAnySize):
 
     def hazards(self, exponentials: np.ndarray, at_deadline: float) -> np.ndarray:
         return (exponentials / np.arange(self.draws, 0, -1)).cumsum(axis=-1)
+
+    def observe_units(self, source: Source) -> Observed:
+        x = source.lifetimes(self.draws)
+        end = self.end(np.sort(x, axis=-1))
+        return Observed(np.minimum(x, end), x <= end)
 
     def end(self, values: np.ndarray) -> np.ndarray:
         return (np.minimum if self.kind == "I" else np.maximum)(

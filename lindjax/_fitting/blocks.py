@@ -51,6 +51,16 @@ def fit_batch(estimator: Estimator, batch: Data, device: Device) -> Estimates:
     return concatenate(pieces)
 
 
+def in_blocks(
+    estimator: Estimator, batch: Data, rows: np.ndarray, device: Device
+) -> Iterator[tuple[np.ndarray, Data]]:
+    """Some of the `rows` of a batch at a time, and those samples as a likelihood loads them."""
+    size = estimator.samples_per_block(batch, device)
+    for first in range(0, len(rows), size):
+        some = rows[first : first + size]
+        yield some, estimator.model.condensed(estimator.model.admitted(batch.take(some)))
+
+
 def _fit_block(estimator: Estimator, batch: Data, device: Device) -> Estimates:
     batch = estimator.model.condensed(estimator.model.admitted(batch))
     count = batch.shape[0]
@@ -116,7 +126,7 @@ class _Block(NamedTuple):
             if np.any(status == Status.BOUNDARY):
                 is_hard |= curvature.is_blocked(best)
             hard = hard[is_hard]
-        for some in _in_groups(hard):
+        for some in in_groups(hard):
             attempts = estimator.method.search_widely(
                 landscape, some, points[:, some], estimator.held
             )
@@ -177,7 +187,7 @@ class _Block(NamedTuple):
             numbers[rows[found.status[rows] == Status.FAILED]] = np.nan
 
 
-def _in_groups(samples: np.ndarray) -> Iterator[np.ndarray]:
+def in_groups(samples: np.ndarray) -> Iterator[np.ndarray]:
     for first in range(0, len(samples), _THOROUGH_SAMPLES):
         yield samples[first : first + _THOROUGH_SAMPLES]
 

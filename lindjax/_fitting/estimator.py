@@ -224,6 +224,12 @@ class Estimator:
         point = self.model.coordinates(params, extent.T)
         return np.broadcast_to(point, (len(extent), len(self.held))).T[..., None]
 
+    def coordinates_of(self, params: np.ndarray, extent: np.ndarray) -> np.ndarray:
+        """[coordinate, sample], from a row of parameters for each sample."""
+        named = dict(zip(self.model.names, params.T, strict=True))
+        points = self._points_at(named, extent)[..., 0]
+        return np.where(self.held, self.held_values, points.T).T
+
     def search_alone(self, batch: Data, landscape: Landscape) -> Attempts:
         """The wide search of one sample, at a cost that suits its size."""
         points = self.starting_points(batch, landscape)

@@ -19,6 +19,19 @@ from lindjax._models.lifetimes import LifetimeModel
 
 T = TypeVar("T")
 
+CRITERIA = ("aic", "aicc", "bic", "hqic")
+
+
+def penalties(k: int, n: Any) -> dict[str, Any]:
+    """What each of the criteria adds to the deviance."""
+    spare = np.where(n > k + 1, n - k - 1, np.nan)
+    return {
+        "aic": 2 * k,
+        "aicc": 2 * k + 2 * k * (k + 1) / spare,
+        "bic": k * np.log(n),
+        "hqic": 2 * k * np.log(np.log(np.where(n > math.e, n, np.nan))),
+    }
+
 
 class Fitted:
     def __init__(
@@ -89,16 +102,8 @@ class Fitted:
 
     @property
     def criteria(self) -> dict[str, float]:
-        n = self.n
-        k = self.k
-        deviance = -2 * self.log_likelihood
-        spare = n - k - 1
-        return {
-            "aic": deviance + 2 * k,
-            "aicc": deviance + 2 * k + 2 * k * (k + 1) / spare if spare > 0 else math.nan,
-            "bic": deviance + k * math.log(n),
-            "hqic": deviance + 2 * k * math.log(math.log(n)) if n > math.e else math.nan,
-        }
+        each = penalties(self.k, np.float64(self.n)).items()
+        return {name: float(penalty - 2 * self.log_likelihood) for name, penalty in each}
 
     def refitting(self, thorough: bool = False) -> Estimator:
         return replace(self.estimator, also_from=self.params, thorough=thorough)

@@ -26,7 +26,9 @@ TRUSTED = 0  # the doubt of a last step that has none
 _LANES = 16
 
 _REFUSALS = {
-    Kind.COUNTS: "rests on the ranks of a continuous law, so it cannot fit counts; use 'mle' or 'lse'",
+    Kind.COUNTS: (
+        "rests on the ranks of a continuous law, so it cannot fit counts; use 'mle' or 'lse'"
+    ),
     Kind.PAIRS: "cannot fit pairs; the bivariate law is fitted by 'mle' only",
     Kind.COVARIATES: "cannot use covariates; use 'mle'",
     Kind.TABLES: "needs a law, which a Model lacks; use 'mle' or a Method of your own",

@@ -245,6 +245,10 @@ class BoundModel(Parametrised, Generic[S]):
         """The coded row to which `Fit.distribution` belongs, if it needs one."""
         return None
 
+    def rows_of(self, sample: S) -> np.ndarray | None:
+        """The coded rows of a sample."""
+        return None
+
     def rows_at(self, table: object) -> Any:
         """The coded rows at which a quantity is asked for."""
         return None if table is None else self.code(table)

@@ -5,6 +5,7 @@ import numpy as np
 from lindjax._data import lifetimes
 from lindjax._data.empirical import kaplan_meier
 from lindjax._data.lifetimes import ANY_CENSORING, EXACT, Lifetimes
+from lindjax._data.plans import Atoms
 from lindjax._limits import LARGEST_SAMPLE
 from lindjax._models import streams
 
@@ -18,6 +19,12 @@ def is_possible(data: Lifetimes) -> bool:
     return is_simple and is_countable(lifetimes.weights_of(data))
 
 
+def censoring_law(data: Lifetimes) -> Atoms:
+    """Kaplan and Meier's estimate, with the roles of failure and censoring swapped."""
+    swapped = lifetimes.replaced(data, upper=np.where(data.upper == np.inf, data.lower, np.inf))
+    return Atoms(*kaplan_meier(swapped)[:2])
+
+
 def censored_like(data: Lifetimes, x: np.ndarray, seed: object, numbers: range) -> Lifetimes:
     if lifetimes.censoring_of(data) == EXACT:
         return (
@@ -27,8 +34,7 @@ def censored_like(data: Lifetimes, x: np.ndarray, seed: object, numbers: range) 
         )
     # A censored unit keeps its time; a failed one gets a later time from the censoring law.
     censored = data.upper == np.inf
-    swapped = lifetimes.replaced(data, upper=np.where(censored, data.lower, np.inf))
-    time, survival, _ = kaplan_meier(swapped)
+    time, survival = censoring_law(data)
     before = np.r_[1, survival][np.searchsorted(time, data.lower)]
     levels = before * np.stack(
         [generator.random(len(data)) for generator in streams.generators(seed, numbers)]

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from lindjax._data.lifetimes import Lifetimes, laid_out
-from lindjax._data.plans import Plan
+from lindjax._data.plans import Atoms, Plan
 from lindjax._families.lifetimes.exponential import Exponential
 from lindjax._laws import bare
 from lindjax._laws.distribution import Distribution
@@ -131,7 +132,7 @@ def _at_hazards(on_lower_tail: bool, law: Law, knots: Array, hazards: Array) -> 
 
 
 @dataclass(frozen=True)
-class _Source:
+class LawSource:
     law: Distribution
     keys: Sequence[np.ndarray]  # of the lifetimes, and of any censoring times
     numbers: range
@@ -141,8 +142,14 @@ class _Source:
     def lifetimes(self, size: int) -> np.ndarray:
         return draw(self.law, self.keys[0], self.numbers, size, self.device, self.is_lasting)
 
-    def censoring_times(self, rate: float, size: int) -> np.ndarray:
-        return draw(Exponential(rate), self.keys[1], self.numbers, size, self.device)
+    def censoring_times(self, law: Any, rate: float, size: int) -> np.ndarray:
+        place = self.keys[1], self.numbers, size, self.device
+        if law is None:
+            return draw(Exponential(rate), *place)
+        if not isinstance(law, Atoms):
+            return draw(law, *place) / rate
+        levels = np.exp(-draw(Exponential(1.0), *place))
+        return np.r_[law.times, np.inf][np.searchsorted(-law.survival, -levels, "right")]
 
     def exponentials(self, size: int) -> np.ndarray:
         return draw(Exponential(1.0), self.keys[0], self.numbers, size, self.device)
@@ -171,5 +178,5 @@ def run_plan(
     device = device or devices.working_devices()[0]
     with float64():
         law = jax.tree.map(np.float64, law)
-        observed = plan.observe(_Source(law, keys, numbers, device, is_lasting))
+        observed = plan.observe(LawSource(law, keys, numbers, device, is_lasting))
     return laid_out(plan, observed)

@@ -1,16 +1,23 @@
-"""The results of a study against the sample size."""
+"""The results of a study, against the sample size or a true value."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lindjax._choices import check_choice
 from lindjax._plots.canvas import GREY, MARKERS, finish, line_style, new_axes
-from lindjax._simulation.study import Study, summary_rows
+from lindjax._simulation.decisions import USUAL_SIZE
+from lindjax._simulation.layouts import TITLES
+from lindjax._simulation.measures import OF_INTERVALS
+from lindjax._simulation.study import Study, design_of, rows_of
+from lindjax._simulation.summaries import Row
 from lindjax._text.numbers import number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_MEASURES = ("bias", "mse", "mean", "mae", "mre", *OF_INTERVALS)
 
 
 def study(
@@ -20,45 +27,124 @@ def study(
     setting: int = 0,
     ax: "Axes | None" = None,
     *,
-    level: float = 0.95,
+    level: float | None = None,
 ) -> "Axes":
-    """The "bias", "mse" or "coverage" of each method against n, with 95% Monte Carlo error bars."""
-    check_choice("measure", measure, ("bias", "mse", "coverage"))
-    check_choice("setting", str(setting), map(str, range(len(results.settings))))
-    rows = [row for row in summary_rows(results, level) if row["setting"] == setting]
+    """A measure of each method or interval against n, with 95% Monte Carlo error bars.
+
+    It is "bias", "mse", "mean", "mae", "mre", "coverage", "length", "lower_error" or "upper_error".
+    """
+    check_choice("measure", measure, _MEASURES)
+    rows = _of_setting(results, rows_of(results, "summary", level), setting)
     parameter = parameter or rows[0]["parameter"]
     check_choice("parameter", parameter, dict.fromkeys(row["parameter"] for row in rows))
+    rows = [row for row in rows if row["parameter"] == parameter]
+    by_interval = measure in OF_INTERVALS and "interval" in rows[0]
+    keys = ["family", "method", *["interval"] * by_interval]
+    ax = _against_n(_lines(rows, keys, measure, "n"), new_axes(ax))
+    level = level or design_of(results).questions.levels[0]
+    tail = (1 - level) / 2
+    ideal = {"bias": 0, "coverage": level, "lower_error": tail, "upper_error": tail}
+    if measure in ideal:
+        ax.axhline(ideal[measure], color=GREY, linewidth=0.8)
+    title = measure.upper() if measure in ("mse", "mae", "mre") else measure.replace("_", " ")
+    return finish(ax, "n", f"{title} of {parameter}")
+
+
+def power(
+    results: Study,
+    level: float = USUAL_SIZE,
+    ax: "Axes | None" = None,
+    *,
+    n: int | None = None,
+    against: str | None = None,
+) -> "Axes":
+    """How often each test rejects, with 95% Monte Carlo error bars.
+
+    It is drawn `against` "n", or at one `n` against the true value of a parameter. By default that
+    is the one in which the settings differ, and `n` is the largest.
+    """
+    rows = rows_of(results, "rejections", level)
+    design = design_of(results)
+    truths = [design.first_of(i).truth.params for i in range(len(results.settings))]
+    shared = [name for name in truths[0] if all(name in each for each in truths)]
+    varying = [name for name in shared if len({float(each[name]) for each in truths}) > 1]
+    against = against or (varying[0] if len(varying) == 1 else "n")
+    check_choice("axis", against, ["n", *shared])
+    keys = ["family", "method", "test"]
     ax = new_axes(ax)
-    methods, sizes = (list(dict.fromkeys(row[key] for row in rows)) for key in ("method", "n"))
-    drawn = [x for x in methods if any(r["method"] == x and not np.isnan(r[measure]) for r in rows)]
-    # The methods stand side by side, so that no error bar hides another.
+    label = f"rejections at the level {level:g}"
+    if against == "n":
+        _against_n(_lines(rows, ["setting", *keys], "rate", "n"), ax)
+    else:
+        n = n or max(design.sizes)
+        check_choice("n", str(n), map(str, design.sizes))
+        rows = [row | {"true": float(truths[row["setting"]][against])} for row in rows]
+        at_n = [row for row in rows if row["n"] == n]
+        if len({row["true"] for row in at_n}) < len({row["setting"] for row in at_n}):
+            raise ValueError(f"several settings have the same {against}; draw against='n'")
+        _draw(_lines(at_n, keys, "rate", "true"), ax)
+        label += f", n = {n}"
+    ax.axhline(level, color=GREY, linewidth=0.8)
+    ax.set_ylim(bottom=0)
+    return finish(ax, against if against == "n" else f"true {against}", label)
+
+
+def selections(
+    results: Study, criterion: str = "aic", setting: int = 0, ax: "Axes | None" = None
+) -> "Axes":
+    """How often each family is chosen against n, with 95% Monte Carlo error bars."""
+    rows = _of_setting(results, rows_of(results, "selections", None, criterion), setting)
+    ax = _against_n(_lines(rows, ["family"], "rate", "n"), new_axes(ax))
+    ax.set_ylim(0, 1.02)
+    return finish(ax, "n", f"share chosen by {TITLES[criterion]}")
+
+
+def _of_setting(results: Study, rows: list[Row], setting: int) -> list[Row]:
+    check_choice("setting", str(setting), map(str, range(len(results.settings))))
+    return [row for row in rows if row["setting"] == setting]
+
+
+def _lines(rows: list[Row], keys: list[str], measure: str, axis: str) -> dict[str, np.ndarray]:
+    """The places, values and errors of each. It is named by the keys that tell it apart."""
+    telling = [key for key in keys if len({row.get(key) for row in rows}) > 1] or keys[-1:]
+
+    def word(key: str, value: Any) -> str:
+        if key == "setting":
+            return f"setting {value}"
+        return TITLES.get(value, value) if key in ("interval", "test") else value
+
+    points: dict[str, set[tuple[float, ...]]] = {}
+    for row in rows:
+        line = points.setdefault(", ".join(word(key, row[key]) for key in telling), set())
+        if not np.isnan(row[measure]):
+            line.add((row[axis], row[measure], np.nan_to_num(row[f"{measure}_mcse"])))
+    return {name: np.reshape(sorted(each), (-1, 3)).T for name, each in points.items()}
+
+
+def _draw(lines: Mapping[str, np.ndarray], ax: "Axes") -> None:
+    for index, (name, (place, value, error)) in enumerate(lines.items()):
+        if len(place):
+            marker = MARKERS[index % len(MARKERS)]
+            style = {"capsize": 2, "markersize": 4, "linewidth": 1, **line_style(index, name)}
+            ax.errorbar(place, value, 1.96 * error, marker=marker, **style)
+
+
+def _against_n(lines: dict[str, np.ndarray], ax: "Axes") -> "Axes":
+    sizes = np.unique(np.concatenate([line[0] for line in lines.values()]))
+    if not len(sizes):
+        return ax
+    drawn = [line for line in lines.values() if line.size]
+    # The lines stand side by side, so that no error bar hides another.
     step = min(
-        0.5 * np.diff(np.log(sorted(sizes))).min(initial=1) / len(methods),
+        0.5 * np.diff(np.log(sizes)).min(initial=1) / len(lines),
         0.035 * max(np.ptp(np.log(sizes)), 0.5),
     )
-    for index, method in enumerate(methods):
-        own = sorted(
-            (r["n"], r[measure], r[f"{measure}_mcse"])
-            for r in rows
-            if (r["method"], r["parameter"]) == (method, parameter)
-        )
-        n, value, error = np.array(own).T
-        if not np.isnan(value).all():
-            ax.errorbar(
-                n * np.exp(step * (drawn.index(method) - (len(drawn) - 1) / 2)),
-                value,
-                1.96 * error,
-                capsize=2,
-                markersize=4,
-                linewidth=1,
-                marker=MARKERS[index % len(MARKERS)],
-                **line_style(index, method),
-            )
-    if measure != "mse":
-        ax.axhline(level if measure == "coverage" else 0, color=GREY, linewidth=0.8)
+    for index, line in enumerate(drawn):
+        line[0] *= np.exp(step * (index - (len(drawn) - 1) / 2))
+    _draw(lines, ax)
     ax.set_xscale("log")
-    ax.set_xticks(sizes, [number(size, 12) for size in sizes])
+    ax.set_xticks(sizes, [number(size, 12) for size in sizes.astype(int).tolist()])
     ax.set_xticks([], minor=True)
     if len(sizes) == 1:
         ax.set_xlim(sizes[0] / 1.1, sizes[0] * 1.1)
-    return finish(ax, "n", f"{'MSE' if measure == 'mse' else measure} of {parameter}")
+    return ax

@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from lindjax._reading.events import EventCodes
 from lindjax._reading.grid import Grid, tabulate
 from lindjax._text.names import printable
 
+_NO_CODES = EventCodes(None, None, inverted=False)
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
 
@@ -121,6 +122,17 @@ def read(
     return reading
 
 
+def read_covariates(path: str, formulas: Sequence[str]) -> dict[str, np.ndarray]:
+    """The columns that the formulas name, from a file that holds no lifetimes."""
+    request = _Request(path, covariates=formulas)
+    try:
+        grid, separator = request.grid(sources.content(path), [])
+        cells = Cells(grid, None, separator != ";")
+        return {name: cells.covariate(j, False) for name, j in request.covariates_in(grid).items()}
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
 @dataclass(frozen=True)
 class _Layout:
     grid: Grid
@@ -134,22 +146,22 @@ class _Layout:
 @dataclass(frozen=True)
 class _Request:
     name: str
-    given: Mapping[str, str | int]
-    said: EventCodes
-    no_event: bool
-    no_weight: bool
-    covariates: Sequence[str]
-    by: str | None
-    all_values: bool
-    decimal: str | None
-    encoding: str | None
-    sheet: str | None
-    drop_missing: bool
-    of_counts: bool
-    is_signed: bool
+    given: Mapping[str, str | int] = field(default_factory=dict)
+    said: EventCodes = _NO_CODES
+    no_event: bool = False
+    no_weight: bool = False
+    covariates: Sequence[str] = ()
+    by: str | None = None
+    all_values: bool = False
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    drop_missing: bool = False
+    of_counts: bool = False
+    is_signed: bool = False
 
-    def _layout(self, raw: bytes) -> _Layout:
-        notes: list[str] = []
+    def grid(self, raw: bytes, notes: list[str]) -> tuple[Grid, str | None]:
+        """And the separator of its cells."""
         rows: Any
         if workbook.is_workbook(raw):
             rows = workbook.rows_of(raw, self.sheet, notes)
@@ -159,21 +171,28 @@ class _Request:
             by_column = self.all_values or any(str(x).isdecimal() for x in self.given.values())
             separator = splitting.separator_of(lines, self.decimal, by_column)
             rows = splitting.split(lines, separator)
-        grid = tabulate(rows, separator == splitting.SPACES, notes)
-        is_block = self.all_values or (not self.given and roles.is_block(grid))
-        grid = grid.as_one_column() if is_block else grid
+        return tabulate(rows, separator == splitting.SPACES, notes), separator
+
+    def covariates_in(self, grid: Grid) -> dict[str, int]:
         if grid.names and (too_long := grid.widths > len(grid.names)).any():
             raise ValueError(
                 f"line {grid.lines[too_long][0]} has more cells than the header has names; quote "
                 "any cell that holds the separator, or use --all-values if every number is a "
                 "lifetime"
             )
-        extra = {
+        return {
             k: j
             for text in self.covariates
             if text.strip() not in ("", "1")
             for k, j in roles.covariates(grid, text).items()
         }
+
+    def _layout(self, raw: bytes) -> _Layout:
+        notes: list[str] = []
+        grid, separator = self.grid(raw, notes)
+        is_block = self.all_values or (not self.given and roles.is_block(grid))
+        grid = grid.as_one_column() if is_block else grid
+        extra = self.covariates_in(grid)
         extra |= {self.by: roles.find(grid, self.by)} if self.by else {}
         given = roles.with_removals(grid, self.given, extra.values())
         if self.of_counts and not self.no_weight:

@@ -16,7 +16,7 @@ from lindjax._data.rows import Data
 from lindjax._data.slips import pointing_to_lifetimes
 from lindjax._families.registry import GROUPS
 from lindjax._fitting.estimator import Estimator, prepare
-from lindjax._fitting.fitted import Fitted
+from lindjax._fitting.fitted import CRITERIA, Fitted
 from lindjax._fitting.single import failed_fit, fit_sample
 from lindjax._laws.parameters import Declared
 from lindjax._models.posing import kind_of, posed_together
@@ -48,7 +48,6 @@ _OTHER_ROWS = (
     "are of the same observations."
 )
 BEST_SHOWN = 4
-CRITERIA = ("aic", "aicc", "bic", "hqic")
 
 
 class Comparison(Tabular):

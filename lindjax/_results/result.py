@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lindjax._archive import write_archive
-from lindjax._checks import goodness, residuals
+from lindjax._checks import goodness, null_values, residuals
 from lindjax._checks.frequencies import Frequencies
 from lindjax._checks.goodness import GoodnessOfFit
+from lindjax._checks.null_values import Tests
 from lindjax._fitting.fitted import Fitted, LawFit
 from lindjax._fitting.outcome import Optimum
 from lindjax._laws import editions
@@ -222,6 +223,17 @@ class Fit(Tabular, Generic[T]):
     def profile(self, parameter: str, values: ArrayLike) -> np.ndarray:
         """The greatest log-likelihood with `parameter` held at each of `values`."""
         return intervals.profile_heights(self._core, parameter, values)
+
+    def test(self, null: Mapping[str, float]) -> Tests:
+        """The likelihood ratio, Wald, score and gradient tests of values of parameters.
+
+        Example:
+            >>> import lindjax as lj
+            >>> fit = lj.fit("exponential", [1.0, 2.0, 3.0, 6.0])
+            >>> round(fit.test({"rate": 1}).statistic["score"], 6)  # n (1 - mean)^2
+            16.0
+        """
+        return null_values.tested(self._core, null)
 
     def gof(self, bootstrap: int = 0, seed: int = 0, *, thorough: bool = False) -> GoodnessOfFit:
         """Distances and criteria. `bootstrap` refits of samples of the fitted law add p-values."""

@@ -3,8 +3,10 @@
 Format 1 is a folder. `design.json` holds the format's name and version, and the design. Each
 `s<setting>-n<n>-<first>-<stop>.npz` holds the `Records` of those replications as plain arrays, and
 a digest of the design and of its own name. Format 2 adds schemes and Bayes methods to the design,
-and their arrays to the blocks. A study without them is still written as format 1. In either,
-`design.json` may hold `probes`, which no digest covers, and its design `own_methods`.
+and their arrays to the blocks. Format 3 adds the questions, regressions and laws of censoring, and
+a block holds whichever arrays its analyses gave. A study is written in the earliest format that can
+hold it. In any, `design.json` may hold `probes`, which no digest covers, and its design
+`own_methods`.
 """
 
 import hashlib
@@ -14,22 +16,27 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 
+from lindjax._data.plans import Atoms
 from lindjax._files import flush_folder, write_atomically
 from lindjax._fitting.integration import Integrator
 from lindjax._laws import bare, signatures
 from lindjax._laws.distribution import Distribution
 from lindjax._runtime.scope import float64
 from lindjax._simulation import probes
-from lindjax._simulation.design import Design, Records, Span
+from lindjax._simulation.design import Design
+from lindjax._simulation.setting import Records, Span
+from lindjax._simulation.truths import identify
 
 _FORMAT = "lindjax-checkpoint"
-_ARRAYS = {1: Records._fields[:4], 2: Records._fields}
+_VERSIONS = (1, 2, 3)
+_SINCE_FORMAT_2 = ("intervals", "test")
 _ROUNDING = 1e-6
 _BLOCK_NAME = re.compile(r"s(\d+)-n(\d+)-(\d+)-(\d+)\.npz")
 
@@ -63,6 +70,8 @@ def _as_text(item: Any, stored: Any = None) -> Any:
 
 
 def _version(design: Design) -> int:
+    if not design.is_plain:
+        return 3
     return 2 if design.has_schemes or design.has_bayes else 1
 
 
@@ -79,7 +88,8 @@ def describe(design: Design) -> dict[str, Any]:
     for setting in design.settings:
         estimator = setting.estimator
         model = estimator.model
-        example = model.law_of(model.values(np.full(model.own, -0.3), None, None), None)
+        values = model.values(np.full(len(model.names), -0.3), None, None)
+        example = None if model.widths else model.law_of(values, None)
         settings.append(
             {
                 "law": setting.truth.identity,
@@ -97,16 +107,23 @@ def describe(design: Design) -> dict[str, Any]:
         if _version(design) > 1:
             bayes = {name: _describe_bayes(each) for name, each in setting.integrators.items()}
             settings[-1] |= {"scheme": setting.scheme, "n": list(setting.plans), "bayes": bayes}
+        if _version(design) > 2:
+            limits = setting.censoring.law
+            limits = np.ravel(limits) if isinstance(limits, Atoms) else limits and identify(limits)
+            settings[-1]["censoring_law"] = limits
     first = design.settings[0]
     own = [name for name, rule in first.rules.items() if rule.is_own]
-    return ({"own_methods": own} if own else {}) | {
+    more: dict[str, Any] = {"own_methods": own} if own else {}
+    if _version(design) > 2:
+        more |= json.loads(json.dumps(asdict(design.questions)))
+    return more | {
         "settings": settings,
         "n": list(design.sizes),
         "methods": list(design.methods),
         "seed": design.seed,
         "censor_time": first.censoring.time,
         "censor_after": first.censoring.after,
-        "bootstrap": design.bootstrap,
+        "bootstrap": design.questions.refits,
     }
 
 
@@ -153,7 +170,7 @@ class Checkpoint:
             raise ValueError(
                 f"{manifest} is damaged or belongs to something else; give another folder"
             ) from None
-        if kind != _FORMAT or version not in list(_ARRAYS):
+        if kind != _FORMAT or version not in _VERSIONS:
             raise ValueError(
                 f"{manifest} has format {kind} {version}, which this lindjax cannot read; upgrade "
                 "it"
@@ -177,7 +194,8 @@ class Checkpoint:
     def save(self, span: Span, records: Records) -> None:
         name = "s{}-n{}-{}-{}.npz".format(*span)
         buffer = io.BytesIO()
-        arrays = {key: getattr(records, key) for key in _ARRAYS[_version(self._design)]}
+        left_out = _SINCE_FORMAT_2 if _version(self._design) == 1 else ()
+        arrays: Any = {key: array for key, array in records.items() if key not in left_out}
         np.savez(buffer, digest=self._digest(name), **arrays)
         write_atomically(self._folder / name, buffer.getvalue())
 
@@ -197,9 +215,10 @@ class Checkpoint:
                 intact = stored.zip.testzip() is None and str(stored["digest"]) == self._digest(
                     path.name
                 )
-                found = {key: stored[key] for key in _ARRAYS[_version(self._design)]}
+                found = {key: stored[key] for key in stored.files if key != "digest"}
                 shape = found["estimate"].shape
                 lacking = {"intervals": np.empty((*shape, 0, 2)), "test": np.empty((shape[0], 0))}
-                return Records(**lacking | found) if intact else None
+                found = lacking | found
+                return found if intact and found.keys() == self._design.recorded else None
         except Exception:  # zipfile and NumPy have many ways to fail on a damaged file
             return None

@@ -1,94 +1,31 @@
-"""What a study consists of, and how any one of its replications is drawn and fitted."""
+"""What a study consists of, and the loop of a block: draw its samples, and analyse them."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from lindjax._data.plans import Censored, Plan
-from lindjax._data.rows import Data
-from lindjax._fitting.blocks import Estimates, fit_batch
-from lindjax._fitting.estimator import Estimator, prepare
-from lindjax._fitting.integration import Integrator
-from lindjax._methods.rule import Rule
-from lindjax._models import streams
+from lindjax._fitting.estimator import prepare
 from lindjax._runtime.devices import Device, working_devices
-from lindjax._simulation.truths import Truth, truth_of
-from lindjax._solver.status import Status
-from lindjax._uncertainty import bootstrap, quantities
-from lindjax._uncertainty.interpolation import as_estimand
-from lindjax._uncertainty.quantities import Measure, Quantity
+from lindjax._simulation import analyses
+from lindjax._simulation.questions import Questions
+from lindjax._simulation.setting import Records, Setting, Span, keys_for
+from lindjax._simulation.trial import Trial
+from lindjax._simulation.truths import LawTruth, ModelTruth
 
 _USUAL_BLOCK = 2500
 _SLOW_BLOCK = 100
-
-
-class Span(NamedTuple):
-    """Consecutive replications of one cell."""
-
-    setting: int
-    n: int
-    first: int
-    stop: int
-
-
-class Records(NamedTuple):
-    """Arrays by replication, then by method, then by parameter or estimand."""
-
-    estimate: np.ndarray
-    stderr: np.ndarray
-    status: np.ndarray
-    underflow: np.ndarray  # by replication alone
-    intervals: np.ndarray  # and then by kind and end; of no kinds in a study without Bayes
-    test: np.ndarray  # by replication: the duration and the failures, in a study of schemes
-
-
-@dataclass(frozen=True)
-class Setting:
-    truth: Truth
-    estimator: Estimator
-    targets: dict[str, float]  # each free parameter and estimand; NaN if the family is another
-    plans: Mapping[int, Plan]  # by sample size
-    rules: Mapping[str, Rule]  # by name, as are the Bayes methods
-    integrators: Mapping[str, Integrator]
-    example: Data | None = None  # a sample of the smallest size, or one of its layout
-
-    @property
-    def plan(self) -> Plan:
-        """That of any size, for what they share."""
-        return next(iter(self.plans.values()))
-
-    @property
-    def censoring(self) -> Censored:
-        return self.plan if isinstance(self.plan, Censored) else Censored(None)
-
-    @property
-    def scheme(self) -> str:
-        return repr(self.plan) if self.plan.is_scheme else "complete"
-
-    @property
-    def true_values(self) -> np.ndarray:
-        """Of all the fitted parameters. If the truth is of another family, unremarkable ones."""
-        model = self.estimator.model
-        if type(self.truth.law) is model.family:
-            return np.array([self.truth.params[name] for name in model.names])
-        return model.values(np.zeros(model.own), None, None)
-
-
-def keys_for(truth: Truth, plan: Plan, seed: int, n: int) -> list[np.ndarray]:
-    """Of the streams of the lifetimes and of the censoring times."""
-    roles = repr(plan) if plan.is_scheme else "lifetimes", "censoring"
-    return [streams.stream(role, seed, truth.identity, n) for role in roles]
+_REFITS_IN_BLOCK = 50_000
 
 
 @dataclass(frozen=True)
 class Design:
+    """What a user calls a setting stands here once for each family that is fitted."""
+
     settings: tuple[Setting, ...]
     methods: tuple[str, ...]
     seed: int
-    estimands: Mapping[str, Quantity]
-    bootstrap: int
+    questions: Questions
 
     @property
     def sizes(self) -> tuple[int, ...]:
@@ -98,7 +35,9 @@ class Design:
     def families(self) -> list[Any]:
         """Those that are drawn from, and those that are fitted."""
         found = ((*x.truth.families, x.estimator.model.family) for x in self.settings)
-        return list(dict.fromkeys(family for each in found for family in each))
+        limits = (x.censoring.law for x in self.settings if hasattr(x.censoring.law, "cdf"))
+        censoring = (LawTruth(law).families for law in limits)
+        return list(dict.fromkeys(family for each in (*found, *censoring) for family in each))
 
     @property
     def has_schemes(self) -> bool:
@@ -109,29 +48,52 @@ class Design:
         return bool(self.settings[0].integrators)
 
     @property
+    def is_plain(self) -> bool:
+        """Whether a checkpoint of format 2 can hold it."""
+        return self.questions.are_plain and all(
+            isinstance(x.truth, LawTruth | ModelTruth) and x.censoring.law is None
+            for x in self.settings
+        )
+
+    @property
+    def recorded(self) -> set[str]:
+        """The names of the arrays of a block."""
+        always = {"estimate", "stderr", "status", "underflow", "intervals", "test"}
+        return always | analyses.for_questions(self.questions).keys()
+
+    @property
+    def fits_per_replication(self) -> int:
+        refits = sum(map(self.questions.refits_by, self.settings[0].rules.values()))
+        return len(self.methods) + refits + bool(self.questions.null)
+
+    @property
     def largest_block(self) -> int:
         """On a CPU, in replications: small enough for steady progress and checkpoints."""
         pieces = (x.samples_in_piece for each in self.settings for x in each.integrators.values())
-        is_slow = self.bootstrap or self.settings[0].estimator.thorough
+        is_slow = self.questions.refits or self.settings[0].estimator.thorough
         return min([_SLOW_BLOCK if is_slow else _USUAL_BLOCK, *pieces])
 
-    def title(self, index: int) -> str:
-        setting = self.settings[index]
-        return f"{setting.truth.law!r}" + f", {setting.scheme}" * self.has_schemes
+    @property
+    def block_in_memory(self) -> float:
+        """The most replications whose refits are kept at once."""
+        if not self.questions.refits_every_method:
+            return np.inf
+        return max(_REFITS_IN_BLOCK // self.questions.refits, 1)
 
-    def empty_records(self, setting: int, count: int) -> Records:
-        shape = count, len(self.methods), len(self.settings[setting].targets)
-        return Records(
-            np.full(shape, np.nan),
-            np.full(shape, np.nan),
-            np.zeros(shape[:2], np.int8),
-            np.zeros(count, bool),
-            np.full((*shape, 2 * self.has_bayes, 2), np.nan),
-            np.full((count, 2 * self.has_schemes), np.nan),
-        )
+    def labels(self, index: int) -> dict[str, Any]:
+        number, _ = divmod(index, self.questions.families)
+        family = {"family": self.settings[index].estimator.model.key}
+        return {"setting": number} | (family if self.questions.families > 1 else {})
+
+    def first_of(self, number: int) -> Setting:
+        return self.settings[number * self.questions.families]
+
+    def title(self, number: int) -> str:
+        setting = self.first_of(number)
+        return setting.truth.title + f", {setting.scheme}" * self.has_schemes
 
     def samples(self, span: Span, device: Device = None) -> Any:
-        """A batch of lifetimes or of tables."""
+        """A batch, as its truth draws it."""
         setting = self.settings[span.setting]
         plan = setting.plans[span.n]
         keys = keys_for(setting.truth, plan, self.seed, span.n)
@@ -141,76 +103,26 @@ class Design:
 
     def prepare(self) -> None:
         """Compile the study's programs side by side."""
-        setting = self.settings[0]
-        first = Span(0, min(setting.plans), 0, 1)
-        estimators = [replace(setting.estimator, method=rule) for rule in setting.rules.values()]
-        if (like := setting.example) is None:
-            return
+        settings = self.settings[: self.questions.families]
+        first = Span(0, min(settings[0].plans), 0, 1)
         device = working_devices()[0]
-        more = [task for x in setting.integrators.values() for task in x.compilations(like, device)]
-        prepare([(x.first_try(like), like) for x in estimators], lambda: self.samples(first), *more)
+        problems = []
+        more = []
+        for setting in settings:
+            like: Any = setting.example
+            estimators = (replace(setting.estimator, method=x) for x in setting.rules.values())
+            problems += [(x.first_try(like), like) for x in estimators]
+            for integrator in setting.integrators.values():
+                more += integrator.compilations(like, device)
+        prepare(problems, lambda: self.samples(first), *more)
 
     def run(self, span: Span, device: Device) -> Records:
         setting = self.settings[span.setting]
-        model = setting.estimator.model
         drawn = self.samples(span, device)
-        batch = model.read_draws(drawn)
-        are_all_mle = all(rule.is_mle for rule in setting.rules.values())
-        in_order = batch if are_all_mle else batch.in_order()
-        records = self.empty_records(span.setting, span.stop - span.first)
-        records.underflow[:] = setting.truth.underflows(drawn)
-        if self.has_schemes and batch.is_independent:
-            records.test[:, 0] = drawn.lower.max(axis=1)
-            records.test[:, 1] = (drawn.lower == drawn.upper).sum(axis=1)
-        measures = [Measure(model, each) for each in self.estimands.values()]
-        targets = np.r_[~setting.estimator.held, np.ones(len(measures), bool)]
-        shared = setting.estimator
-        if sum(rule.is_searched for rule in setting.rules.values()) > 1:
-            shared = shared.knowing_starts(in_order, device)
-        for column, name in enumerate(self.methods):
-            if integrator := setting.integrators.get(name):
-                estimands = [as_estimand(x, setting.estimator.fixed) for x in measures]
-                estimate, stderr, ends, status = integrator.run(batch, device, estimands)
-                records.intervals[:, column] = ends[:, targets]
-            else:
-                rule = setting.rules[name]
-                data = batch if rule.is_mle else in_order
-                results = fit_batch(replace(shared, method=rule), data, device)
-                if self.bootstrap and not rule.has_information:
-                    estimator = replace(setting.estimator, method=rule)
-                    self._add_bootstrap_covariances(estimator, results, span, device)
-                estimate, stderr = _with_estimands(results, measures)
-                status = results.status
-            records.estimate[:, column] = estimate[:, targets]
-            records.stderr[:, column] = stderr[:, targets]
-            records.status[:, column] = np.minimum(status, Status.FAILED)
-        return records
-
-    def _add_bootstrap_covariances(
-        self, estimator: Estimator, results: Estimates, span: Span, device: Device
-    ) -> None:
-        setting = self.settings[span.setting]
-        for row in np.flatnonzero(results.status == Status.CONVERGED):
-            fitted = truth_of(estimator.model.law_of(results.params[row], None), is_lasting=False)
-            labels = self.seed, setting.truth.identity, span.n, span.first + int(row)
-            key = streams.stream("refit", *labels)
-            drawn = fitted.draw(
-                setting.plans[span.n], (key, key ^ 1), range(self.bootstrap), device
-            )
-            refits = fit_batch(estimator, estimator.model.read_draws(drawn), device)
-            if (found := refits.status <= Status.BOUNDARY).any():
-                results.cov[row] = bootstrap.covariance(
-                    refits.params[found], refits.status[found] == Status.CONVERGED
-                )
-
-
-def _with_estimands(results: Estimates, measures: list[Measure]) -> tuple[np.ndarray, np.ndarray]:
-    """The estimates and standard errors of the parameters, and then of the estimands."""
-    estimates = [results.params]
-    errors = [results.stderr]
-    for measure in measures:
-        values, slopes = quantities.evaluate(measure, results.params)
-        with np.errstate(all="ignore"):
-            errors.append(np.sqrt(np.einsum("ri,rij,rj->r", slopes, results.cov, slopes)))
-        estimates.append(values)
-    return np.column_stack(estimates), np.column_stack(errors)
+        trial = Trial(setting, self.questions, self.methods, self.seed, span, drawn, device)
+        records = analyses.estimates(trial)
+        records["test"] = (
+            analyses.life_tests(trial) if self.has_schemes else np.empty((len(trial), 0))
+        )
+        wanted = analyses.for_questions(self.questions)
+        return records | {name: analysis(trial) for name, analysis in wanted.items()}

@@ -16,7 +16,8 @@ from lindjax._runtime.devices import working_devices
 from lindjax._runtime.host.tier import steady
 from lindjax._runtime.scope import float64
 from lindjax._runtime.workers import map_over_devices
-from lindjax._simulation.design import Design, Records, Span
+from lindjax._simulation.design import Design
+from lindjax._simulation.setting import Records, Span
 
 _IN_FLIGHT = 2048
 # For workers that are threads. Unpickling in this process would overwrite the user's classes.

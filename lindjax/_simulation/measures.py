@@ -1,11 +1,12 @@
-"""The performance of one estimator of one quantity, with Monte Carlo errors."""
+"""The performance of one estimator, interval or rule of decision, with Monte Carlo errors."""
 
 import math
 
 import numpy as np
 
 from lindjax._solver.status import STATUS_NAMES, Status
-from lindjax._uncertainty import wald
+
+OF_INTERVALS = ("coverage", "length", "lower_error", "upper_error")
 
 
 def _mean(values: np.ndarray) -> float:
@@ -20,70 +21,59 @@ def _spread(values: np.ndarray) -> float:
     return float(values.std(ddof=1)) if len(values) > 1 else math.nan
 
 
-def _standard_error(values: np.ndarray) -> float:
-    return _spread(values) / math.sqrt(max(len(values), 1))
+def average(name: str, values: np.ndarray) -> dict[str, float]:
+    return {name: _mean(values), f"{name}_mcse": _spread(values) / math.sqrt(max(len(values), 1))}
 
 
-def measure(
-    estimate: np.ndarray,
-    stderr: np.ndarray,
-    status: np.ndarray,
-    truth: float,
-    level: float,
-    within: wald.Range,
-    include_boundary: bool,
+def share(name: str, hits: np.ndarray) -> dict[str, float]:
+    rate = _mean(hits)
+    return {name: rate, f"{name}_mcse": math.sqrt(rate * (1 - rate) / max(len(hits), 1))}
+
+
+def entered(estimate: np.ndarray, status: np.ndarray, include_boundary: bool) -> np.ndarray:
+    worst = Status.BOUNDARY if include_boundary else Status.CONVERGED
+    return (status <= worst) & ~np.isnan(estimate)
+
+
+def of_estimates(
+    estimate: np.ndarray, stderr: np.ndarray, status: np.ndarray, truth: float, used: np.ndarray
 ) -> dict[str, float]:
-    found = (status <= Status.BOUNDARY) & ~np.isnan(estimate)
-    used = found & (include_boundary | (status == Status.CONVERGED))
     values = estimate[used]
-    bounded = used & ~np.isnan(stderr)
+    statuses = enumerate(STATUS_NAMES[: Status.INVALID])
     with np.errstate(all="ignore"):
         errors = values - truth
-        low, high = wald.interval(estimate[bounded], stderr[bounded], level, within)
-        coverage = math.nan if math.isnan(truth) else _mean((low <= truth) & (truth <= high))
         return {
             "truth": truth,
-            "mean": _mean(values),
-            "bias": _mean(errors),
-            "bias_mcse": _standard_error(errors),
-            "mse": _mean(errors**2),
-            "mse_mcse": _standard_error(errors**2),
-            "coverage": coverage,
-            "coverage_mcse": math.sqrt(coverage * (1 - coverage) / max(len(low), 1)),
-            "length": _mean(high - low),
-            "length_mcse": _standard_error(high - low),
-            **{
-                name: _mean(status == code)
-                for code, name in enumerate(STATUS_NAMES[: Status.INVALID])
-            },
+            **average("mean", values),
+            **average("bias", errors),
+            **average("mse", errors**2),
+            **{name: _mean(status == code) for code, name in statuses},
             "relative_bias": _mean(errors) / truth if truth else math.nan,
             "rmse": math.sqrt(_mean(errors**2)),
-            "median_bias": _median(estimate[found]) - truth,
+            "median_bias": _median(estimate[entered(estimate, status, True)]) - truth,
             "empirical_se": _spread(values),
-            "model_se": math.sqrt(_mean(stderr[bounded] ** 2)),
+            "model_se": math.sqrt(_mean(stderr[used & ~np.isnan(stderr)] ** 2)),
             "used": int(used.sum()),
-            "intervals": len(low),
+            **average("mae", np.abs(errors)),
+            **average("mre", np.abs(errors) / (abs(truth) or math.nan)),
         }
 
 
-def of_credible(ends: np.ndarray, truth: float, at_this_level: bool) -> dict[str, float]:
-    """From [replication, kind, end]."""
-    found = {}
-    for prefix, (low, high) in zip(
-        ("", "hpd_"), ends[~np.isnan(ends[:, 0, 0]) & at_this_level].transpose(1, 2, 0), strict=True
-    ):
-        coverage = math.nan if math.isnan(truth) else _mean((low <= truth) & (truth <= high))
-        found[f"{prefix}coverage"] = coverage
-        found[f"{prefix}coverage_mcse"] = math.sqrt(coverage * (1 - coverage) / max(len(low), 1))
-        found[f"{prefix}length"] = _mean(high - low)
-        found[f"{prefix}length_mcse"] = _standard_error(high - low)
-    return found
+def of_intervals(ends: np.ndarray, truth: float) -> dict[str, float]:
+    """From [replication, end]. The `lower_error` is the share that lies above the truth."""
+    low, high = ends[~np.isnan(ends).any(axis=1)].T
+    judged = slice(0 if math.isnan(truth) else None)
+    with np.errstate(all="ignore"):
+        return {
+            **share("coverage", ((low <= truth) & (truth <= high))[judged]),
+            **average("length", (high - low)[np.isfinite(high - low)]),
+            "intervals": len(low),
+            **share("lower_error", (low > truth)[judged]),
+            **share("upper_error", (high < truth)[judged]),
+            "open": _mean(~np.isfinite(high - low)),
+        }
 
 
-def of_test(test: np.ndarray) -> dict[str, float]:
+def of_life_tests(test: np.ndarray) -> dict[str, float]:
     duration, failures = test.T
-    return {
-        "duration": _mean(duration),
-        "duration_mcse": _standard_error(duration),
-        "failures": _mean(failures),
-    }
+    return {**average("duration", duration), "failures": _mean(failures)}

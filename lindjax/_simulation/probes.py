@@ -9,34 +9,40 @@ import numpy as np
 from lindjax._families.registry import BUILT_IN
 from lindjax._laws import signatures
 from lindjax._laws.family import Family
+from lindjax._runtime.devices import working_devices
 from lindjax._runtime.scope import float64
-from lindjax._simulation.design import Design, Setting, Span
+from lindjax._simulation.design import Design
+from lindjax._simulation.setting import Setting, Span
+from lindjax._simulation.truths import LawTruth
 from lindjax._uncertainty import quantities
-from lindjax._uncertainty.quantities import Measure
 
 _SIZES = np.geomspace(1.1e-4, 1.3e4, 40)
+_PROBED_SAMPLES = 6
 _TOLERANCE = 1e-5  # another machine rounds otherwise, and TFP's laws may be float32
 
 
 def _laws_around(setting: Setting) -> np.ndarray:
     """Rows of parameters near the truth, where estimates will lie."""
     model = setting.estimator.model
-    centre = np.zeros(model.own)
-    if type(setting.truth.law) is model.family:
+    size = len(model.names)
+    centre = np.zeros(size)
+    if setting.is_well_specified:
         centre = model.coordinates(setting.truth.params, None)
-    moved = centre + 0.5 * np.cos(np.arange(6 * model.own)).reshape(6, model.own)
+    moved = centre + 0.5 * np.cos(np.arange(6 * size)).reshape(6, size)
     return model.values(moved.T, None, None).T
 
 
 def _of_own_code(design: Design, index: int) -> dict[str, np.ndarray]:
-    """Of a user's models and methods, on the first sample."""
+    """Of a user's models, methods and statistics, on the first samples."""
     setting = design.settings[index]
     model = setting.estimator.model
     own = {name: rule for name, rule in setting.rules.items() if rule.is_own}
-    if not own and model.has_cdf and setting.truth.is_law:
+    if not (own or setting.statistics) and model.has_cdf and isinstance(setting.truth, LawTruth):
         return {}
     n = min(setting.plans)
-    sample = model.read_draws(design.samples(Span(index, n, 0, 1))).take(0)
+    drawn = design.samples(Span(index, n, 0, _PROBED_SAMPLES if setting.statistics else 1))
+    samples = setting.truth.read(model, drawn)
+    sample = samples.take(0)
     values = _laws_around(setting)[0]
     found = {
         f"the samples at setting {index}": setting.truth.fingerprint(n),
@@ -45,6 +51,11 @@ def _of_own_code(design: Design, index: int) -> dict[str, np.ndarray]:
     for name, rule in own.items():
         batch = replace(setting.estimator, method=rule).batch_of(sample)
         found[f"the method {name} at setting {index}"] = rule.fingerprint(model, values, batch)
+    for name, statistic in setting.statistics.items():
+        given = model.rows_of(samples), setting.truth.given(drawn, model)
+        params = _laws_around(setting)[:_PROBED_SAMPLES]
+        values = statistic.of(model, params, *given, working_devices()[0])
+        found[f"the statistic {name} at setting {index}"] = values
     return found
 
 
@@ -58,8 +69,8 @@ def of_design(design: Design) -> dict[str, np.ndarray]:
         for index, setting in enumerate(design.settings):
             model = setting.estimator.model
             found |= _of_own_code(design, index)
-            for name, quantity in design.estimands.items():
-                values = quantities.evaluate(Measure(model, quantity), _laws_around(setting))[0]
+            for name, measure in setting.estimands.items():
+                values = quantities.evaluate(measure, _laws_around(setting))[0]
                 found[f"the estimand {name} at setting {index}"] = values
             for name, method in setting.integrators.items():
                 heights = [jax.vmap(x.formula)(np.r_[-_SIZES[::4], _SIZES]) for x in method.priors]

@@ -1,8 +1,8 @@
 """Checking a study's design and running it."""
 
-import math
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,27 +11,34 @@ import numpy as np
 from lindjax._data.plans import Plan
 from lindjax._laws.distribution import Distribution, whole_number
 from lindjax._laws.parameters import Declared
-from lindjax._limits import LARGEST_SAMPLE, MOST_FITS, MOST_VALUES
+from lindjax._limits import LARGEST_SAMPLE, MOST_FITS, MOST_REFITS, MOST_VALUES
 from lindjax._methods.bayes.method import Bayes
 from lindjax._methods.method import Method
 from lindjax._methods.registry import as_rule
 from lindjax._methods.rule import Rule
-from lindjax._models.tables.contract import Model
-from lindjax._progress import progress_bar
-from lindjax._runtime import devices
-from lindjax._runtime.workers import worker_count
+from lindjax._models.posing import check_comparable
+from lindjax._results.result import Fit
+from lindjax._simulation import questions as asking
+from lindjax._simulation import running
+from lindjax._simulation.censoring import Censoring
 from lindjax._simulation.checkpoint import Checkpoint
-from lindjax._simulation.design import Design, Records, Span
-from lindjax._simulation.executors import as_executor, run_blocks
-from lindjax._simulation.settings import Wishes, censored
+from lindjax._simulation.design import Design
+from lindjax._simulation.executors import as_executor
+from lindjax._simulation.origins import Origin, origin_of
+from lindjax._simulation.questions import Questions
+from lindjax._simulation.regression import Regression
+from lindjax._simulation.setting import Setting
 from lindjax._simulation.study import Study
-from lindjax._simulation.truths import checked_truth
-from lindjax._solver.tiling import samples_per_block
-from lindjax._uncertainty.quantities import Quantity, checked_measure
+from lindjax._simulation.wishes import Wishes
+from lindjax._uncertainty.quantities import Quantity
+
+Stated = Distribution | Declared | Regression | Fit
+Fitted = type[Declared] | str
+Plans = dict[int, Plan]  # by sample size
 
 
 def simulate(
-    laws: Distribution | Model | Sequence[Distribution | Model],
+    laws: Stated | Sequence[Stated],
     n: int | Sequence[int] | None = None,
     replications: int = 1000,
     methods: str | Method | Sequence[str | Method] = "mle",
@@ -39,36 +46,54 @@ def simulate(
     checkpoint: str | os.PathLike[str] | None = None,
     executor: Any = None,
     *,
-    family: type[Declared] | str | None = None,
+    family: Fitted | Sequence[Fitted] | None = None,
     fixed: Mapping[str, float] | Sequence[str] | None = None,
     start: Any = None,
     estimands: Mapping[str, Quantity] | None = None,
+    at: object = None,
+    intervals: str | Sequence[str] | None = None,
+    level: float | Sequence[float] = asking.USUAL_LEVEL,
+    null: Mapping[str, float] | None = None,
+    gof: bool = False,
+    statistics: Mapping[str, Callable[[Any, Any], Any]] | None = None,
     censor_rate: float | None = None,
     censor_time: float | None = None,
     censor_after: float | None = None,
+    censor_law: Distribution | str | None = None,
     bootstrap: int = 0,
     thorough: bool = False,
     block_size: int | None = None,
     progress: bool | None = None,
     scheme: Plan | Sequence[Plan | None] | None = None,
 ) -> Study:
-    """Draw samples of each size from each law, and fit every one by every method.
+    """Draw samples of each size from each truth, and analyse every one by every method.
 
     Args:
-        laws: the true law, or a `Model` that has `sample`; or one for each setting.
-        n: the sample size, or several. A progressive scheme has its own.
+        laws: the truth: a law, a `Regression`, a fit, or a `Model` that has `sample`. Or one for
+            each setting.
+        n: the sample size, or several. A fit, a table and a progressive scheme have their own.
         replications: samples for each law and size.
         methods: one or more of those of `fit`, or `Bayes`. All see the same samples.
         seed: with the law, the size and its number, it decides a sample.
-        family: the family or model to fit, if not the true one.
+        family: the family or model to fit, if not the true one; or several, for `selections`.
         fixed: values at which to hold parameters, or names to hold at their true values.
         start: "truth", or given values; by default the starts come from each sample.
         estimands: named JAX functions of a law, to be estimated beside the parameters.
-        censor_rate: the expected share of units lost to independent exponential censoring.
+        at: in a regression, the values of the covariates at which the estimands are taken.
+        intervals: any of "wald", "profile", "percentile", "bootstrap" (bias-corrected) and
+            "bootstrap_t", each of which gets its rows in `summary`.
+        level: that of the intervals, or several.
+        null: values of parameters to test in each sample, for `rejections`.
+        gof: whether to test the fit in each sample, with p-values from refits, for `rejections`.
+        statistics: named functions `(fitted law, sample)` that each give a number.
+        censor_rate: the expected share of units lost to independent censoring.
         censor_time: the time at which every test ends (type I).
         censor_after: the number, or below 1 the share, of failures that ends a test (type II).
+        censor_law: that of the censoring times, or "uniform"; `censor_rate` rescales it. By
+            default they are exponential, and for a fit they imitate its data.
         scheme: one of `lindjax.schemes`, or several, each of which makes a setting with each law.
-        bootstrap: refits of each replication that give methods other than the MLE standard errors.
+        bootstrap: refits of each sample: by default 499 for bootstrap intervals, or else 199 for
+            `gof`. They also give methods other than the MLE standard errors.
         thorough: give every sample the wide search of `fit`, at tens of times the cost.
         checkpoint: a folder that keeps finished blocks, from which the same call resumes.
         executor: a `dask.distributed.Client` or a `concurrent.futures` executor.
@@ -82,37 +107,83 @@ def simulate(
         0.1
     """
     executor = None if executor is None else as_executor(executor)
-    given = [laws] if isinstance(laws, Distribution | Model | type | str) else list(laws)
     wanted: Any = [] if n is None else np.atleast_1d(np.array(n, object))
     sizes = tuple(dict.fromkeys(whole_number("n", size, 1) for size in wanted))
     named = _named([methods] if isinstance(methods, str | Method) else methods)
     replications = whole_number("replications", replications, 1)
-    schemes = _schemes(list(scheme) if isinstance(scheme, Sequence) else [scheme], sizes)
-    if not (given and named and schemes and all(each for _, each in schemes)):
-        raise ValueError("a study needs at least one law, one sample size and one method")
-    sizes = tuple(size for _, each in schemes for size in each)
-    _check_size(len(given) * len(named) * replications, sizes)
-    _check_censoring(min(sizes), censor_rate, censor_time, censor_after)
-    if scheme is not None and (censor_rate or censor_time or censor_after):
-        raise ValueError(
-            "a scheme does its own censoring; give it no censor_rate, censor_time or censor_after"
-        )
     seed = whole_number("seed", seed, 0)
-    wishes = Wishes(family, fixed, start, thorough, named, dict(estimands or {}), seed)
-    settings = []
-    for truth in map(checked_truth, given):
-        usual = censored(truth, censor_rate, censor_time, censor_after)
-        for plan, own_sizes in schemes:
-            plans = {size: (plan or usual).sized(size) for size in own_sizes}
-            settings.append(wishes.setting(truth, plans))
-    model = settings[0].estimator.model
-    pinned = {name: checked_measure(model, x).quantity for name, x in wishes.estimands.items()}
-    refits = whole_number("bootstrap", bootstrap, 0)
-    design = Design(tuple(settings), tuple(named), seed, pinned, refits)
     if block_size is not None:
         whole_number("block_size", block_size, 1)
+    families = _listed(family)
+    schemes = _listed(scheme)
+    if not (_listed(laws) and named and families and schemes):
+        raise ValueError(_TOO_LITTLE)
+    censoring = Censoring(censor_rate, censor_time, censor_after, censor_law)
+    if scheme is not None and any(option is not None and option != 0 for option in censoring):
+        raise ValueError(
+            "a scheme does its own censoring; give it no censor_rate, censor_time, censor_after or "
+            "censor_law"
+        )
+    kinds = asking.interval_kinds(intervals)
+    levels = asking.levels_of(level)
+    refits = asking.refit_count(bootstrap, kinds, levels, bool(gof))
+    own = _dictionary("statistics", statistics)
+    tested = _dictionary("null", null)
+    questions = Questions(kinds, levels, tested, bool(gof), tuple(own), len(families), refits)
+    rules = [rule for rule in named.values() if isinstance(rule, Rule)]
+    questions.check_methods(rules)
+
+    has_plan = scheme is not None or censoring.is_given
+    own_sizes = [each.size for each in schemes if isinstance(each, Plan) and each.size]
+    smallest = min([*sizes, *own_sizes], default=None)
+    _check_size(0, 0, sizes or (1,))
+    origins = [origin_of(each, smallest, has_plan) for each in _listed(laws)]
+    cases = [(x, plans) for x in origins for plans in _plans(x, schemes, sizes, censoring)]
+    samples = replications * len(families)
+    refits = sum(map(questions.refits_by, rules))
+    _check_size(samples * len(named), samples * refits, [n for _, each in cases for n in each])
+
+    quantities = _dictionary("estimands", estimands)
+    wishes = Wishes(fixed, start, thorough, named, quantities, at, own, questions, seed)
+    settings = [wishes.setting(x, each, plans) for x, plans in cases for each in families]
+    _check_rivals(settings[: len(families)])
+    if tested:
+        questions = replace(questions, null=settings[0].estimator.model.checked_fixed(tested))
+    design = Design(tuple(settings), tuple(named), seed, questions)
     store = None if checkpoint is None else Checkpoint(Path(checkpoint), design)
-    return _run(design, replications, store, executor, block_size, progress)
+    cells = running.run(design, replications, store, executor, block_size, progress)
+    return Study(design, replications, cells)
+
+
+_TOO_LITTLE = "a study needs at least one law, one sample size and one method"
+
+
+def _listed(given: Any) -> list[Any]:
+    is_one = isinstance(given, str | type | Mapping | Stated) or not isinstance(given, Iterable)
+    return [given] if is_one else list(given)
+
+
+def _dictionary(name: str, given: Any) -> dict[str, Any]:
+    if given is not None and not hasattr(given, "items"):
+        raise TypeError(f"{name} must be a dictionary by name, got {given!r}")
+    return {} if given is None else dict(given.items())
+
+
+def _plans(
+    origin: Origin, schemes: list[Plan | None], sizes: tuple[int, ...], censoring: Censoring
+) -> Iterator[Plans]:
+    """For each setting of one truth."""
+    if origin.plan and origin.plan.is_scheme:
+        schemes = [origin.plan]
+    if not sizes and origin.n and not all(getattr(each, "size", None) for each in schemes):
+        sizes = (origin.n,)
+    found = _schemes(schemes, sizes)
+    if not all(each for _, each in found):
+        raise ValueError(_TOO_LITTLE)
+    censoring.check(min(n for _, each in found for n in each))
+    usual = origin.plan or censoring.plan_for(origin.truth)
+    for plan, each in found:
+        yield {n: (plan or usual).sized(n) for n in each}
 
 
 def _named(methods: Sequence[str | Method]) -> dict[str, Rule | Bayes]:
@@ -145,11 +216,13 @@ def _schemes(
     return found
 
 
-def _check_size(fits_per_size: int, sizes: tuple[int, ...]) -> None:
+def _check_size(fits: int, refits: int, sizes: Sequence[int]) -> None:
+    """The counts are for each of the sizes."""
     for amount, limit, what in (
-        (fits_per_size * len(sizes), MOST_FITS, "fits"),
+        (fits * len(sizes), MOST_FITS, "fits"),
+        (refits * len(sizes), MOST_REFITS, "refits of bootstrap samples"),
         (max(sizes), LARGEST_SAMPLE, "values in one sample"),
-        (fits_per_size * sum(sizes), MOST_VALUES, "values to fit in all"),
+        ((fits + refits) * sum(sizes), MOST_VALUES, "values to fit in all"),
     ):
         if amount > limit:
             raise ValueError(
@@ -158,68 +231,9 @@ def _check_size(fits_per_size: int, sizes: tuple[int, ...]) -> None:
             )
 
 
-def _check_censoring(
-    smallest: int, rate: float | None, time: float | None, after: float | None
-) -> None:
-    if rate is not None and not 0 <= rate < 1:
-        raise ValueError(f"censor_rate is a share of the units, at least 0 and below 1, got {rate}")
-    if time is not None and not 0 < time < math.inf:
-        raise ValueError(f"censor_time must be positive and finite, got {time}")
-    if after is not None and not (
-        0 < after < 1 or (1 <= after <= smallest and after == int(after))
-    ):
-        raise ValueError(
-            f"censor_after must be a share below 1 or a whole number from 1 to {smallest}, got "
-            f"{after}"
-        )
-
-
-def _missing(
-    design: Design, done: Mapping[tuple[int, int], np.ndarray], block_size: int | None
-) -> Iterator[Span]:
-    device = devices.working_devices()[0]
-    limit = block_size or (design.largest_block if devices.is_cpu(device) else math.inf)
-    if block_size is None and devices.is_cpu(device):  # a short study still uses every core
-        share = sum(int(np.sum(~each)) for each in done.values()) / (2 * worker_count())
-        limit = min(limit, max(math.ceil(share), limit // 5))
-    for (setting, n), finished in done.items():
-        most = min(samples_per_block(n, (), device), limit)
-        edges = np.flatnonzero(np.diff(np.r_[True, finished, True])).reshape(-1, 2).tolist()
-        for first, stop in edges:
-            size = math.ceil((stop - first) / math.ceil((stop - first) / most))
-            yield from (
-                Span(setting, n, at, min(at + size, stop)) for at in range(first, stop, size)
-            )
-
-
-def _run(
-    design: Design,
-    replications: int,
-    store: Checkpoint | None,
-    executor: object,
-    block_size: int | None,
-    progress: bool | None,
-) -> Study:
-    keys = [(index, n) for index, setting in enumerate(design.settings) for n in setting.plans]
-    cells = {key: design.empty_records(key[0], replications) for key in keys}
-    done = {key: np.zeros(replications, bool) for key in keys}
-
-    def enter(span: Span, records: Records) -> None:
-        key = (span.setting, span.n)
-        rows = slice(span.first, span.stop)
-        done[key][rows] = True
-        for whole, part in zip(cells[key], records, strict=True):
-            whole[rows] = part[: max(replications - span.first, 0)]
-
-    for block in store.blocks() if store else ():
-        enter(*block)
-    spans = list(_missing(design, done, block_size))
-    with progress_bar(
-        sum(s.stop - s.first for s in spans) * len(design.methods), progress
-    ) as advance:
-        for span, records in run_blocks(design, spans, executor):
-            if store:
-                store.save(span, records)
-            enter(span, records)
-            advance(records.status.size)
-    return Study(design, replications, cells)
+def _check_rivals(settings: Sequence[Setting]) -> None:
+    models = [setting.estimator.model for setting in settings]
+    check_comparable(models)
+    keys = [model.key for model in models]
+    for key in (key for key in keys if keys.count(key) > 1):
+        raise ValueError(f"two of the families are called {key!r}")

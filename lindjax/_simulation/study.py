@@ -1,54 +1,44 @@
 """The result of a simulation study."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lindjax._archive import write_archive
 from lindjax._choices import check_choice, choose
+from lindjax._fitting.fitted import CRITERIA
 from lindjax._laws import editions
 from lindjax._laws.distribution import whole_number
-from lindjax._numerics import frozen
-from lindjax._simulation import layouts
-from lindjax._simulation.design import Design, Records, Span
-from lindjax._simulation.measures import measure, of_credible, of_test
+from lindjax._simulation import decisions, layouts, summaries
+from lindjax._simulation.decisions import USUAL_SIZE
+from lindjax._simulation.design import Design
+from lindjax._simulation.setting import Cells, Span
 from lindjax._simulation.stored import of_design
-from lindjax._solver.status import STATUS_NAMES, Status
+from lindjax._simulation.summaries import LABELS, Row
+from lindjax._simulation.truths import one_of
+from lindjax._text.names import printable, show
 from lindjax._text.numbers import number
-from lindjax._text.tables import Table, Tabular
-from lindjax._uncertainty import wald
+from lindjax._text.tables import Table, Tabular, paragraphs
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_KEYS = ("setting", "n", "method", "parameter")
-_SHOWN = (
-    *_KEYS,
-    "truth",
-    "bias",
-    "bias_mcse",
-    "mse",
-    "mse_mcse",
-    "coverage",
-    "length",
-    "converged",
-    "boundary",
-    "failed",
-)
+TABLES = ("summary", "rejections", "selections")
+_SHOWN = ("truth", "bias", "bias_mcse", "mse", "mse_mcse", "coverage", "length")
+_STATUSES = ("converged", "boundary", "failed")
+_ERRORS = dict.fromkeys(("bias_mcse", "mse_mcse", "mean_mcse", "rate_mcse"), ".2g")
 
 
 class Study(Tabular):
     """Every replication of a study, and summaries of them."""
 
-    def __init__(
-        self, design: Design, replications: int, cells: dict[tuple[int, int], Records]
-    ) -> None:
+    def __init__(self, design: Design, replications: int, cells: Cells) -> None:
         self._design = design
         self._cells = cells
         self.replications = replications
-        self.settings = [frozen.as_users(setting.truth.law) for setting in design.settings]
+        self.settings = [x.truth.shown for x in design.settings[:: design.questions.families]]
 
     def _check_formulas(self) -> None:
         for family in self._design.families:
@@ -56,221 +46,201 @@ class Study(Tabular):
         for setting in self._design.settings:
             setting.estimator.model.check_unchanged("study")
 
-    def _series(self) -> Iterator[tuple[dict[str, Any], Records]]:
-        for (setting, n), cell in self._cells.items():
-            for i, method in enumerate(self._design.methods):
-                for j, name in enumerate(self._design.settings[setting].targets):
-                    labels = dict(zip(_KEYS, (setting, n, method, name), strict=True))
-                    yield (
-                        labels,
-                        Records(
-                            cell.estimate[:, i, j],
-                            cell.stderr[:, i, j],
-                            cell.status[:, i],
-                            cell.underflow,
-                            cell.intervals[:, i, j],
-                            cell.test,
-                        ),
-                    )
-
-    def _rows(
-        self, level: float = 0.95, scale: str = "plain", include_boundary: bool = False
-    ) -> list[dict[str, Any]]:
-        check_choice("scale", scale, wald.SCALES)
-        rows = []
-        for labels, (estimate, stderr, status, underflow, ends, test) in self._series():
-            setting = self._design.settings[labels["setting"]]
-            name = labels["parameter"]
-            within = wald.Range() if scale == "plain" else wald.range_seen(estimate)
-            model = setting.estimator.model
-            if scale != "plain" and name in model.names:
-                usual = model.params_at(np.zeros(model.own), None, None)
-                within = wald.range_of(model.domains[name], usual)
-            figures = measure(
-                estimate, stderr, status, setting.targets[name], level, within, include_boundary
-            )
-            if self._design.has_bayes:
-                bayes = setting.integrators.get(labels["method"])
-                credible = of_credible(
-                    ends, setting.targets[name], bayes is not None and bayes.level == level
-                )
-                figures |= {k: v for k, v in credible.items() if bayes or k not in figures}
-            if self._design.has_schemes:
-                labels = {**labels, "scheme": setting.scheme}
-                figures |= of_test(test)
-            rows.append({**labels, **figures, "underflow": float(underflow.mean())})
-        return rows
-
     def summary(
-        self, *, level: float = 0.95, scale: str = "plain", include_boundary: bool = False
+        self, *, level: float | None = None, scale: str = "plain", include_boundary: bool = False
     ) -> "pd.DataFrame":
-        """A row for each setting, n, method and parameter.
+        """A row for each setting, n, method and parameter, and any family and kind of interval.
 
         The measures use the converged fits, and with `include_boundary` those on an edge too; the
-        median bias always uses both. Intervals are Wald's, on the "plain" or "transformed" scale;
-        a Bayes method has credible intervals, at its own level only.
+        median bias always uses both. The `level` is by default the study's. Wald intervals take
+        any, on the "plain" or "transformed" scale; a Bayes method has only its own.
         """
-        return Table(self._rows(level, scale, include_boundary)).frame()
+        rows = summaries.rows(self._design, self._cells, level, scale, include_boundary)
+        return Table(rows).frame()
 
     def estimates(self) -> "pd.DataFrame":
         """A row for each setting, n, method, parameter and replication."""
-        import pandas as pd
+        return summaries.every_estimate(self._design, self._cells)
 
-        numbers = np.arange(self.replications)
-        frames = []
-        categories = {
-            "method": self._design.methods,
-            "parameter": list(
-                dict.fromkeys(name for s in self._design.settings for name in s.targets)
-            ),
-        }
-        for labels, records in self._series():
-            coded = {
-                k: pd.Categorical.from_codes(np.full(len(numbers), v.index(labels[k])), v)
-                for k, v in categories.items()
-            }
-            status = pd.Categorical.from_codes(records.status, STATUS_NAMES[: Status.INVALID])
-            columns = {
-                "replication": numbers,
-                "estimate": records.estimate,
-                "stderr": records.stderr,
-                "status": status,
-            }
-            if self._design.has_bayes:
-                columns |= dict(
-                    zip(
-                        ("low", "high", "hpd_low", "hpd_high"),
-                        records.intervals.reshape(-1, 4).T,
-                        strict=True,
-                    )
-                )
-            if self._design.has_schemes:
-                columns |= dict(zip(("duration", "failures"), records.test.T, strict=True))
-            frames.append(pd.DataFrame({**labels, **coded, **columns}))
-        return pd.concat(frames, ignore_index=True)
+    def rejections(self, level: float | Sequence[float] = USUAL_SIZE) -> "pd.DataFrame":
+        """The `rate` at which each `test` rejects: its size if the null is true, else its power.
+
+        `used` counts the replications in which the test could be made.
+        """
+        return Table(decisions.rejections(self._design, self._cells, level)).frame()
+
+    def pvalues(self) -> "pd.DataFrame":
+        """A row for each test and replication, with NaN where the test could not be made."""
+        return decisions.every_p_value(self._design, self._cells)
+
+    def selections(self, criterion: str | Sequence[str] = "aic") -> "pd.DataFrame":
+        """The `rate` at which each `family` is the best by "aic", "aicc", "bic" or "hqic".
+
+        A family cannot be chosen where it has `failed`. `used` counts the replications in which
+        any could.
+        """
+        return Table(decisions.selections(self._design, self._cells, criterion)).frame()
 
     def sample(self, setting: int, n: int, replication: int) -> Any:
-        """The data of one replication: an array, `Lifetimes` under a plan, or a model's table."""
+        """The data of one replication: an array, `Lifetimes` under a plan, or a model's table.
+
+        For a regression they are a pair: the data, and their covariates.
+        """
         self._check_formulas()
-        check_choice("setting and n", f"({setting}, {n})", map(str, self._cells))
+        design = self._design
+        cells = {f"({design.labels(i)['setting']}, {size})": None for i, size in self._cells}
+        check_choice("setting and n", f"({setting}, {n})", cells)
         if whole_number("replication", replication, 0) >= self.replications:
             raise ValueError(
                 f"the replications are numbered 0 to {self.replications - 1}, got {replication}"
             )
         n = int(n)  # its text names the stream, and NumPy's integers have another
-        drawn = self._design.samples(Span(setting, n, replication, replication + 1))
-        chosen = self._design.settings[setting]
-        return chosen.truth.first_of(drawn, chosen.estimator.model)
+        index = setting * design.questions.families
+        drawn = design.samples(Span(index, n, replication, replication + 1))
+        chosen = design.settings[index]
+        return one_of(chosen.truth.given(drawn, chosen.estimator.model), 0)
 
     def ranks(self, measures: Sequence[str] = ("bias", "mse")) -> "pd.DataFrame":
         """Each method's sum of ranks in each cell, over parameters and the sizes of `measures`."""
         summary = self.summary()
         for name in measures:
-            check_choice("measure", name, summary.columns[len(_KEYS) :])
-        sizes = summary.set_index(list(_KEYS))[list(measures)].abs().dropna(how="all")
-        ranks = sizes.groupby(["setting", "n", "parameter"]).rank(na_option="bottom").sum(axis=1)
-        return (
-            ranks.groupby(["setting", "n", "method"])
-            .sum()
-            .unstack()
-            .reindex(columns=list(self._design.methods))
-        )
+            check_choice("measure", name, [x for x in summary.columns if x not in LABELS])
+        cell = [key for key in ("setting", "family", "n") if key in summary]
+        keys = [*cell, "method", "parameter"]
+        sizes = summary.drop_duplicates(keys).set_index(keys)[list(measures)].abs()
+        ranks = sizes.dropna(how="all").groupby([*cell, "parameter"]).rank(na_option="bottom")
+        totals = ranks.sum(axis=1).groupby([*cell, "method"]).sum()
+        return totals.unstack().reindex(columns=list(self._design.methods))
 
     def _table(self) -> Table:
-        return Table(self._rows())
+        return Table(rows_of(self, "summary"))
 
     def _heading(self) -> list[str]:
-        laws = (
-            f"setting {index}: {self._design.title(index)}" for index in range(len(self.settings))
-        )
+        laws = (f"setting {i}: {self._design.title(i)}" for i in range(len(self.settings)))
         return [f"{number(self.replications, 12)} replications, seed {self._design.seed}", *laws]
 
     def _footing(self) -> list[str]:
-        notes = []
-        statuses = np.concatenate([cell.status.ravel() for cell in self._cells.values()])
-        tally = [
-            f"{count} {STATUS_NAMES[code]}"
-            for code, count in enumerate(np.bincount(statuses))
-            if code and count
-        ]
-        if tally:
-            notes.append(
-                f"Of {len(statuses)} fits, these are left out of bias, MSE and coverage: "
-                f"{', '.join(tally)}."
-            )
-        lacking = {
-            f"{labels['parameter']} by {labels['method']}": None
-            for labels, each in self._series()
-            if np.isnan(each.estimate[each.status == Status.CONVERGED]).any()
-        }
-        if lacking:
-            notes.append(
-                f"Some converged fits have no estimate of {', '.join(lacking)}. The measures leave "
-                "them out, and the column `used` of the summary counts the rest."
-            )
-        if raised := sum(int(cell.underflow.sum()) for cell in self._cells.values()):
-            notes.append(
-                f"In {raised} samples a draw below 1e-300 was raised to that value, which biases "
-                "their fits."
-            )
-        return notes
+        return summaries.remarks(self._design, self._cells)
 
     def _shown(self) -> Table:
-        rows = self._rows()
-        extra = [name for name in ("unbounded", "underflow") if any(row[name] for row in rows)]
-        extra += ["hpd_coverage", "hpd_length"] * self._design.has_bayes
-        extra += ["duration", "failures"] * self._design.has_schemes
-        extra += ["mean"] * any(np.isnan(row["truth"]) for row in rows)
-        return Table(
-            [{name: row[name] for name in (*_SHOWN, *extra)} for row in rows],
-            {"bias_mcse": ".2g", "mse_mcse": ".2g"},
-        )
+        design = self._design
+        rows = rows_of(self, "summary")
+        names = [key for key in LABELS[:-1] if key in rows[0]] + list(_SHOWN)
+        names += ["lower_error", "upper_error"] * bool(design.questions.intervals)
+        names += _STATUSES
+        names += [x for x in ("unbounded", "underflow", "open") if any(r[x] > 0 for r in rows)]
+        names += ["hpd_coverage", "hpd_length"] * design.has_bayes
+        names += ["duration", "failures"] * design.has_schemes
+        names += ["mean"] * any(np.isnan(row["truth"]) for row in rows)
+        names += ["mean_mcse"] * bool(design.questions.statistics)
+        return Table([{name: row[name] for name in names} for row in rows], _ERRORS)
 
-    def _remarks(self) -> list[str]:
-        return self._footing()
+    def _caption(self, table: str, level: Any = None) -> str:
+        questions = self._design.questions
+        if table == "selections":
+            return "How often each family is chosen."
+        tested = [show(questions.null)] * bool(questions.null) + ["the fit"] * questions.gof
+        levels = ", ".join(map(str, np.ravel(level or USUAL_SIZE)))
+        return f"How often the tests of {' and of '.join(tested)} reject, at the level {levels}."
+
+    def _further(self, size: float = USUAL_SIZE) -> dict[str, tuple[str, Table]]:
+        return {
+            table: (self._caption(table, size), Table(rows_of(self, table, size), _ERRORS))
+            for table in _tables_of(self._design)
+        }
+
+    def __repr__(self) -> str:
+        return printed(self)
+
+    def _repr_html_(self) -> str:
+        further = (paragraphs([text]) + each.html() for text, each in self._further().values())
+        return "".join([super()._repr_html_(), *further])
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Keep the design and every replication in a file for `lindjax.load`."""
         self._check_formulas()
-        cells = [[*key, records._asdict()] for key, records in self._cells.items()]
+        cells = [[*key, records] for key, records in self._cells.items()]
         write_archive(
             path,
             "study",
             {"design": of_design(self._design), "replications": self.replications, "cells": cells},
         )
 
-    def to_markdown(self, measures: Sequence[str] = ("bias", "mse")) -> str:
-        """The layout that papers use, for any columns of `summary`, in Markdown."""
-        table = layouts.paper_table(self._design, self._rows(), measures, "method")
-        previous = [None, *(row["law"] for row in table.rows)]
+    def _for_paper(
+        self, measures: Any, table: str, level: Any, layout: str | None
+    ) -> tuple[Table, list[str]]:
+        design = self._design
+        is_wide = choose("layout", layout or "wide", {"wide": True, "long": False})
+        if table == "summary":
+            usual = ["coverage", "length"] if design.questions.intervals else ["bias", "mse"]
+            usual += ["mean"] * bool(design.questions.statistics and not design.questions.intervals)
+            rows = rows_of(self, table, level)
+            return layouts.of_summary(design, rows, measures or usual, is_wide), self._footing()
+        rows = rows_of(self, table, level, measures)
+        notes = [f"{self._caption(table, level)} {layouts.precision(rows)}"]
+        across = "test" if table == "rejections" else "family"
+        return layouts.of_decisions(design, rows, across), notes
+
+    def to_markdown(
+        self, measures: Sequence[str] | None = None, *, table: str = "summary", level: Any = None
+    ) -> str:
+        """The layout of `to_latex`, in Markdown."""
+        found, notes = self._for_paper(measures, table, level, None)
+        previous = [None, *(row["law"] for row in found.rows)]
         rows = [
             {**row, "law": "" if row["law"] == last else row["law"]}
-            for row, last in zip(table.rows, previous, strict=False)
+            for row, last in zip(found.rows, previous, strict=False)
         ]
-        return "\n\n".join([Table(rows, table.formats).markdown(), *self._footing()])
+        return "\n\n".join([Table(rows, found.formats).markdown(), *notes])
 
     def to_latex(
         self,
-        measures: Sequence[str] = ("bias", "mse"),
+        measures: Sequence[str] | None = None,
         *,
+        table: str = "summary",
+        level: Any = None,
         caption: str | None = None,
         label: str | None = None,
         layout: str | None = None,
     ) -> str:
-        """Any columns of `summary` as papers set them, in LaTeX that needs no package.
+        """A table as papers set it, in LaTeX that needs no package.
 
-        The layout "wide" has the methods side by side, and "long" the parameters. What is too wide
-        or too long for a page comes in several pieces. A caption or label makes it a float.
+        Args:
+            measures: columns of `summary`; by default the bias and MSE, or with `intervals` the
+                coverage and length. For selections, the criteria.
+            table: "summary", "rejections" or "selections".
+            level: as for `summary` or `rejections`.
+            caption, label: either makes it a float.
+            layout: "wide" has the methods or intervals side by side, and "long" the parameters.
+                What is too wide or too long for a page comes in several pieces.
         """
-        across = choose("layout", layout or "wide", {"wide": "method", "long": "parameter"})
-        return layouts.paper_table(self._design, self._rows(), measures, across).latex(
-            caption, label, self._remarks()
-        )
+        found, notes = self._for_paper(measures, table, level, layout)
+        return found.latex(caption, label, notes)
 
 
 def design_of(study: Study) -> Design:
     return study._design
 
 
-def summary_rows(study: Study, level: float) -> list[dict[str, Any]]:
-    return study._rows(level)
+def _tables_of(design: Design) -> list[str]:
+    """Those beside the summary."""
+    has_tests = bool(design.questions.null or design.questions.gof)
+    has_rivals = bool(design.questions.families > 1 and design.settings[0].mle)
+    return ["rejections"] * has_tests + ["selections"] * has_rivals
+
+
+def printed(study: Study, only: str | None = None, size: float = USUAL_SIZE) -> str:
+    """All of its tables, or one."""
+    further = {name: f"{text}\n{x.text()}" for name, (text, x) in study._further(size).items()}
+    if only in further:
+        return "\n\n".join(["\n".join(map(printable, study._heading())), further[only]])
+    return "\n\n".join([study._text(), *(() if only else further.values())])
+
+
+def rows_of(study: Study, table: str, level: Any = None, criteria: Any = None) -> list[Row]:
+    check_choice("table", table, TABLES)
+    if table == "summary":
+        return summaries.rows(study._design, study._cells, level)
+    if table == "rejections":
+        return decisions.rejections(study._design, study._cells, level or USUAL_SIZE)
+    return decisions.selections(study._design, study._cells, criteria or CRITERIA)

@@ -124,7 +124,8 @@ class Landscape:
         where = points[..., None]
         held = held if held.ndim == 1 else held[..., None]
         entries, _ = self._run(samples, where, where, held, driver.ONLY_EXPAND)
-        return Expansion(*expansion.unpack(entries[..., 0], len(points)))
+        parts: Any = expansion.unpack(entries[..., 0], len(points))  # type: ignore[arg-type]
+        return Expansion(*parts)
 
     def _run(
         self,
@@ -146,8 +147,10 @@ class Landscape:
         return packed.reshape(-1, *owners.shape), owners
 
     def reported(self, attempts: Attempts) -> np.ndarray:
-        samples = np.asarray(attempts.sample, int)
-        return (attempts.descent.best.value + self._constant[samples]) * self._unit[samples]
+        return self.as_reported(attempts.descent.best.value, np.asarray(attempts.sample, int))
+
+    def as_reported(self, sums: np.ndarray, samples: np.ndarray) -> np.ndarray:
+        return (sums + self._constant[samples]) * self._unit[samples]
 
     def heights(self, samples: np.ndarray, points: np.ndarray) -> np.ndarray:
         """For a problem without derivatives: the sums at points [coordinate, sample, node]."""

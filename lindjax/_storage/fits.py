@@ -134,7 +134,7 @@ def _to_coding(record: Record, may_evaluate: bool) -> Coding:
     )
 
 
-def _of_regression(model: RegressionModel) -> Record:
+def of_regression(model: RegressionModel) -> Record:
     predictors = [
         {
             "target": target,
@@ -155,7 +155,7 @@ def _of_regression(model: RegressionModel) -> Record:
     }
 
 
-def _to_regression(family: type[Family], record: Record, may_evaluate: bool) -> RegressionModel:
+def to_regression(family: type[Family], record: Record, may_evaluate: bool) -> RegressionModel:
     saved = record["predictors"]
     exposure = record["exposure"]
     each = [
@@ -189,7 +189,7 @@ def _of_model(model: Any, sample: Any, values: np.ndarray) -> dict[str, Any]:
 
 @_of_model.register
 def _(model: RegressionModel, sample: Sample, values: np.ndarray) -> dict[str, Any]:
-    return _of_model.dispatch(object)(model, sample, values) | {"regression": _of_regression(model)}
+    return _of_model.dispatch(object)(model, sample, values) | {"regression": of_regression(model)}
 
 
 _of_model.register(TableModel, tables.of_problem)
@@ -201,7 +201,7 @@ def _to_model(record: Record, own: Own, may_evaluate: bool) -> tuple[BoundModel,
     family = to_family(record["family"], own)
     sample = _to_sample(record["data"])
     if record["regression"]:
-        model = _to_regression(family, record["regression"], may_evaluate)
+        model = to_regression(family, record["regression"], may_evaluate)
         check_shapes((len(sample.times), sum(model.widths) + model.has_offset), sample.beside)
         return model, sample
     if sample.beside is None:

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -24,6 +23,7 @@ from lindjax._uncertainty.wald import normal_quantile
 _LARGEST_BLOCK = 1024
 MOST_FAILED = 0.2
 _AT_THE_BOUND = 1e-7
+_RANK_ROUNDING = 1e-9
 
 
 def _resampled(sample: Data, seed: object, numbers: range) -> Data:
@@ -113,22 +113,39 @@ def successful(rows: np.ndarray, stacklevel: int = 4) -> np.ndarray:
     return kept
 
 
-def interval(estimate: Any, draws: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
+def order_statistics(draws: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Quantiles along the first axis, at `shares` [end, ...]. Draws that are NaN do not count."""
+    count = np.sum(~np.isnan(draws), axis=0)
+    ranks = np.clip(np.ceil(np.nan_to_num(shares) * count - _RANK_ROUNDING), 1, len(draws))
+    return np.take_along_axis(np.sort(draws, axis=0), ranks.astype(int) - 1, axis=0)
+
+
+def _tails(level: float, like: np.ndarray) -> np.ndarray:
+    return np.multiply.outer([(1 - level) / 2, (1 + level) / 2], np.ones(like.shape[1:]))
+
+
+def percentile_interval(draws: np.ndarray, level: float) -> np.ndarray:
+    return order_statistics(draws, _tails(level, draws))
+
+
+def interval(estimate: Any, draws: np.ndarray, level: float) -> np.ndarray:
     """Efron's bias-corrected percentile interval, along the first axis."""
-    normal = NormalDist()
+    from scipy.special import ndtr, ndtri
+
+    below = np.sum(draws < estimate, axis=0) + np.sum(draws == estimate, axis=0) / 2
+    share = (below + 0.5) / (np.sum(~np.isnan(draws), axis=0) + 1)
+    # An estimate on an edge has no bias that ranks could measure, so the shift is bounded.
+    shift = 2 * np.clip(ndtri(share), -0.5, 0.5)
     z = normal_quantile(level)
+    return order_statistics(draws, ndtr(np.stack([shift - z, shift + z])))
 
-    def ends(centre: float, column: np.ndarray) -> np.ndarray:
-        below = ((column < centre).sum() + (column == centre).sum() / 2 + 0.5) / (len(column) + 1)
-        # An estimate on an edge has no bias that ranks could measure, so the shift is bounded.
-        shift = 2 * np.clip(normal.inv_cdf(below), -0.5, 0.5)
-        return np.quantile(
-            column, [normal.cdf(shift - z), normal.cdf(shift + z)], method="inverted_cdf"
-        )
 
-    columns = zip(np.ravel(estimate), draws.reshape(len(draws), -1).T, strict=True)
-    low, high = np.array([ends(*pair) for pair in columns]).T
-    return low.reshape(np.shape(estimate)), high.reshape(np.shape(estimate))
+def studentised_interval(
+    estimate: np.ndarray, stderr: np.ndarray, draws: np.ndarray, errors: np.ndarray, level: float
+) -> np.ndarray:
+    """The bootstrap-t interval, from the refits and their standard errors."""
+    with np.errstate(all="ignore"):
+        return estimate - stderr * percentile_interval((draws - estimate) / errors, level)[::-1]
 
 
 def covariance(draws: np.ndarray, regular: np.ndarray) -> np.ndarray:

@@ -23,7 +23,8 @@ def observed(fit: Fitted) -> np.ndarray:
             rows = rows[~np.isnan(rows).any(axis=1)]
             cov = bootstrap.covariance(rows[:, :-1], rows[:, -1] == Status.CONVERGED)
         else:
-            cov = fit.outcome.root @ fit.outcome.root.T
+            with np.errstate(all="ignore"):  # of a parameter that ran away, and is masked below
+                cov = fit.outcome.root @ fit.outcome.root.T
         unknown = fit.outcome.undetermined
         return np.where(unknown[:, None] | unknown, np.nan, cov)
 

@@ -179,10 +179,14 @@ def for_parameters(fit: Fitted, request: Request) -> Ends:
         ends |= dict.fromkeys(_beyond_the_bootstrap(fit), (np.nan, np.nan))
         _warn_of_an_edge(fit, [name for name in free if np.isnan(ends[name][0])])
         return ends
-    ends |= {name: _profile(fit, name, request.level).ends for name in free}
-    for name, rises in _runaways(fit).items():  # far out, only overflow ends their profile
-        ends[name] = (ends[name][0], np.inf) if rises else (-np.inf, ends[name][1])
-    return ends
+    return ends | {name: profile_ends(fit, name, request.level) for name in free}
+
+
+def profile_ends(fit: Fitted, name: str, level: float) -> tuple[float, float]:
+    low, high = _profile(fit, name, level).ends
+    if name not in (runaways := _runaways(fit)):
+        return low, high
+    return (low, np.inf) if runaways[name] else (-np.inf, high)  # only overflow ends that side
 
 
 def _follows_a_runaway(fit: Fitted, measure: Measure, within: wald.Range) -> np.ndarray:

@@ -18,7 +18,7 @@ from lindjax._solver.selection import ranking_value
 from lindjax._solver.status import Status
 from lindjax._uncertainty.wald import Range
 
-_REACH = 40.0  # on the stretched scale: a profile still flat this far out is open-ended
+REACH = 40.0  # on the stretched scale: a profile still flat this far out is open-ended
 _LEVEL = 1e-3  # a change of the objective
 _PROBES = np.array([1e-4, 1e-2])  # lengths of steps downhill, in coordinates
 _HALVINGS = 6  # of the way to where the formulas give out
@@ -148,7 +148,7 @@ def parameter_interval(
         below.clear()
         excess.cache_clear()
         origin = positions[outermost]
-        reach = _REACH * unit + max(0, -side * origin) * (within != Range())  # back from an edge
+        reach = REACH * unit + max(0, -side * origin) * (within != Range())  # back from an edge
         near, far = _bracket(excess, origin, side * 0.05 * unit, reach)
         if math.isinf(far):
             near = far

@@ -8,6 +8,7 @@ import numpy as np
 
 from lindjax._laws import domains
 from lindjax._laws.domains import Extent
+from lindjax._models.bound import BoundModel
 
 SCALES = ("transformed", "plain")
 
@@ -65,6 +66,12 @@ def range_of(domain: domains.Domain, params: dict[str, float], extent: Extent = 
     walls = tuple(wall for wall in domains.walls_of(domain) if not wall.needs)
     lower, upper = domains.bounds(domains.Threshold(own[0], own[1], walls=walls), params, extent)
     return Range(-np.inf if lower is None else lower, np.inf if upper is None else upper)
+
+
+def range_in(model: BoundModel, name: str) -> Range:
+    """The same for any sample."""
+    usual = model.values(np.zeros(len(model.names)), None, None)
+    return range_of(model.domains[name], dict(zip(model.names, usual, strict=True)))
 
 
 def range_seen(values: np.ndarray) -> Range:

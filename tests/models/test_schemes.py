@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 import lindjax as lj
 from lindjax import schemes
-from lindjax._simulation.design import Span
+from lindjax._simulation.setting import Span
 
 pytestmark = pytest.mark.quick
 

@@ -14,7 +14,8 @@ from numpy.testing import assert_allclose
 from references import FOLDER, TABLES
 
 import lindjax as lj
-from lindjax._simulation.design import Design, Span
+from lindjax._simulation.design import Design
+from lindjax._simulation.setting import Span
 
 LAW = lj.GammaLindley(2.0, 0.5)
 SMALL = {"n": [30, 70], "replications": 60, "methods": ["mle", "wlse"], "seed": 3}

@@ -21,15 +21,13 @@ from lindjax._laws import bare, domains
 from lindjax._laws.by_mean import MEAN, ByMean
 from lindjax._laws.constructions import Stretch
 from lindjax._laws.domains import Domain
-from lindjax._laws.law import Law, locate
-from lindjax._models import streams
+from lindjax._models import quantiles, streams
 from lindjax._models.coordinates import LARGEST_POWER
 from lindjax._models.lifetimes import LifetimeModel
 from lindjax._models.regression.predictors import TIME, Predictors, Shares
 from lindjax._models.terms import Objective, Parts, total_of_terms
 from lindjax._numerics import frozen
 from lindjax._numerics.arrays import is_traced, namespace
-from lindjax._numerics.logspace import log1mexp
 from lindjax._runtime.devices import Device
 from lindjax._runtime.programs import cached_jit
 from lindjax._runtime.scope import float64
@@ -203,6 +201,9 @@ class Linear(LifetimeModel):
             law, log_unit = self._row_law(values[: self.own], [True] * self.own, linear)
             return law if log_unit is None else bare.rescaled(law, xp.exp(log_unit))
 
+    def rows_of(self, sample: Sample) -> np.ndarray:
+        return sample.beside
+
     def rows_at(self, table: object) -> Any:
         if table is None and (needed := self.predictors.covariates):
             raise ValueError(
@@ -238,25 +239,31 @@ class Linear(LifetimeModel):
             columns = xp.where(used[..., None], columns, 0)
         return columns @ self.predictors.transform
 
+    def draw_at(
+        self,
+        values: np.ndarray,
+        rows: np.ndarray,
+        key: np.ndarray,
+        numbers: range,
+        device: Device,
+        is_lasting: bool = True,
+    ) -> np.ndarray:
+        """[sample, row], at coded rows that the samples share or each have."""
+        place = key, numbers, rows.shape[-2], device
+        if self.targets == (TIME,):
+            baseline = streams.draw(self.law_of(values, None), *place, is_lasting)
+            return baseline * np.exp(rows @ values[self.own :])
+        hazards = streams.draw(Exponential(1.0), *place)
+        with float64():
+            return quantiles.at_hazards(self, values, rows, hazards, device)
+
     def _draw(
         self, values: np.ndarray, like: Sample, key: np.ndarray, numbers: range, device: Device
     ) -> tuple[np.ndarray, np.ndarray]:
-        size = len(like.times)
-        if self.targets == (TIME,):
-            baseline = streams.draw(self.law_of(values, None), key, numbers, size, device)
-            x = baseline * np.exp(like.beside @ values[self.own :])
-        else:
-            hazards = streams.draw(Exponential(1.0), key, numbers, size, device)
-            with float64():
-                x = np.asarray(_at_hazards(self.law_of(values, like.beside), hazards))
+        x = self.draw_at(values, like.beside, key, numbers, device)
         return x, like.repeated(len(numbers)).beside
 
 
 @cached_jit(settings=1)
 def _law_of(model: Linear, values: Array, rows: Array) -> Any:
     return model.law_of(values, rows)
-
-
-@cached_jit()
-def _at_hazards(law: Law, hazards: Array) -> Array:
-    return locate(law, (log1mexp(-hazards), -hazards))
