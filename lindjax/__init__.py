@@ -5,13 +5,23 @@ import typing as _typing
 
 from lindjax._version import __version__ as __version__
 
-_SUBMODULES = ("datasets", "formulas", "generators", "interop", "objectives", "plot", "schemes")
+_SUBMODULES = (
+    "datasets",
+    "formulas",
+    "generators",
+    "interop",
+    "models",
+    "objectives",
+    "plot",
+    "schemes",
+)
 
 if _typing.TYPE_CHECKING:
     from lindjax import datasets as datasets
     from lindjax import formulas as formulas
     from lindjax import generators as generators
     from lindjax import interop as interop
+    from lindjax import models as models
     from lindjax import objectives as objectives
     from lindjax import plot as plot
     from lindjax import schemes as schemes

@@ -9,9 +9,10 @@ from lindjax._choices import check_choice
 from lindjax._families.keys import resolve
 from lindjax._fitting.fitted import CRITERIA, Fitted
 from lindjax._laws import bare
+from lindjax._laws.family import Family
 from lindjax._laws.parameters import Declared
 from lindjax._methods.method import Method
-from lindjax._models.tables.contract import is_model
+from lindjax._models.tables.contract import families_in_parts, is_model
 from lindjax._results.compare import Comparison
 from lindjax._results.groups import Groups
 from lindjax._results.nested import LikelihoodRatioTest
@@ -47,6 +48,12 @@ def _built(kind: str, record: Record, own: Own, may_evaluate: bool) -> Any:
     return Study(to_design(record["design"], own, may_evaluate), record["replications"], cells)
 
 
+def _bases(family: type[Family]) -> list[type[Family]]:
+    """Those within it that no generator made."""
+    inner = (bare.recipe(family) or ())[1:]
+    return [base for each in inner for base in _bases(each)] or [family]
+
+
 def _own(*given: Any) -> Own:
     families = {}
     models = {}
@@ -57,11 +64,9 @@ def _own(*given: Any) -> Own:
             methods[item.name] = item
         elif is_model(item):
             models[item.key] = item
+            families |= {x.key: x for part in families_in_parts(item) for x in _bases(part)}
         else:
-            family = resolve(item)
-            while recipe := bare.recipe(family):
-                family = recipe[1]
-            families[family.key] = family
+            families |= {family.key: family for family in _bases(resolve(item))}
     return Own(families, models, methods)
 
 

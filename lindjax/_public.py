@@ -15,6 +15,7 @@ from lindjax._loading import load
 from lindjax._methods.bayes.method import Bayes
 from lindjax._methods.method import Method
 from lindjax._models.tables.contract import Model, Vector
+from lindjax._models.tables.parts import Part
 from lindjax._reading.reader import read
 from lindjax._results.compare import compare
 from lindjax._results.fit import fit, regress
@@ -43,6 +44,7 @@ __all__ = [
     "Method",
     "Model",
     "NonNegative",
+    "Part",
     "Positive",
     "Real",
     "Regression",

@@ -1,9 +1,10 @@
-"""What the built-in families are written with, for families of your own.
+"""What the built-in families and models are written with, for those of your own.
 
 The constructions make a `Law` for `Family.definition`. The functions keep their accuracy in the far
 tails, have two derivatives, and take JAX arrays. The rough estimates serve `Family.start`.
 """
 
+from lindjax._data.design import design_matrix
 from lindjax._laws.constructions import (
     CdfPower,
     Cure,
@@ -13,7 +14,13 @@ from lindjax._laws.constructions import (
     Transmutation,
     Unit,
 )
-from lindjax._laws.count_laws import Discretised, PoissonMixture, ZeroInflated, ZeroTruncated
+from lindjax._laws.count_laws import (
+    Discretised,
+    PoissonMixture,
+    ZeroInflated,
+    ZeroTruncated,
+    log_laplace,
+)
 from lindjax._laws.gamma_laws import (
     GammaChange,
     GammaGenerated,
@@ -72,6 +79,7 @@ __all__ = [
     "ZeroInflated",
     "ZeroTruncated",
     "count_rates",
+    "design_matrix",
     "digamma",
     "evaluate_skewed_normal",
     "expm1",
@@ -91,6 +99,7 @@ __all__ = [
     "log_gamma",
     "log_gamma_density",
     "log_gamma_tails",
+    "log_laplace",
     "log_mix",
     "log_moments",
     "log_normal_tails",

@@ -13,6 +13,7 @@ from lindjax._families.generated import (
     inverse,
     kumaraswamy,
     marshall_olkin,
+    mixture,
     odd_burr,
     poisson_mixture,
     power,
@@ -20,6 +21,7 @@ from lindjax._families.generated import (
     transmuted,
     unit,
     zero_inflated,
+    zero_one_inflated,
     zero_truncated,
 )
 
@@ -31,6 +33,7 @@ __all__ = [
     "inverse",
     "kumaraswamy",
     "marshall_olkin",
+    "mixture",
     "odd_burr",
     "poisson_mixture",
     "power",
@@ -38,5 +41,6 @@ __all__ = [
     "transmuted",
     "unit",
     "zero_inflated",
+    "zero_one_inflated",
     "zero_truncated",
 ]

@@ -66,7 +66,9 @@ class GoodnessOfFit(Tabular, dict[str, float]):
         if "chi_square" in self:
             return [self._about_counts()]
         if np.isnan(self["ks"]):
-            return ["The distances need exact or right-censored data without delayed entry."]
+            return [
+                "The distances need exact or right-censored data without delayed entry or atoms."
+            ]
         if np.isnan(self["ks_pvalue_naive"]):
             return ["The distances are measured from the Kaplan-Meier estimate."]
         return [
@@ -159,6 +161,8 @@ def tests_of(model: BoundModel) -> tuple[str, ...]:
 
 def check_testable(model: Any, like: Sample) -> None:
     model.require_laws("gof")
+    if model.support.has_atoms:
+        raise ValueError(f"the tests of fit need a continuous law, but {model.key} has atoms")
     is_censored = lifetimes.censoring_of(like.times) != EXACT
     if model.support.is_discrete and is_censored:
         raise ValueError("the tests of fit need exact counts, so they take no censoring")
@@ -210,6 +214,8 @@ def _of_continuous(fit: LawFit, sample: Sample) -> tuple[dict[str, float], Measu
     from scipy.special import kolmogorov
 
     result = dict.fromkeys((*DISTANCES, "ks_pvalue_naive"), math.nan)
+    if fit.model.support.has_atoms:
+        return result, None
     measure = partial(_distances, fit.model)
     if lifetimes.censoring_of(sample.times) != ANY_CENSORING and sample.times.entry is None:
         observed = measure(fit.outcome.values[None], sample.take(None))

@@ -11,6 +11,8 @@ from lindjax._runtime.scope import float64
 
 KINDS = ("cox_snell", "quantile")
 
+_JUST_BELOW_ZERO = 1e-300
+
 
 def hazards(model: LifetimeModel, values: np.ndarray, sample: Sample) -> Lifetimes:
     """The cumulative hazards since entry. A count becomes the interval that it takes up."""
@@ -20,6 +22,10 @@ def hazards(model: LifetimeModel, values: np.ndarray, sample: Sample) -> Lifetim
     law = model.law_of(values, sample.beside)
     if model.support.is_discrete:
         times = lifetimes.replaced(times, lower=times.lower - (times.lower == times.upper))
+    if model.support.has_atoms:  # likewise, from the number just below
+        on_atom = (times.lower == times.upper) & np.isin(times.lower, model.support[:2])
+        below = times.lower - np.maximum(np.spacing(times.lower), _JUST_BELOW_ZERO)
+        times = lifetimes.replaced(times, lower=np.where(on_atom, below, times.lower))
     with float64():
         found = lifetimes.mapped(times, law.cumulative_hazard)
     spent = 0 if found.entry is None else found.entry

@@ -12,6 +12,7 @@ class Kind(StrEnum):
     """Beside complete samples of a continuous law, which every method takes."""
 
     COUNTS = "counts"
+    ATOMS = "atoms"  # beside a density
     RIGHT_CENSORED = "right-censored"
     INTERVAL_CENSORED = "interval-censored"
     DELAYED_ENTRY = "delayed entry"

@@ -94,13 +94,12 @@ _STAND_IN_FACTOR = 3
 
 
 def stack(samples: Sequence[Rows]) -> Rows:
-    """A batch from host samples of any lengths, padded at weight 0."""
-    length = max(len(each.weights) for each in samples)
+    """A batch from host samples of any lengths, padded with zeros, and so at weight 0."""
 
     def padded(*arrays: np.ndarray) -> np.ndarray:
-        batch = np.zeros((len(arrays), length, *arrays[0].shape[1:]))
+        batch = np.zeros((len(arrays), *np.max([array.shape for array in arrays], axis=0)))
         for target, array in zip(batch, arrays, strict=True):
-            target[: len(array)] = array
+            target[*map(slice, array.shape)] = array
         return batch
 
     return jax.tree.map(padded, *samples)

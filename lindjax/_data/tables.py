@@ -1,7 +1,7 @@
 """A user's table, of which only the columns that a model asks for are read."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -10,7 +10,7 @@ from lindjax._choices import suggestion
 from lindjax._data import columns, lifetimes
 from lindjax._data.columns import DataError
 from lindjax._data.lifetimes import Lifetimes
-from lindjax._numerics.arrays import is_traced
+from lindjax._numerics.arrays import is_traced, namespace
 
 
 class MissingColumnError(KeyError, ValueError):
@@ -20,14 +20,34 @@ class MissingColumnError(KeyError, ValueError):
         return str(self.args[0])
 
 
+class UnusableTableError(ValueError):
+    """An error for one table, and only a status in a batch."""
+
+
+class Allowed(NamedTuple):
+    """What a column may hold."""
+
+    contains: Callable[[Any], Any]
+    words: str
+
+
 class Table(Mapping[str, Any]):
     """Arrays by name, which keep whole numbers, flags and text as such.
 
     Lifetimes have the columns time, event, lower, upper and entry. A bare array is whichever one
-    column is asked for. With `is_strict`, a missing value is an error.
+    column is asked for. With `is_strict`, a missing value is an error, as is one that is not
+    `allowed`. Otherwise that becomes NaN, and `faults` has the error.
     """
 
-    def __init__(self, data: Any, owner: str, is_strict: bool = True) -> None:
+    def __init__(
+        self,
+        data: Any,
+        owner: str,
+        is_strict: bool = True,
+        allowed: Mapping[str, Allowed] | None = None,
+    ) -> None:
+        self._allowed = allowed or {}
+        self.faults: list[DataError] = []
         self._owner = owner
         self._is_strict = is_strict
         self._times = _lifetimes_in(data)
@@ -46,7 +66,7 @@ class Table(Mapping[str, Any]):
 
     def __getitem__(self, name: str) -> Any:
         if name not in self.read:
-            self.read[name] = self._converted(name, self._find(name))
+            self.read[name] = self._checked(name, self._converted(name, self._find(name)))
         return self.read[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -54,6 +74,25 @@ class Table(Mapping[str, Any]):
 
     def __len__(self) -> int:
         return len(dict(self._raw))
+
+    @property
+    def raw(self) -> dict[str, Any]:
+        return dict(self._raw)
+
+    def _checked(self, name: str, column: Any) -> Any:
+        if name not in self._allowed:
+            return column
+        numbers = as_numbers(name, column)
+        xp = namespace(numbers)
+        is_wrong = ~(self._allowed[name].contains(numbers) | xp.isnan(numbers))
+        if not is_traced(numbers) and is_wrong.any():
+            first = np.argwhere(np.atleast_1d(is_wrong))[0]
+            found = np.atleast_1d(numbers)[*first]
+            cause = f"the column {name!r} must be {self._allowed[name].words}, got {found:g}"
+            self.faults.append(DataError(cause, int(first[0])))
+            if self._is_strict:
+                raise self.faults[-1]
+        return xp.where(is_wrong, xp.nan, numbers)
 
     def _find(self, name: str) -> Any:
         if self._bare is not None and not self._raw:

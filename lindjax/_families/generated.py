@@ -3,7 +3,6 @@
 import copyreg
 import dataclasses
 import functools
-import itertools
 from collections.abc import Callable, Sequence
 from typing import Annotated, Any
 
@@ -13,11 +12,12 @@ from jax import Array
 
 from lindjax._choices import choose
 from lindjax._families.registry import BUILT_IN, as_family
-from lindjax._laws import constructions, count_laws, guesses
-from lindjax._laws.domains import Domain
+from lindjax._laws import constructions, count_laws, guesses, mixed
+from lindjax._laws.domains import Domain, renamed
 from lindjax._laws.family import Family, as_list
 from lindjax._laws.gamma_laws import GammaGenerated
 from lindjax._laws.law import Law
+from lindjax._laws.parameters import free_name
 from lindjax._laws.ranges import Support, support_of
 from lindjax._limits import MOST_GENERATORS
 
@@ -101,11 +101,26 @@ def unit(base: _Base) -> type[Family]:
     return generate("unit", base)
 
 
+def zero_one_inflated(base: _Base) -> type[Family]:
+    """0 with probability p0, 1 with probability p1, and otherwise the base, a law on (0, 1)."""
+    return generate("zero_one_inflated", base)
+
+
+def mixture(first: _Base, second: _Base) -> type[Family]:
+    """The first family with probability p, and otherwise the second.
+
+    A name that both have gets a 2 in the second. Fits put two components of one family in the order
+    of their medians, unless a parameter is fixed.
+    """
+    return generate("mixture", first, second)
+
+
 _DENSITIES = "with a density, and no negative values"
 _BASES: dict[str, Callable[[Support], bool]] = {
     "on any support": lambda _: True,
     "on (0, inf)": lambda support: support == Support(),
     _DENSITIES: lambda support: not support.is_signed,
+    "on (0, 1)": lambda support: support == Support(0.0, 1.0),
     "of counts": lambda support: support.is_discrete,
     "of counts that can be 0": lambda support: support.is_discrete and support.lower == 0,
 }
@@ -125,6 +140,7 @@ class _Recipe:
     base: str = "on any support"
     seen: Callable[..., Array] = lambda x, *_: x
     placed: Callable[..., tuple[Any, ...]] = lambda _, *values: values
+    are_shares: bool = False  # of one whole
 
 
 def _below_the_least(x: Array, share: float) -> tuple[Array]:
@@ -207,6 +223,9 @@ _RECIPES = {
         lambda x, share: jnp.maximum(x / (1 - share), 1.0 * (share > 0.3)),
     ),
     "unit": _Recipe(constructions.Unit, (), [()], base="on (0, inf)", seen=lambda x: x / (1 - x)),
+    "zero_one_inflated": _Recipe(
+        mixed.ZeroOneInflated, ("p0", "p1"), [(0.1, 0.1)], _SHARE, "on (0, 1)", are_shares=True
+    ),
 }
 _MOST_STARTS = 8
 
@@ -222,39 +241,95 @@ def _reduce(family: type) -> Any:
 copyreg.pickle(_Generated, _reduce)
 
 
-def generate(kind: str, base: _Base) -> type[Family]:
-    resolved: type = by_key(base) if isinstance(base, str) else as_family(base)
-    return _build(kind, resolved)
+def generate(kind: str, *bases: _Base) -> type[Family]:
+    return _build(kind, *(by_key(x) if isinstance(x, str) else as_family(x) for x in bases))
 
 
 def by_key(key: str) -> type[Family]:
     """A generated family goes by the key that it prints, such as cure_weibull."""
+    if key.count("mixture_") > MOST_GENERATORS:
+        raise _too_deep()
     kinds: list[str] = []
     rest = key
     while rest not in BUILT_IN and len(kinds) < MOST_GENERATORS:
+        if rest.startswith("mixture_"):
+            first, _, second = rest.removeprefix("mixture_").rpartition("_and_")
+            return _wrapped(kinds, mixture(first or second, second))
         if not (kind := next((x for x in _RECIPES if rest.startswith(f"{x}_")), None)):
             break
         kinds.append(kind)
         rest = rest.removeprefix(f"{kind}_")
-    family = choose("family", rest if rest in BUILT_IN else key, BUILT_IN)
+    return _wrapped(kinds, choose("family", rest if rest in BUILT_IN else key, BUILT_IN))
+
+
+def _wrapped(kinds: list[str], family: type[Family]) -> type[Family]:
     for kind in reversed(kinds):
         family = generate(kind, family)
     return family
 
 
 def _depth(family: type) -> int:
-    return 1 + _depth(vars(family)["_recipe"][1]) if "_recipe" in vars(family) else 0
+    """The number of generators within it."""
+    bases = vars(family).get("_recipe", ())[1:]
+    return 1 + sum(map(_depth, bases)) if bases else 0
+
+
+def _too_deep() -> ValueError:
+    return ValueError(f"generators may be nested {MOST_GENERATORS} deep")
 
 
 @functools.cache
-def _build(kind: str, base: type[Family]) -> type[Family]:
+def _build(kind: str, *bases: type[Family]) -> type[Family]:
+    if sum(map(_depth, bases)) >= MOST_GENERATORS:
+        raise _too_deep()
+    for base in (base for base in bases if support_of(base).has_atoms):
+        raise ValueError(f"{kind} needs a base without atoms, but {base.key} has them")
+    domains, body = _of_two(*bases) if kind == "mixture" else _of_one(kind, *bases)
+    names = [base.__name__ for base in dict.fromkeys(bases)]
+    formula = (globals().get(kind, cure).__doc__ or "").partition("\n")[0]
+    body |= {
+        "__annotations__": {name: Annotated[Any, domain] for name, domain in domains.items()},
+        "__doc__": f"The {kind} generator applied to {' and '.join(names)}: {formula}",
+        "__module__": "lindjax.generators",
+        "key": f"{kind}_{'_and_'.join(base.key for base in dict.fromkeys(bases))}",
+        "_recipe": (kind, *bases),
+        "_made_of": bases,
+    }
+    return _Generated(kind.title().replace("_", "") + "".join(names), (Family,), body)  # type: ignore[return-value]
+
+
+def _of_two(first: type[Family], second: type[Family]) -> tuple[dict[str, Domain], dict[str, Any]]:
+    supports = support_of(first), support_of(second)
+    if supports[0] != supports[1] or not supports[0].is_fixed:
+        where = [f"lives on {x}" if x.is_fixed else "has a support that moves" for x in supports]
+        raise ValueError(
+            f"a mixture needs two families with one fixed support, but {first.key} {where[0]} and "
+            f"{second.key} {where[1]}"
+        )
+    share = free_name("p", [*first.parameter_names, *second.parameter_names])
+    domains = {share: _SHARE, **dict(zip(first._fields, first._domains.values(), strict=True))}
+    names: dict[str, str] = {}
+    for name in second.parameter_names:
+        taken = [*domains, *first.parameter_names, *names.values(), *dir(Family)]
+        names[name] = free_name(name, taken)
+    domains |= {names[name]: renamed(domain, names) for name, domain in second._domains.items()}
+
+    def definition(self: Any) -> Law:
+        share, *values = self.params.values()
+        _, one, other = self._recipe
+        count = len(one.parameter_names)
+        laws = one._unchecked(*values[:count]), other._unchecked(*values[count:])
+        return mixed.Mixture(*laws, share)
+
+    return domains, {"definition": definition}
+
+
+def _of_one(kind: str, base: type[Family]) -> tuple[dict[str, Domain], dict[str, Any]]:
     recipe = _RECIPES[kind]
-    if _depth(base) >= MOST_GENERATORS:
-        raise ValueError(f"generators may be nested {MOST_GENERATORS} deep")
     if not _BASES[recipe.base](support := support_of(base)):
         where = f"lives on {support}" if support.is_fixed else "has a support that moves"
         raise ValueError(f"{kind} needs a base {recipe.base}, but {base.key} {where}")
-    names = [_free_name(name, base.parameter_names) for name in recipe.names]
+    names = [free_name(name, base.parameter_names) for name in recipe.names]
 
     def definition(self: Any) -> Law:
         inner = self._recipe[1]._unchecked(*(getattr(self, name) for name in base._fields))
@@ -273,19 +348,7 @@ def _build(kind: str, base: type[Family]) -> type[Family]:
         **dict.fromkeys(names, recipe.domain),
         **dict(zip(base._fields, base._domains.values(), strict=True)),
     }
-    formula = globals().get(kind, cure).__doc__
-    body: dict[str, Any] = {
-        "__annotations__": {name: Annotated[Any, domain] for name, domain in domains.items()},
-        "__doc__": f"The {kind} generator applied to {base.__name__}: {formula}",
-        "__module__": "lindjax.generators",
-        "key": f"{kind}_{base.key}",
-        "definition": definition,
-        "start": classmethod(start),
-    }
-    body["_recipe"] = kind, base
-    return _Generated(kind.title().replace("_", "") + base.__name__, (Family,), body)  # type: ignore[return-value]
-
-
-def _free_name(name: str, taken: Sequence[str]) -> str:
-    candidates = itertools.chain([name], (f"{name}{k}" for k in range(2, len(taken) + 2)))
-    return next(candidate for candidate in candidates if candidate not in taken)
+    if recipe.are_shares:
+        text = f"at least 0, and at most 1 - {names[0]}"
+        domains[names[1]] = Domain(0.0, lambda params: 1 - params[names[0]], True, text)
+    return domains, {"definition": definition, "start": classmethod(start)}

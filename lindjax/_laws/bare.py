@@ -21,8 +21,8 @@ def domains(family: type[Declared]) -> dict[str, Domain]:
     return family._domains
 
 
-def recipe(family: type) -> tuple[str, type[Family]] | None:
-    """The generator and the base of a generated family."""
+def recipe(family: type) -> tuple[Any, ...] | None:
+    """The generator, and then the bases, of a generated family."""
     return vars(family).get("_recipe")
 
 
@@ -53,6 +53,10 @@ def support(law: Law) -> tuple[Any, Any]:
 
 def is_discrete(law: Law) -> bool:
     return law._is_discrete()
+
+
+def has_atoms(law: Law) -> bool:
+    return bool(law._atoms())
 
 
 def mean(law: Law) -> Array | None:

@@ -1,6 +1,7 @@
-"""A family with its mean as a parameter, on which a regression of counts or proportions acts."""
+"""A family with its mean, or a quantile, as a parameter on which a regression acts."""
 
 import inspect
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cache, partial
@@ -15,6 +16,7 @@ from lindjax._laws import domains, supports
 from lindjax._laws.count_moments import summed_moments
 from lindjax._laws.domains import Domain
 from lindjax._laws.family import Family
+from lindjax._laws.law import locate
 from lindjax._laws.parameters import domain_in
 from lindjax._laws.ranges import support_of
 from lindjax._numerics import adaptive
@@ -61,6 +63,15 @@ class ByMean:
 
     family: type[Family]
     solved: str | None
+    quantile: float | None = None  # the level of one that takes the place of the mean
+
+    @property
+    def name(self) -> str:
+        return MEAN if self.quantile is None else f"{self.quantile:g} quantile"
+
+    def of(self, law: Family) -> Array:
+        """What the predictor sets."""
+        return law.mean() if self.quantile is None else law.quantile(self.quantile)
 
     @property
     def link(self) -> Domain:
@@ -89,8 +100,25 @@ class ByMean:
         return self.family._unchecked(*domains.constrain(declared, point, held).values())
 
     def _linked_mean(self, coordinate: Array, others: Mapping[str, Any]) -> Array:
-        mean = _mean_of(self._with(coordinate, others))
+        law = self._with(coordinate, others)
+        if self.quantile is None:
+            mean = _mean_of(law)
+        else:
+            mean = locate(law, tails_from_logit(self._logit + jnp.zeros_like(coordinate)))
         return domains.unconstrain({MEAN: self.link}, {MEAN: mean})[..., 0]
+
+    @property
+    def _logit(self) -> float:
+        return math.log(self.quantile / (1 - self.quantile)) if self.quantile else 0.0
+
+    def _reached(self, coordinate: Array, others: Mapping[str, Any], predictor: Array) -> Array:
+        """It rises with the linked mean, and equals the predictor where that does."""
+        if self.quantile is None:
+            return self._linked_mean(coordinate, others)
+        # By the cdf, which needs no search within the search.
+        x = domains.constrain({MEAN: self.link}, [predictor])[MEAN]
+        log_cdf, log_sf = self._with(coordinate, others)._tails(x)
+        return predictor + jnp.arcsinh(self._logit - (log_cdf - log_sf))
 
     def law(self, predictor: Array, others: Mapping[str, Any]) -> Family:
         """The law whose mean is the predictor, on the scale of the link."""
@@ -104,7 +132,8 @@ class ByMean:
         )
 
         def with_slope(at: Array) -> tuple[Array, Array]:
-            return jax.jvp(lambda u: self._linked_mean(u, fixed), (at,), (jnp.ones_like(at),))
+            reach = partial(self._reached, others=fixed, predictor=lax.stop_gradient(predictor))
+            return jax.jvp(reach, (at,), (jnp.ones_like(at),))
 
         sign = _direction(self)
 
@@ -119,11 +148,13 @@ class ByMean:
         reached, slope = with_slope(found)
         is_root = jnp.abs(reached - predictor) < adaptive.tolerance(found) * 10
         for _ in range(2):  # each step leaves it there, and supplies one order of derivatives
-            found -= (self._linked_mean(found, others) - predictor) / slope
+            found -= (self._reached(found, others, predictor) - predictor) / slope
         return self._with(jnp.where(is_root, found, jnp.nan), others)
 
 
-_TRIALS = np.array([-2.5, 0.3, 3.0])
+_TRIALS = (-2.5, 0.3, 3.0)
+_FAR_TRIALS = (-9.0, -6.0, 6.0, 9.0)
+_STILL_MOVING = 0.3
 
 
 @cached_jit(settings=1)
@@ -137,10 +168,13 @@ def _linked_means(form: ByMean, coordinates: Array) -> Array:
 
 
 @cache
-def _reach(form: ByMean) -> np.ndarray:
+def _reach(form: ByMean, trials: tuple[float, ...] = _TRIALS) -> np.ndarray:
     """How far the linked mean moves when the solved parameter falls, and when it rises."""
     with jax.ensure_compile_time_eval(), float64():
-        return np.nan_to_num(np.diff(np.asarray(_linked_means(form, _TRIALS))), posinf=0, neginf=0)
+        reached = np.asarray(_linked_means(form, np.array(trials)))
+    with np.errstate(invalid="ignore"):
+        steps = np.diff(reached)
+    return steps if trials == _FAR_TRIALS else np.nan_to_num(steps, posinf=0, neginf=0)
 
 
 def _direction(form: ByMean) -> float:
@@ -178,10 +212,31 @@ def by_mean(family: type[Family], kept: Collection[str]) -> ByMean:
     )
 
 
+def by_quantile(family: type[Family], kept: Collection[str], level: float) -> ByMean:
+    """It follows from the last parameter that can take it anywhere, as a rule the scale."""
+    support = support_of(family)
+    if not 0 < level < 1:
+        raise ValueError(f"quantile must lie between 0 and 1, such as 0.5, got {level!r}")
+    if support.is_discrete or support.has_atoms or not support.is_fixed:
+        raise ValueError(
+            f"quantile= needs a continuous law on a fixed support, unlike {family.key}"
+        )
+    forms = [ByMean(family, x, float(level)) for x in family.parameter_names if x not in kept]
+    forms = [form for form in forms if MEAN not in form.others and _reach(form).prod() > 0]
+    for form in reversed(forms):
+        if not (np.abs(_reach(form, _FAR_TRIALS)) < _STILL_MOVING).any():
+            return form
+    if forms:
+        return max(forms, key=lambda form: np.abs(_reach(form)).min())
+    raise ValueError(
+        f"the main formula sets a quantile of {family.key}, but no parameter is left to move it"
+    )
+
+
 def proportional_parameters(family: type[Family]) -> list[str]:
     """Those to which the mean of a count is proportional, or that of a generator's base."""
     forms = (ByMean(family, name) for name in family.parameter_names)
     found = [str(form.solved) for form in forms if np.allclose(_reach(form), np.diff(_TRIALS))]
     recipe: Any = vars(family).get("_recipe")
-    is_of_counts = recipe and support_of(recipe[1]).is_discrete
+    is_of_counts = recipe and len(recipe) == 2 and support_of(recipe[1]).is_discrete
     return proportional_parameters(recipe[1]) if is_of_counts and not found else found

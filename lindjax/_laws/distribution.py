@@ -62,6 +62,11 @@ class _Default(float):
     """A default that can be told from the same number when it is given."""
 
 
+_WITH_ATOMS = (
+    *(moments.moment, moments.mean, moments.central_moment, moments.standardised_moment),
+    *(moments.cumulant, moments.probability_greater),
+    *(functions.galton_skewness, functions.moors_kurtosis),
+)
 _NO_LOWER_END = _Default(0.0)
 
 
@@ -105,11 +110,20 @@ class Distribution(Frozen, Law):
     @keeping_precision
     def _property(self, function: Callable[..., Array], *args: Any, order: Any = None) -> Array:
         self._check_support(needs_moments=True)
+        if function not in _WITH_ATOMS:
+            self._refuse_atoms(function.__name__)
         # Without arguments, a 1 tells the function its floating type.
         inputs = list(map(as_argument, args or (1.0,)))
         compute = partial(_compute, function, True, order)
         # Float32 leaves too few digits for the moments of a narrow law, or for a user's formula.
         return rounded_from_float64(compute, self._pinned(), *inputs)
+
+    def _refuse_atoms(self, what: str) -> None:
+        if self._atoms():
+            raise ValueError(
+                f"{what} needs a density, but {type(self).__name__} has atoms at the ends of its "
+                "range; take that of the inner law"
+            )
 
     def _undeclared_support(self) -> str | None:
         """What to tell a user whose formulas end where the declared support does not."""
@@ -127,6 +141,7 @@ class Distribution(Frozen, Law):
         raise ValueError(complaint)
 
     def _as_single(self, purpose: str) -> Law:
+        self._refuse_atoms(purpose)
         if self.batch_shape:
             raise ValueError(
                 f"{purpose} needs one law, but the parameters have shape {self.batch_shape}"
@@ -325,6 +340,7 @@ class Distribution(Frozen, Law):
 
     def order_statistic(self, r: int, n: int) -> "Distribution":
         """The r-th smallest of n draws: r = 1 is a series system, and r = n a parallel one."""
+        self._refuse_atoms("order_statistic")
         r = whole_number("r", r, 1)
         return _OrderStatistic._unchecked(self, r, whole_number("n", n, r))
 
@@ -332,6 +348,7 @@ class Distribution(Frozen, Law):
         self, lower: ArrayLike = _NO_LOWER_END, upper: ArrayLike = np.inf
     ) -> "Distribution":
         """The law of X given lower < X <= upper. By default nothing is cut off below."""
+        self._refuse_atoms("truncate")
         if lower is _NO_LOWER_END:
             first = self._support()[0]
             lower = (
@@ -351,6 +368,7 @@ class Distribution(Frozen, Law):
         """The law of factor * X."""
         if self._is_discrete():
             raise ValueError("rescale is for continuous laws: a multiple of a count is no count")
+        self._refuse_atoms("rescale")
         law = self._rescaled(as_parameter("factor", factor))
         if not is_traced(law.factor) and not np.all(np.greater(law.factor, 0)):
             raise ValueError(f"factor must be positive, got {factor!r}")

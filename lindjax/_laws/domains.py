@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -71,6 +72,21 @@ Real: TypeAlias = Annotated[Any, Domain()]
 
 def is_dependent(domain: Domain) -> bool:
     return callable(domain.lower) or callable(domain.upper)
+
+
+def renamed(domain: Domain, names: Mapping[str, str | float]) -> Domain:
+    """Within a larger whole, where a family's parameters have these names, or these values."""
+
+    def moved(bound: Bound) -> Bound:
+        return partial(_bound_by_other_names, bound, dict(names)) if callable(bound) else bound
+
+    text = None if is_dependent(domain) else domain.text
+    return Domain(moved(domain.lower), moved(domain.upper), domain.closed, text)
+
+
+def _bound_by_other_names(bound: Any, names: Mapping[str, Any], params: Mapping[str, Any]) -> Any:
+    known = {own: x for own, x in names.items() if not isinstance(x, str)}
+    return bound(known | {own: params[x] for own, x in names.items() if x in params})
 
 
 def is_whole_line(domain: Domain) -> bool:

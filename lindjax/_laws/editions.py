@@ -69,9 +69,8 @@ def is_users(family: type) -> bool:
     """Whether this is a class that a user may edit."""
     if is_copy(family):
         return False
-    if recipe := vars(family).get("_recipe"):
-        return is_users(recipe[1])
-    return not family.__module__.startswith("lindjax.")
+    is_made_of_theirs = any(map(is_users, vars(family).get("_made_of", ())))
+    return is_made_of_theirs or not family.__module__.startswith("lindjax.")
 
 
 def original(family: T) -> T:

@@ -16,7 +16,7 @@ from lindjax._laws import editions, moments, undeclared, written
 from lindjax._laws.count_laws import log_step_of_tails
 from lindjax._laws.distribution import Distribution
 from lindjax._laws.integrated import Integrated
-from lindjax._laws.law import Law
+from lindjax._laws.law import Atoms, Law
 from lindjax._laws.parameters import Parametric
 from lindjax._laws.precision import keeping_precision
 from lindjax._laws.supports import Counts, is_half_line
@@ -216,6 +216,9 @@ class Family(Parametric, Distribution):
         if self._declares_support():
             return isinstance(self.support, Counts)
         return bool(self._ask_definition("_is_discrete"))
+
+    def _atoms(self) -> Atoms | None:
+        return self._ask_definition("_atoms")
 
     def _is_integrated(self) -> bool:
         """Whether the tails come from the density alone."""

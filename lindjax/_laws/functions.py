@@ -17,7 +17,7 @@ def near_zero(dtype: jnp.dtype) -> float:
 
 
 def log_prob(law: Law, x: Array) -> Array:
-    if law._is_discrete():
+    if law._is_discrete() or law._atoms():
         return evaluate_anywhere(law, x)[0]
     lower, upper = law._support()
     at_zero = (x == 0) & (lower == 0)

@@ -1,7 +1,7 @@
 """The mathematics of a law, free of input checks. Families and constructions both become this."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,14 @@ from lindjax._laws.supports import from_line, is_half_line
 from lindjax._numerics import draws
 from lindjax._numerics.logspace import Tails
 from lindjax._numerics.roots import first_reaching, invert_tails
+
+
+class Atoms(NamedTuple):
+    """Masses on both ends of the support, beside a continuous law."""
+
+    inner: "Law"
+    at_lower: Array
+    at_upper: Array
 
 
 class Law:
@@ -45,6 +53,10 @@ class Law:
 
     def _is_discrete(self) -> bool:
         return False
+
+    def _atoms(self) -> Atoms | None:
+        """A law that has any takes every real argument."""
+        return None
 
     def _knots(self, dtype: DTypeLike) -> list[Array]:
         """Where the density may jump or bend, inside the support or not."""
@@ -162,6 +174,8 @@ def interior_point(law: Law, like: Array) -> Array:
 
 def evaluate_anywhere(law: Law, x: Array) -> tuple[Array, Tails]:
     """`_evaluate` on the whole line, with density 0 and finite gradients outside the support."""
+    if law._atoms():
+        return law._evaluate(x)
     lower, upper = law._support()
     point = x
     below = x <= lower
@@ -183,7 +197,7 @@ def evaluate_anywhere(law: Law, x: Array) -> tuple[Array, Tails]:
 
 def log_prob_up_to_the_ends(law: Law, x: Array) -> Array:
     """The formula holds on the ends too, since a threshold may rest on an observation."""
-    if law._is_discrete():
+    if law._is_discrete() or law._atoms():
         return evaluate_anywhere(law, x)[0]
     lower, upper = law._support()
     outside = (x < lower) | (x > upper)
@@ -229,7 +243,8 @@ def draw_inside(law: Law, key: Array, like: Array) -> Array:
 def kept_inside(law: Law, x: Array) -> Array:
     """A value that has been rounded onto a fixed end of its range moves to the next number."""
     ends = law._support()
-    if law._is_discrete() or not all(isinstance(end, float) for end in ends) or is_half_line(ends):
+    reaches_ends = law._is_discrete() or law._atoms()
+    if reaches_ends or not all(isinstance(end, float) for end in ends) or is_half_line(ends):
         return x
     lower, upper = (jnp.asarray(end, x.dtype) for end in ends)
     least = jnp.maximum(jnp.nextafter(lower, upper), lower + jnp.finfo(x.dtype).tiny)

@@ -1,8 +1,10 @@
 """Pytrees whose annotated attributes are checked parameters."""
 
 import inspect
+import itertools
 import re
 import sys
+from collections.abc import Collection
 from functools import reduce
 from operator import and_
 from typing import Any, ClassVar, Self, dataclass_transform, get_args, get_origin
@@ -28,7 +30,7 @@ class Declared(Frozen):
         super().__init_subclass__()
         declared = {
             **dict(zip(cls._fields, cls._domains.values(), strict=True)),
-            **_declared_domains(cls),
+            **cls._own_domains(),
         }
         cls._domains = {domain.name or attribute: domain for attribute, domain in declared.items()}
         cls._fields, cls.parameter_names = tuple(declared), tuple(cls._domains)
@@ -50,6 +52,11 @@ class Declared(Frozen):
         )
         self._check_shapes()
         domains.check(name, self._domains, self.params)
+
+    @classmethod
+    def _own_domains(cls) -> dict[str, Domain]:
+        """By attribute, without those that it inherits."""
+        return declared_domains(cls, hints_of(cls))
 
     def _check_shapes(self) -> None:
         raise NotImplementedError
@@ -90,6 +97,11 @@ def as_parameter(name: str, value: object) -> Any:
     return float(array) if array.ndim == 0 and array.dtype == float else array
 
 
+def free_name(name: str, taken: Collection[str]) -> str:
+    candidates = itertools.chain([name], (f"{name}{k}" for k in range(2, len(taken) + 2)))
+    return next(candidate for candidate in candidates if candidate not in taken)
+
+
 def domain_in(hint: Any) -> Domain | None:
     return next((part for part in (hint, *get_args(hint)) if isinstance(part, Domain)), None)
 
@@ -99,9 +111,9 @@ def hints_of(cls: type) -> dict[str, Any]:
     return inspect.get_annotations(cls, globals={**vars(domains), **scope}, eval_str=True)
 
 
-def _declared_domains(cls: type) -> dict[str, Domain]:
+def declared_domains(cls: type, hints: dict[str, Any]) -> dict[str, Domain]:
     declared = {}
-    for name, hint in hints_of(cls).items():
+    for name, hint in hints.items():
         if get_origin(hint) is ClassVar:
             continue
         if (found := domain_in(hint)) is None:

@@ -16,7 +16,7 @@ from jax import Array, lax
 
 from lindjax._compiler.formulas.reading import keeping_noise
 from lindjax._laws import soundness
-from lindjax._laws.law import Law, evaluate_anywhere, interior_point
+from lindjax._laws.law import Atoms, Law, evaluate_anywhere, interior_point
 from lindjax._laws.supports import from_line, line_limits, to_line
 from lindjax._numerics.adaptive import finite_logs, harmless
 from lindjax._numerics.frozen import Frozen
@@ -86,10 +86,21 @@ def _panel_nodes(edges: Array, rule: tuple[Any, Any] = (_NODES, _WEIGHTS)) -> tu
     return nodes, half * jnp.asarray(rule[1], edges.dtype)
 
 
+def _with_atoms(rule: Rule, atoms: Atoms, ends: tuple[float, float]) -> Rule:
+    """It serves `expect` alone."""
+    blank = jnp.zeros_like(rule.x[:1])
+    weights = (1 - atoms.at_lower - atoms.at_upper) * rule.weights
+    own = blank.at[0, 0].set(atoms.at_lower).at[0, -1].set(atoms.at_upper)
+    x = jnp.concatenate([rule.x, (blank + ends[0]).at[0, -1].set(ends[1])])
+    return Rule(x, x, jnp.zeros_like(x), jnp.concatenate([weights, own]))
+
+
 def build_rule(
     law: Law, dtype: jnp.dtype, extra_edges: Array | None = None, reach_out: Array | None = None
 ) -> Rule:
     """`reach_out` follows the right tail much further, for integrands that grow exponentially."""
+    if atoms := law._atoms():
+        return _with_atoms(build_rule(atoms.inner, dtype, extra_edges), atoms, law._support())
     logits = logit_grid(dtype, 25, 45) if coarsely.value else logit_grid(dtype, _PANELS + 1)
     if reach_out is not None:
         logits = jnp.append(logits, logits[-1] * jnp.where(reach_out, 1.25, 1) ** jnp.arange(1, 41))

@@ -18,11 +18,12 @@ class Support(NamedTuple):
     upper: float = math.inf
     is_discrete: bool = False
     is_fixed: bool = True
+    has_atoms: bool = False  # on its ends
 
     @property
     def is_signed(self) -> bool:
         """Whether 0 is an ordinary value, and not the open end that it is for a lifetime."""
-        return self.is_discrete or self.lower < 0
+        return self.is_discrete or self.has_atoms or self.lower < 0
 
     @property
     def holds_lifetimes(self) -> bool:
@@ -31,6 +32,12 @@ class Support(NamedTuple):
     def excludes(self, lower: Numbers, upper: Numbers) -> Any:
         """Which exact values, or intervals (lower, upper], have no probability under any law."""
         xp = namespace(lower, upper)
+        if self.has_atoms:
+            return (
+                (upper < self.lower)
+                | (lower > self.upper)
+                | ((lower == self.upper) & (upper > lower))
+            )
         if not self.is_discrete:
             return (upper <= self.lower) | (lower >= self.upper)
         last = xp.floor(upper)
@@ -40,7 +47,8 @@ class Support(NamedTuple):
     def __str__(self) -> str:
         if self.is_discrete:
             return f"the whole numbers from {self.lower:g}"
-        return f"the support ({self.lower:g}, {self.upper:g})"
+        ends = f"{self.lower:g}, {self.upper:g}"
+        return f"the support [{ends}]" if self.has_atoms else f"the support ({ends})"
 
 
 def support_of_law(law: Law) -> Support:
@@ -51,7 +59,7 @@ def support_of_law(law: Law) -> Support:
     lower, upper = (
         x if known else other for x, known, other in zip(ends, fixed, usual, strict=False)
     )
-    return Support(lower, upper, law._is_discrete(), all(fixed))
+    return Support(lower, upper, law._is_discrete(), all(fixed), bool(law._atoms()))
 
 
 def support_of(family: type) -> Support:

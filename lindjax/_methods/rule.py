@@ -29,6 +29,7 @@ _REFUSALS = {
     Kind.COUNTS: (
         "rests on the ranks of a continuous law, so it cannot fit counts; use 'mle' or 'lse'"
     ),
+    Kind.ATOMS: "needs a continuous law, but this one has atoms; use 'mle'",
     Kind.PAIRS: "cannot fit pairs; the bivariate law is fitted by 'mle' only",
     Kind.COVARIATES: "cannot use covariates; use 'mle'",
     Kind.TABLES: "needs a law, which a Model lacks; use 'mle' or a Method of your own",

@@ -216,6 +216,11 @@ class BoundModel(Parametrised, Generic[S]):
 
     # Drawing samples like a given one
 
+    @property
+    def has_independent_rows(self) -> bool:
+        """Whether a bootstrap may resample them, unless a plan forbids it."""
+        return True
+
     def why_no_draws(self, sample: S) -> str | None:
         raise NotImplementedError
 

@@ -19,6 +19,7 @@ from lindjax._models import starts
 from lindjax._models.terms import Parts, total_of_terms
 from lindjax._numerics import frozen
 from lindjax._numerics.arrays import namespace
+from lindjax._solver.attempts import Attempts
 from lindjax._solver.problem import Vector
 
 LARGEST_POWER = 0.7  # of the largest float: the reciprocal of a greater parameter would underflow
@@ -119,6 +120,13 @@ class Parametrised:
     def displacement(self, move: Vector) -> Vector:
         """A move of the coordinates as seen by each parameter, in units that make 1 a long way."""
         return move
+
+    def reviewed(self, attempts: Attempts) -> Attempts:
+        return attempts
+
+    def as_fitted(self, params: Mapping[str, Any]) -> dict[str, Any]:
+        """Of the sets of parameters that give this same law, the one that a free fit reports."""
+        return self.flat(params)
 
     def prior_axes(self) -> tuple[np.ndarray, np.ndarray]:
         """Maps from the coordinates: to one for each parameter, and to the default prior's."""

@@ -18,7 +18,7 @@ from lindjax._laws import bare, written
 from lindjax._laws.domains import Domain
 from lindjax._laws.family import Family
 from lindjax._laws.thresholds import fitted_domains
-from lindjax._models import censoring, limits, starts, streams, summed, unread
+from lindjax._models import censoring, limits, mixtures, starts, streams, summed, unread
 from lindjax._models.bound import Limit
 from lindjax._models.lifetimes import LifetimeModel
 from lindjax._models.terms import Objective, Parts, Term, total_of_terms
@@ -27,6 +27,7 @@ from lindjax._numerics.arrays import namespace
 from lindjax._runtime.devices import Device
 from lindjax._runtime.programs import cached_jit
 from lindjax._runtime.scope import float64
+from lindjax._solver.attempts import Attempts
 from lindjax._solver.problem import Vector
 
 _SCORE_POINTS = 64
@@ -126,7 +127,21 @@ class LawModel(LifetimeModel):
         return streams.draw(self.law_of(values, None), key, numbers, len(like.times), device), None
 
     def limit(self, values: np.ndarray, sample: Sample) -> Limit:
-        return limits.by_density(self, values, sample)
+        words = mixtures.limit(self.family, values)
+        return Limit(words) if words else limits.by_density(self, values, sample)
+
+    def extents(self, batch: Sample) -> Any:
+        if not mixtures.components(self.family):
+            return super().extents(batch)
+        weights = namespace(batch).broadcast_to(batch.weights, batch.shape)
+        return namespace(batch).stack([weights.sum(axis=-1)] * 2, axis=-1)
+
+    def reviewed(self, attempts: Attempts) -> Attempts:
+        family: Any = self.family
+        return mixtures.reviewed(family, attempts) if mixtures.components(family) else attempts
+
+    def as_fitted(self, params: Mapping[str, Any]) -> dict[str, Any]:
+        return mixtures.in_order(self.family, dict(params))
 
     def expected_information(self, values: np.ndarray, sample: Sample) -> np.ndarray:
         times = sample.times

@@ -48,7 +48,8 @@ class LifetimeModel(BoundModel[Sample]):
 
     @property
     def data_kinds(self) -> frozenset[Kind]:
-        return self.kinds | {Kind.COUNTS} if self.support.is_discrete else self.kinds
+        has = {Kind.COUNTS: self.support.is_discrete, Kind.ATOMS: self.support.has_atoms}
+        return self.kinds | {kind for kind, is_so in has.items() if is_so}
 
     @property
     def may_exclude_data(self) -> bool:

@@ -20,6 +20,7 @@ from lindjax._laws.family import as_list
 from lindjax._laws.parameters import Parametric
 from lindjax._laws.ranges import Support, support_of
 from lindjax._laws.thresholds import fitted_domains
+from lindjax._models import mixtures
 from lindjax._numerics import frozen
 from lindjax._numerics.arrays import is_traced, namespace
 from lindjax._runtime import devices
@@ -108,6 +109,8 @@ def _quantiles(x: Any, weights: Any, is_unweighted: bool) -> Any:
 
 def starts_from(family: type[Parametric], quantiles: Array, extent: Extent) -> Array:
     """The family's starting points for one sample, as rows of coordinates."""
+    if bases := mixtures.components(family):
+        return mixtures.starts(bases, quantiles, partial(starts_from, extent=extent))
     declared = fitted_domains(family)
     if any(map(domains.walls_of, declared.values())):
         quantiles = quantiles.at[0].min(extent[0]).at[-1].max(extent[1])

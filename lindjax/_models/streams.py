@@ -75,9 +75,13 @@ def draw(
     if table and (lacking := np.isnan(x).any(axis=1)).any():
         x[lacking] = _chunks(law, key_data, labels[:, lacking], device)
     x = x.reshape(len(numbers), -1, *x.shape[2:])[:, :size]
-    if x.min() >= SMALLEST_DRAW or (isinstance(law, Law) and bare.is_discrete(law)):
+    if x.min() >= SMALLEST_DRAW or (isinstance(law, Law) and _may_be_zero(law)):
         return x
     return _off_zero(x)
+
+
+def _may_be_zero(law: Law) -> bool:
+    return bare.is_discrete(law) or bare.has_atoms(law)
 
 
 def _chunks(source: object, key_data: np.ndarray, labels: np.ndarray, device: Device) -> np.ndarray:
@@ -164,6 +168,16 @@ class LawSource:
         program = compiled(_at_hazards, (on_lower_tail,), self.device, law, knots, blocks[0])
         x = np.concatenate([program(law, knots, block) for block in blocks])[: hazards.size]
         return _off_zero(x).reshape(hazards.shape)
+
+
+@dataclass(frozen=True)
+class DrawnSource(LawSource):
+    """For lifetimes that are already there."""
+
+    drawn: np.ndarray
+
+    def lifetimes(self, size: int) -> np.ndarray:
+        return self.drawn
 
 
 def run_plan(

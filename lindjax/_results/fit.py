@@ -99,6 +99,7 @@ def regress(
     fixed: Mapping[str, float] | None = None,
     parameters: Mapping[str, str] | None = None,
     exposure: ArrayLike | str | None = None,
+    quantile: float | None = None,
 ) -> Fit[Family]:
     """Fit T = exp(covariates @ coef) * T0, where T0 follows the family, by maximum likelihood.
 
@@ -116,6 +117,7 @@ def regress(
         parameters: a formula for any parameter, which acts on its unconstrained scale.
         exposure: for counts, the amounts by which the means are multiplied, or their column's name.
             New rows need that column, or for an array one called "exposure".
+        quantile: a level such as 0.5. The formula then gives that quantile, through the link.
 
     Example:
         >>> import lindjax as lj
@@ -123,6 +125,6 @@ def regress(
         >>> fit.predict({"new": [0, 1]}).mean().round(4).tolist()
         [2.0, 6.0]
     """
-    formulas = Formulas(covariates, formula, parameters, exposure, intercept)
+    formulas = Formulas(covariates, formula, parameters, exposure, intercept, quantile)
     model, sample, held = formulas.posed(edition_of(family), data, fixed)
     return Fit(fit_sample(Estimator.checked(model, fixed=held, thorough=True), sample))

@@ -127,8 +127,8 @@ class _Pickler(pickle.Pickler):
     def _is_copied_class(self, cls: type) -> bool:
         if self._subclass is None or is_copy(cls):
             return False
-        if recipe := vars(cls).get("_recipe"):  # a generated class is as much theirs as its base
-            return self._is_copied_class(recipe[1])
+        if any(map(self._is_copied_class, vars(cls).get("_made_of", ()))):
+            return True  # a generated class is as much theirs as what it is made of
         return self._is_users(cls.__module__) and not hasattr(cls, "__members__")
 
     def reducer_override(self, thing: object) -> Any:

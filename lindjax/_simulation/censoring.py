@@ -12,7 +12,8 @@ from lindjax._families.unit.kumaraswamy import Kumaraswamy
 from lindjax._laws.distribution import Distribution
 from lindjax._laws.quadrature import nodes_and_weights
 from lindjax._runtime.scope import float64
-from lindjax._simulation.truths import LawTruth, Truth, checked_truth
+from lindjax._simulation.model_truths import checked_truth
+from lindjax._simulation.truths import LawTruth, Truth
 
 _NAMED = {"exponential": None, "uniform": Kumaraswamy(1.0, 1.0)}
 

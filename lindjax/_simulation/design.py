@@ -8,10 +8,11 @@ import numpy as np
 from lindjax._fitting.estimator import prepare
 from lindjax._runtime.devices import Device, working_devices
 from lindjax._simulation import analyses
+from lindjax._simulation.model_truths import ModelTruth
 from lindjax._simulation.questions import Questions
 from lindjax._simulation.setting import Records, Setting, Span, keys_for
 from lindjax._simulation.trial import Trial
-from lindjax._simulation.truths import LawTruth, ModelTruth
+from lindjax._simulation.truths import LawTruth
 
 _USUAL_BLOCK = 2500
 _SLOW_BLOCK = 100
@@ -51,7 +52,7 @@ class Design:
     def is_plain(self) -> bool:
         """Whether a checkpoint of format 2 can hold it."""
         return self.questions.are_plain and all(
-            isinstance(x.truth, LawTruth | ModelTruth) and x.censoring.law is None
+            type(x.truth) in (LawTruth, ModelTruth) and x.censoring.law is None
             for x in self.settings
         )
 

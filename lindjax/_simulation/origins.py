@@ -11,13 +11,15 @@ from lindjax._data.plans import Censored, Plan
 from lindjax._fitting.fitted import Fitted
 from lindjax._models import imitation
 from lindjax._models.regression.model import RegressionModel
+from lindjax._models.tables import designs
 from lindjax._models.tables.model import TableModel
 from lindjax._numerics import frozen
 from lindjax._results.result import Fit, core_of
 from lindjax._simulation.covariates import FixedRows
+from lindjax._simulation.model_truths import RedrawnTruth, checked_truth
 from lindjax._simulation.regression import Regression
 from lindjax._simulation.regression_truth import RegressionTruth
-from lindjax._simulation.truths import Truth, checked_truth
+from lindjax._simulation.truths import Truth
 
 
 class Origin(NamedTuple):
@@ -49,12 +51,7 @@ def _of_fit(fit: Fitted, has_plan: bool) -> Origin:
         warnings.warn(f"The truth is a doubtful fit. {fit.outcome.notes[0]}", stacklevel=4)
     fixed = {k: x for k, x in fit.fixed.items() if k not in getattr(model, "pinned_scale", ())}
     if isinstance(model, TableModel):
-        if reason := model.why_no_draws(sample):
-            raise ValueError(reason.replace("a parametric bootstrap", "a study of this fit"))
-        if doubt := model.unlike_draws(fit.values, sample):
-            warnings.warn(f"{doubt}, so this study may mislead.", stacklevel=4)
-        n: int | None = model.table_size if model.makes_rows else round(fit.n)
-        return Origin(checked_truth(model.users_law(fit.values, None)), n, fixed)
+        return _of_model(fit, model, has_plan)
     plan = None if has_plan else _plan_like(sample.times)
     n = plan.size if plan and plan.is_scheme else round(fit.n)
     if not isinstance(model, RegressionModel):
@@ -70,6 +67,24 @@ def _of_fit(fit: Fitted, has_plan: bool) -> Origin:
     return Origin(
         RegressionTruth(law, model, fit.values, rows, sample.beside[places]), n, fixed, plan
     )
+
+
+def _of_model(fit: Fitted, model: TableModel, has_plan: bool) -> Origin:
+    sample: Any = fit.sample
+    if reason := model.why_no_draws(sample):
+        raise ValueError(reason.replace("a parametric bootstrap", "a study of this fit"))
+    if doubt := model.unlike_draws(fit.values, sample):
+        warnings.warn(f"{doubt}, so this study may mislead.", stacklevel=5)
+    units = model.as_units(sample)
+    plan = None
+    if model.event_column and not has_plan:
+        cells = designs.cells_of(units.columns, model.event_column)
+        is_padding = (cells.lower == 0) & (cells.upper == np.inf)
+        plan = _plan_like(lifetimes.on_host(lifetimes.take(cells, ~is_padding)))
+    truth = checked_truth(model.users_law(fit.values, None))
+    if model.keeps_design:
+        return Origin(RedrawnTruth(truth.law, model, units), round(fit.n), fit.fixed, plan)
+    return Origin(truth, model.table_size if model.makes_rows else round(fit.n), fit.fixed, plan)
 
 
 def _plan_like(times: lifetimes.Lifetimes) -> Plan | None:

@@ -27,7 +27,7 @@ def _laws_around(setting: Setting) -> np.ndarray:
     size = len(model.names)
     centre = np.zeros(size)
     if setting.is_well_specified:
-        centre = model.coordinates(setting.truth.params, None)
+        centre = model.coordinates(setting.truth.params_for(model), None)
     moved = centre + 0.5 * np.cos(np.arange(6 * size)).reshape(6, size)
     return model.values(moved.T, None, None).T
 

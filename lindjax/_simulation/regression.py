@@ -31,7 +31,7 @@ class Regression:
             intercept that is left out follows from `law`. For lifetimes there is then none, and
             the family's own scale is estimated instead.
         covariates: a table that all samples share, or a function `(key, n)` that draws one.
-        formula, parameters, exposure: as for `regress`.
+        formula, parameters, exposure, quantile: as for `regress`.
 
     Example:
         >>> import lindjax as lj
@@ -47,6 +47,7 @@ class Regression:
     _: KW_ONLY
     parameters: Mapping[str, str] | None = None
     exposure: Any = None
+    quantile: float | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.law, Family) or self.law.batch_shape:
@@ -62,7 +63,9 @@ class Regression:
 
 def posed(stated: Regression, law: Family, table: Any) -> tuple[RegressionModel, np.ndarray]:
     """The model, and the coded rows of the table."""
-    formulas = Formulas(table, stated.formula, stated.parameters, stated.exposure)
+    formulas = Formulas(
+        table, stated.formula, stated.parameters, stated.exposure, quantile=stated.quantile
+    )
     placeholders = np.ones(coding.row_count(table))
     model, sample, _ = formulas.posed(type(law), placeholders, None)
     if model.predictors.unexposed or np.any(sample.weights == 0):
@@ -96,7 +99,7 @@ def true_values(model: RegressionModel, law: Family, coef: Mapping[str, float]) 
     at_zero = {TIME: 0.0}
     if form := model.form:
         with float64():
-            mean = float(law.mean())
+            mean = float(form.of(law))
         at_zero[MEAN] = float(domains.unconstrain({MEAN: form.link}, {MEAN: mean})[0])
         params = _beside_the_mean(form, params, mean)
     at_zero |= zip(params, domains.unconstrain(model.parameters, params).tolist(), strict=True)

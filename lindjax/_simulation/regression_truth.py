@@ -25,6 +25,7 @@ from lindjax._runtime.devices import Device
 from lindjax._runtime.scope import float64
 from lindjax._simulation import regression, truths
 from lindjax._simulation.covariates import Drawn, FixedRows, RandomRows, SameRows, table_of
+from lindjax._simulation.model_truths import checked_truth
 from lindjax._simulation.regression import Regression
 from lindjax._simulation.truths import Keys, Posed, Truth
 from lindjax._text.names import latex_text, show, typeset_law
@@ -36,14 +37,6 @@ _OFFSET = "(offset)"
 class _Samples(NamedTuple):
     times: Lifetimes
     covariates: Drawn
-
-
-@dataclass(frozen=True)
-class _Units(streams.LawSource):
-    drawn: np.ndarray
-
-    def lifetimes(self, size: int) -> np.ndarray:
-        return self.drawn
 
 
 @dataclass(frozen=True)
@@ -59,7 +52,7 @@ class RegressionTruth(Truth):
 
     @classmethod
     def of(cls, stated: Regression, n: int | None) -> "RegressionTruth":
-        law = truths.checked_truth(stated.law).law
+        law = checked_truth(stated.law).law
         rows: FixedRows | RandomRows
         if not callable(stated.covariates):
             model, pilot = regression.posed(stated, law, stated.covariates)
@@ -109,7 +102,12 @@ class RegressionTruth(Truth):
             main,
             parameters=formulas or None,  # type: ignore[arg-type]
             exposure=exposure.names[0] if exposure else None,
+            quantile=self._quantile,
         )
+
+    @property
+    def _quantile(self) -> float | None:
+        return self.model.form.quantile if self.model.form else None
 
     def _row_at(self, at: object) -> np.ndarray:
         rows = np.atleast_2d(self.model.rows_at(at))
@@ -146,7 +144,7 @@ class RegressionTruth(Truth):
         intercept = INTERCEPT in first.columns and (self.has_intercept or not is_own_family)
         intercept = intercept or not (first.has_level or is_own_family)
         varying = {name: x for name, x in formulas.items() if is_own_family or x != "1"}
-        return Formulas(table, main, varying, exposure, intercept)
+        return Formulas(table, main, varying, exposure, intercept, self._quantile)
 
     def posed(self, family: Any, fixed: Mapping[str, Any], plan: Plan, keys: Keys) -> Posed:
         if is_model(family):
@@ -169,7 +167,9 @@ class RegressionTruth(Truth):
         x = self.model.draw_at(self.values, found.coded, keys[0], numbers, device, self.is_lasting)
         if np.isnan(x).any():
             raise ValueError(f"{self.title} gives some rows of its covariates no law")
-        time, event, _ = plan.observe_units(_Units(self.law, keys, numbers, device, False, x))
+        time, event, _ = plan.observe_units(
+            streams.DrawnSource(self.law, keys, numbers, device, False, x)
+        )
         return _Samples(lifetimes.of_events(time, event), found)
 
     def read(self, model: BoundModel, drawn: _Samples) -> Sample:

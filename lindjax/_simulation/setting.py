@@ -69,7 +69,8 @@ class Setting:
         """Of all the fitted parameters. If the truth is of another family, unremarkable ones."""
         model = self.estimator.model
         if self.is_well_specified:
-            return np.array([self.truth.params[name] for name in model.names])
+            known = self.truth.params_for(model)
+            return np.array([known[name] for name in model.names])
         return model.values(np.zeros(len(model.names)), None, None)
 
 

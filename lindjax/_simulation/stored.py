@@ -3,6 +3,8 @@
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from lindjax._archive import SinceVersion2
 from lindjax._data.plans import Atoms, Censored
 from lindjax._data.rows import Data
@@ -18,10 +20,11 @@ from lindjax._models.posing import kind_of
 from lindjax._models.regression.model import RegressionModel
 from lindjax._simulation.covariates import FixedRows, RandomRows
 from lindjax._simulation.design import Design
+from lindjax._simulation.model_truths import ModelTruth, RedrawnTruth
 from lindjax._simulation.questions import Questions
 from lindjax._simulation.regression_truth import RegressionTruth
 from lindjax._simulation.setting import Setting
-from lindjax._simulation.truths import LawTruth, ModelTruth, PairTruth, Truth
+from lindjax._simulation.truths import LawTruth, PairTruth, Truth
 from lindjax._storage import tables
 from lindjax._storage.fits import of_plan, of_regression, to_plan, to_regression
 from lindjax._storage.laws import of_family, of_law, to_family, to_law
@@ -44,6 +47,9 @@ def _of_truth(truth: Truth, n: int) -> Record:
     fields = list(truth.law.params.values())
     if isinstance(truth, PairTruth):
         return SinceVersion2(pairs=of_family(truth.family), fields=fields)
+    if isinstance(truth, RedrawnTruth):
+        values = np.array(list(truth.params.values()))
+        return {"redrawn": tables.of_problem(truth.model, truth.rows, values), "fields": fields}
     return {"model": tables.of_class(truth.family), "fields": fields, "probe": truth.fingerprint(n)}
 
 
@@ -56,11 +62,15 @@ def _to_truth(record: Record, own: Own, n: int, may_evaluate: bool) -> Truth:
         return RegressionTruth(law, model, *known)
     if "pairs" in record:
         return PairTruth(to_family(record["pairs"], own)(*record["fields"]))
+    if "redrawn" in record:
+        bound, units = tables.to_problem(record["redrawn"], own)
+        return RedrawnTruth(bound.family(*record["fields"]), bound, units)
     if "model" not in record:
         return LawTruth(to_law(record, own))
     family = tables.to_class(record["model"], own)
     truth = ModelTruth(family(*record["fields"]))
-    if not agree(record["probe"], truth.fingerprint(n), TOLERANCE):
+    is_whole = not record["model"].get("lacks_code")  # else it can no longer draw its samples
+    if is_whole and not agree(record["probe"], truth.fingerprint(n), TOLERANCE):
         raise tables.other_model(family)
     return truth
 

@@ -1,4 +1,4 @@
-"""What a study draws its samples from: a law, a law of pairs, or a model with its own sampler."""
+"""What a study draws its samples from: the interface, a law, and a law of pairs."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,17 +13,13 @@ from lindjax._data.lifetimes import Lifetimes
 from lindjax._data.plans import Censored, Plan
 from lindjax._data.rows import Data
 from lindjax._data.sample import Sample
-from lindjax._families.bivariate import BivariateGeneralizedLindley
-from lindjax._laws import bare, editions
+from lindjax._laws import bare
 from lindjax._laws.distribution import Distribution
 from lindjax._laws.family import Family, families_in
-from lindjax._laws.parameters import Declared
 from lindjax._models import streams
 from lindjax._models.bound import BoundModel
 from lindjax._models.pairs import PairModel
 from lindjax._models.posing import kind_of
-from lindjax._models.tables import drawing, reading, vectors
-from lindjax._models.tables.contract import Model
 from lindjax._numerics import frozen
 from lindjax._runtime.devices import Device
 from lindjax._runtime.scope import float64
@@ -33,7 +29,6 @@ Keys = Sequence[np.ndarray]  # of the lifetimes, of the censoring times, and of 
 
 TYPICAL = 1024  # values that stand for a law
 _FAR = 1e30  # a time by which all but a cured share have failed
-_PROBED_ROWS = 8
 
 
 class Posed(NamedTuple):
@@ -64,6 +59,10 @@ class Truth:
     @property
     def params(self) -> dict[str, Any]:
         return self.law.params
+
+    def params_for(self, model: BoundModel) -> dict[str, Any]:
+        """As a fit of its own family names them."""
+        return self.params
 
     @property
     def title(self) -> str:
@@ -134,7 +133,7 @@ class Truth:
     def _uncensored(self) -> ValueError:
         return ValueError(
             f"{self.family.__name__}.sample decides how its data are observed, so it takes "
-            "no scheme, censor_rate, censor_time or censor_after"
+            "no scheme, censor_rate, censor_time or censor_after, unless it has an event_column"
         )
 
 
@@ -231,27 +230,6 @@ class PairTruth(Truth):
         return np.concatenate([drawn.times.lower[..., None], drawn.beside], axis=-1)
 
 
-@dataclass(frozen=True)
-class ModelTruth(Truth):
-    @property
-    def params(self) -> dict[str, Any]:
-        return vectors.flattened(self.family, vectors.lengths_of(self.law), self.law.params)
-
-    def draw(self, plan: Plan, keys: Keys, numbers: range, device: Device) -> Any:
-        self._check_complete(plan)
-        return drawing.draw(self.law, keys[0], numbers, plan.draws, device)
-
-    def fitted(self, model: BoundModel, values: np.ndarray, sample: Data) -> Truth | None:
-        return ModelTruth(model.law_of(values, None)) if model.family is self.family else None
-
-    def fingerprint(self, n: int) -> np.ndarray:
-        table = reading.first_of(drawing.draw(self.law, streams.stream("probe"), range(1), n))
-        numbers = (
-            np.ravel(table[name]) for name in sorted(table) if table[name].dtype.kind in "biuf"
-        )
-        return np.concatenate([np.r_[x[:_PROBED_ROWS], x.sum()] for x in numbers], dtype=float)
-
-
 def one_of(given: Any, index: int) -> Any:
     if isinstance(given, list):
         return given[index]
@@ -260,26 +238,3 @@ def one_of(given: Any, index: int) -> Any:
     if isinstance(given, tuple):
         return tuple(one_of(each, index) for each in given)
     return jax.tree.map(lambda leaf: leaf[index].copy(), given)
-
-
-def truth_of(law: Any) -> Truth:
-    if isinstance(law, BivariateGeneralizedLindley):
-        return PairTruth(law)
-    return ModelTruth(law) if isinstance(law, Model) else LawTruth(law)
-
-
-def checked_truth(law: Any) -> Truth:
-    """With a user's code as it is now."""
-    if not isinstance(law, Distribution | Declared) or law.batch_shape:
-        raise TypeError(
-            "each setting must be one law or model with its parameters, such as Lindley(2.0), a "
-            f"Regression or a fit, got {law!r}"
-        )
-    for family in (x for x in truth_of(law).families if x is not BivariateGeneralizedLindley):
-        editions.current(family)  # which looks more closely than a law does for itself
-    pinned = jax.tree.map(
-        lambda x: np.array(x, float) if np.ndim(x) else float(x), frozen.pinned(law)
-    )
-    if isinstance(pinned, Family) and bare.is_integrated(pinned):
-        bare.check_support(pinned, needs_moments=True)
-    return truth_of(pinned)

@@ -92,12 +92,13 @@ class Wishes:
         from_truth = isinstance(self.start, str) and self.start == "truth"
         if from_truth and not is_own:
             raise _no_true_values(truth)
-        start = truth.params if from_truth else self.start
+        start = truth.params_for(model) if from_truth else self.start
         return Estimator.checked(model, fixed=fixed, start=start, thorough=self.thorough)
 
     def _targets(self, truth: Truth, estimator: Estimator, is_own: bool) -> dict[str, float]:
         model = estimator.model
-        known = truth.params if is_own else {}
+        known = truth.params_for(model) if is_own else {}
+        known = model.as_fitted(known) if known and not estimator.fixed else known
         free = (name for name in model.names if name not in estimator.fixed)
         targets = {name: float(known.get(name, math.nan)) for name in free}
         if self.at is not None and not self.estimands:

@@ -117,7 +117,7 @@ class Landscape:
         if self._may_have_kinks and steps == MAX_STEPS and kinks.has_stalled(done).any():
             done = kinks.on_host(done, self.expansion)
         has_zero = None if self._has_zero is None else self._has_zero[owners]
-        return reviewed(self.problem, done, has_zero)
+        return reviewed(self.problem, done, has_zero, has_ended=steps > 0)
 
     def expansion(self, samples: np.ndarray, points: np.ndarray, held: np.ndarray) -> Expansion:
         """At points [coordinate, sample]. A held coordinate has its derivatives too."""

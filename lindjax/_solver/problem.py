@@ -28,6 +28,9 @@ class Problem(Sum, Protocol):
     def toward_walls(self, point: Vector, held: Vector, context: Vector) -> Vector:
         """With a moving wall: the sign of the move that takes each coordinate to it, or 0."""
 
+    def reviewed(self, attempts: Any) -> Any:
+        """Attempts that have ended, with any that it knows to be no estimates marked as failed."""
+
     def displacement(self, move: Vector) -> Vector:
         """A move of the coordinates as seen by each value, in units that make 1 a long way."""
 

@@ -6,7 +6,9 @@ from lindjax._solver.problem import Batch, Problem
 from lindjax._solver.selection import mark_spikes_at_zero
 
 
-def reviewed(problem: Problem, attempts: Attempts, has_zero: Batch | None) -> Attempts:
+def reviewed(
+    problem: Problem, attempts: Attempts, has_zero: Batch | None, has_ended: bool = True
+) -> Attempts:
     """One that rests on a threshold has converged, and one on a spike at 0 is unbounded."""
     descent = attempts.descent
     if problem.has_moving_wall:
@@ -14,4 +16,5 @@ def reviewed(problem: Problem, attempts: Attempts, has_zero: Batch | None) -> At
         descent = walls.settled(descent, toward)
     if has_zero is not None:
         descent = mark_spikes_at_zero(descent, has_zero)
-    return attempts._replace(descent=descent)
+    attempts = attempts._replace(descent=descent)
+    return problem.reviewed(attempts) if has_ended else attempts

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from lindjax._archive import SinceVersion2
 from lindjax._choices import check_choice
 from lindjax._data import lifetimes, plans
 from lindjax._data.basis import Basis
@@ -134,6 +135,12 @@ def _to_coding(record: Record, may_evaluate: bool) -> Coding:
     )
 
 
+def _of_form(form: ByMean) -> Record:
+    if form.quantile is None:
+        return {"solved": form.solved}
+    return SinceVersion2(solved=form.solved, quantile=form.quantile)
+
+
 def of_regression(model: RegressionModel) -> Record:
     predictors = [
         {
@@ -150,7 +157,7 @@ def of_regression(model: RegressionModel) -> Record:
     return {
         "predictors": predictors,
         "exposure": exposure and _of_coding(exposure),
-        "mean": model.form and {"solved": model.form.solved},
+        "mean": model.form and _of_form(model.form),
         "scale": model.shares and model.shares._asdict(),
     }
 
@@ -172,7 +179,7 @@ def to_regression(family: type[Family], record: Record, may_evaluate: bool) -> R
         family,
         tuple(x["target"] for x in saved),
         tuple(len(x["columns"]) for x in saved),
-        record["mean"] and ByMean(family, record["mean"]["solved"]),
+        record["mean"] and ByMean(family, **record["mean"]),
         bool(exposure),
         Predictors(
             tuple(each),

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from lindjax._archive import SinceVersion2
 from lindjax._families.bivariate import BivariateGeneralizedLindley
 from lindjax._families.generated import generate
 from lindjax._families.registry import BUILT_IN
@@ -24,7 +25,8 @@ def of_family(family: type[Family]) -> dict[str, Any]:
     if family in _KNOWN.values():
         return {"key": family.key}
     if recipe := bare.recipe(family):
-        return {"generator": recipe[0], "base": of_family(recipe[1])}
+        record = {"generator": recipe[0], "base": of_family(recipe[1])}
+        return SinceVersion2(record, second=of_family(recipe[2])) if recipe[2:] else record
     values = {name: np.asarray(probe(family)) for name, probe in _SIGNATURES.items()}
     return {"own": family.key, "parameters": family.parameter_names, **values}
 
@@ -37,7 +39,8 @@ def _named_family(record: Mapping[str, Any], own: Own) -> Any:
     if "key" in record:
         return _KNOWN[record["key"]]
     if "generator" in record:
-        return generate(record["generator"], _named_family(record["base"], own))
+        bases = (_named_family(record[key], own) for key in ("base", "second") if key in record)
+        return generate(record["generator"], *bases)
     if (family := own.families.get(key := record["own"])) is None:
         raise MissingPartError(
             f"it needs your own family {key!r}; pass the class, as in load(path, families=[...])"

@@ -58,6 +58,11 @@ def replicate(
             f"the rows of {scheme_in(fit.sample.kinds)} cannot be resampled; use 'parametric'"
         )
     is_parametric = resample != "cases" and can_simulate(fit)
+    if not (is_parametric or model.has_independent_rows):
+        raise ValueError(
+            f"the rows of {model.key} depend on one another, so they cannot be resampled; the "
+            "bootstrap must be 'parametric', which needs the model's `sample`"
+        )
     if is_parametric and (doubt := model.unlike_draws(fit.values, fit.sample)):
         is_parametric = resample == "parametric"
         result = "this bootstrap may mislead" if is_parametric else "the bootstrap resamples rows"

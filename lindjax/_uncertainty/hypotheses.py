@@ -111,7 +111,7 @@ def _derivatives(
 
 
 def _has_expected_information(null: Estimator, batch: Any) -> bool:
-    if not null.model.has_cdf or Kind.COUNTS in null.model.data_kinds:
+    if not null.model.has_cdf or null.model.data_kinds & {Kind.COUNTS, Kind.ATOMS}:
         return False
     is_exact = lifetimes.censoring_of(batch.times) == lifetimes.EXACT
     return is_exact and batch.times.entry is None and batch.is_independent

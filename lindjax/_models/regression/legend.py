@@ -29,7 +29,8 @@ def links(model: Linear, params: Mapping[str, float]) -> list[str]:
     declared = {TIME: Domain(0.0), **model.parameters}
     if model.form:
         declared[MEAN] = model.form.link
-    scales = [_scale_of(declared[x], "time" if x == TIME else x) for x in model.targets]
+    names = {TIME: "time", MEAN: model.form.name} if model.form else {TIME: "time"}
+    scales = [_scale_of(declared[x], names.get(x, x)) for x in model.targets]
     scales[0] += " per unit of exposure" * model.has_offset
     lines = [f"The coefficients act on {' and '.join(scales)}."]
     law = model.law_of(np.array(list(params.values())), model.reference)

@@ -21,6 +21,7 @@ from lindjax._laws.by_mean import (
     MEAN,
     ByMean,
     by_mean,
+    by_quantile,
     can_move_the_mean,
     parameter_choices,
     proportional_parameters,
@@ -54,6 +55,7 @@ class Formulas:
     parameters: Mapping[str, str | Names] | None = None
     exposure: Any = None
     intercept: bool = True
+    quantile: float | None = None
 
     def _predictor(
         self, prefix: str, formula: str | Names | None, intercept: bool, times: Lifetimes
@@ -122,6 +124,16 @@ class Formulas:
             "to move it; give the mean's formula as the main one"
         )
 
+    def _form(self, family: type[Family], kept: list[str]) -> ByMean | None:
+        """None where the main formula sets the unit of time."""
+        if self.quantile is None and not acts_on_the_mean(family):
+            return None
+        for name in kept:
+            check_choice(f"parameter of {family.key}", name, parameter_choices(family))
+        if self.quantile is None:
+            return by_mean(family, kept)
+        return by_quantile(family, kept, self.quantile)
+
     def posed(
         self, family: type[Family], data: object, fixed: Mapping[str, float] | None
     ) -> tuple[RegressionModel, Sample, dict[str, float]]:
@@ -141,7 +153,8 @@ class Formulas:
             raise ValueError(f"{name} cannot both be fixed and have a formula")
         exposed = self._exposed_parameter(family, fixed)
         has_main = self.formula is not None or not formulas or bool(exposure and not exposed)
-        form = _form(family, [*formulas, *fixed]) if has_main and acts_on_the_mean(family) else None
+        has_main = has_main or self.quantile is not None
+        form = self._form(family, [*formulas, *fixed]) if has_main else None
         declared = form.others if form else bare.domains(family)
         for name in (*formulas, *fixed):
             check_choice(f"parameter of {family.key}", name, declared)
@@ -211,12 +224,6 @@ def _without_the_unexposed(
     kept = lifetimes.replaced(times, weights=np.where(is_idle, 0, weights))
     lifetimes.check(kept)
     return kept, np.where(is_idle, 1, exposures), int(np.sum(is_idle & (weights != 0)))
-
-
-def _form(family: type[Family], kept: list[str]) -> ByMean:
-    for name in kept:
-        check_choice(f"parameter of {family.key}", name, parameter_choices(family))
-    return by_mean(family, kept)
 
 
 def _without_intercept(one: Predictor, matrix: np.ndarray) -> tuple[Predictor, np.ndarray]:

@@ -37,12 +37,14 @@ class RowLikelihood:
     digest: str = ""  # tells apart what no edition does, such as the content of a file
     is_scalar: bool = False
 
-    def __call__(self, model: Model, *values: Array) -> Array:
-        row = {
+    def row(self, *values: Array) -> dict[str, Array]:
+        return {
             cell.name: value if cell.kind == "f" else value.astype(_TYPES[cell.kind])
             for cell, value in zip(self.cells, values, strict=True)
         }
-        return -_of_row(model, row).astype(values[0].dtype)
+
+    def __call__(self, model: Model, *values: Array) -> Array:
+        return -_of_row(model, self.row(*values)).astype(values[0].dtype)
 
 
 def _of_row(model: Model, row: Mapping[str, Array]) -> Array:

@@ -1,5 +1,6 @@
 """A user's model, bound to the columns that it reads."""
 
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -15,11 +16,12 @@ from lindjax._data.columns import DataError
 from lindjax._data.kinds import Kind
 from lindjax._data.rows import Rows
 from lindjax._data.sample import Sample
+from lindjax._data.tables import UnusableTableError
 from lindjax._laws import editions
 from lindjax._models import imitation, streams
 from lindjax._models.bound import Limit
-from lindjax._models.tables import drawing, likelihood, reading, starts, vectors
-from lindjax._models.tables.contract import Model, writes
+from lindjax._models.tables import designs, drawing, likelihood, reading, starts, vectors
+from lindjax._models.tables.contract import TIME, Model, writes
 from lindjax._models.tables.likelihood import RowLikelihood
 from lindjax._models.tables.parameters import WithVectors
 from lindjax._models.tables.reading import Reading
@@ -54,13 +56,15 @@ class TableModel(WithVectors):
     @classmethod
     def of_sample(cls, family: Any, data: Any) -> tuple[Self, Rows]:
         # Only a row of weight 0 may lack a value, and which those are `rows` does not tell.
-        model, sample = cls._bound(family, data, is_strict=writes(family, "rows"))
+        model, sample, faults = cls._bound(family, data, is_strict=writes(family, "rows"))
+        if faults:
+            raise faults[0]
         return model, reading.checked(sample)
 
     @classmethod
     def of_truth(cls, truth: Model, table: Any) -> tuple[Self, Rows]:
         """With vectors as long as those of the model that drew the table."""
-        model, sample = cls._bound_as(type(truth), table, False, vectors.lengths_of(truth))
+        model, sample, _ = cls._bound_as(type(truth), table, False, vectors.lengths_of(truth))
         return model, jax.tree.map(lambda leaf: np.asarray(leaf, float), sample)
 
     @classmethod
@@ -72,11 +76,11 @@ class TableModel(WithVectors):
 
     @classmethod
     def of_traced(cls, family: Any, data: Any) -> tuple[Self, Rows]:
-        return cls._bound(family, data, is_strict=False)
+        return cls._bound(family, data, is_strict=False)[:2]
 
     @classmethod
     def of_batches(cls, family: Any, data: Any) -> tuple[Self, list[tuple[np.ndarray, Rows]]]:
-        model, _ = cls._bound(family, reading.first_of(data), is_strict=False)
+        model = cls._bound(family, reading.first_of(data), is_strict=False)[0]
         if model._reads_whole(data):
             batch = model.read_draws(data)
             return model, [(np.arange(batch.shape[0]), batch)]
@@ -88,7 +92,9 @@ class TableModel(WithVectors):
         return model, [(np.array(x), batches.stack([samples[i] for i in x])) for x in groups]
 
     @classmethod
-    def _bound(cls, family: type[Model], data: Any, is_strict: bool) -> tuple[Self, Rows]:
+    def _bound(
+        cls, family: type[Model], data: Any, is_strict: bool
+    ) -> tuple[Self, Rows, list[DataError]]:
         if not family.parameter_names:
             raise TypeError(f"{family.__name__} needs a parameter, such as `theta: lj.Positive`")
         try:
@@ -99,12 +105,12 @@ class TableModel(WithVectors):
     @classmethod
     def _bound_as(
         cls, family: type[Model], data: object, is_strict: bool, lengths: Lengths = ()
-    ) -> tuple[Self, Rows]:
+    ) -> tuple[Self, Rows, list[DataError]]:
         table = Reading(family, data, is_strict)
-        lengths = lengths or vectors.lengths_for(family, table.rows)
+        lengths = vectors.lengths_for(family, table.rows, lengths)
         of_row = likelihood.discovered(family, lengths, table.rows)
         sample = table.sample([cell.name for cell in of_row.cells])
-        return cls.of_parts(family, lengths, of_row, table.size), sample
+        return cls.of_parts(family, lengths, of_row, table.size), sample, table.given.faults
 
     @classmethod
     def of_parts(
@@ -133,7 +139,7 @@ class TableModel(WithVectors):
             try:
                 table = Reading(self.family, data, is_strict=self.makes_rows)
                 samples.append(table.sample(self.columns))
-            except (DataError, reading.NoRowsError):
+            except (DataError, UnusableTableError):
                 samples.append(None)
                 continue
             if same_lengths and vectors.lengths_for(self.family, table.rows) != self.lengths:
@@ -146,10 +152,10 @@ class TableModel(WithVectors):
             batch = Reading(self.family, drawn, is_strict=False).sample(self.columns, axes=2)
             return jax.tree.map(lambda leaf: np.asarray(leaf, float), batch)
         samples = self._read_each(drawn, same_lengths=False)
-        if len(shapes := set(map(_cells, samples))) > 1:
+        if len(shapes := {_cells(each, self.family.padded_columns) for each in samples}) > 1:
             raise ValueError(
                 f"the rows of {self.key} must hold arrays of the same shapes in every sample that "
-                f"it draws, got {sorted(shapes)[:2]}; pad them to a fixed size"
+                f"it draws, got {sorted(shapes)[:2]}; name them in padded_columns"
             )
         return batches.stack(samples)
 
@@ -231,7 +237,7 @@ class TableModel(WithVectors):
         return for_each(function, (self,), device, lanes, few).transpose(2, 0, 1)
 
     def why_no_draws(self, sample: Rows) -> str | None:
-        if not writes(self.family, "sample"):
+        if not (writes(self.family, "sample") or self.keeps_design):
             return f"a parametric bootstrap needs the method `sample` of {self.family.__name__}"
         if not imitation.is_countable(sample.weights):
             return "a parametric bootstrap needs whole weights"
@@ -240,9 +246,35 @@ class TableModel(WithVectors):
     def draw_like(
         self, values: np.ndarray, units: Rows, seed: object, numbers: range, device: Device
     ) -> Rows:
-        """The n of `sample` may count the rows of the user's table, or those of the model."""
         model = self.law_of(values, None)
         key = streams.stream("bootstrap", seed)
+        if self.keeps_design:
+            like = units.repeated(len(numbers))
+            drawn = designs.redrawn(self.of_row, model, like, key, numbers, device)
+        else:
+            drawn = self._sampled(model, units, key, numbers, device)
+        if event := self.event_column:
+            return designs.censored_like(drawn, units, event, seed, numbers)
+        return drawn
+
+    @property
+    def keeps_design(self) -> bool:
+        return writes(self.family, "redraw")
+
+    @property
+    def event_column(self) -> str | None:
+        """If the likelihood reads it, and the times."""
+        name = self.family.event_column
+        return name if {name, TIME} <= set(self.columns) else None
+
+    @property
+    def has_independent_rows(self) -> bool:
+        return self.family.has_independent_rows
+
+    def _sampled(
+        self, model: Model, units: Rows, key: np.ndarray, numbers: range, device: Device
+    ) -> Rows:
+        """The n of `sample` may count the rows of the user's table, or those of the model."""
         wanted = len(units.weights)
         found = {}
         for n in dict.fromkeys([wanted, self.table_size]):
@@ -258,6 +290,8 @@ class TableModel(WithVectors):
 
     def unlike_draws(self, values: np.ndarray, sample: Rows) -> str | None:
         """A sampler that was written for a study may make up covariates or censoring of its own."""
+        if self.keeps_design or not self.has_independent_rows:
+            return None
         units = self.as_units(sample)
         draws, others = (
             self.draw_like(at, units, 0, range(_TRIAL_DRAWS), None)
@@ -278,7 +312,9 @@ class TableModel(WithVectors):
         return None
 
     def limit(self, values: np.ndarray, sample: Rows) -> Limit:
-        return _EDGE
+        with float64(), np.errstate(all="ignore"):
+            words = self.law_of(values, None).describe_edge()
+        return Limit(words) if words else _EDGE
 
     def failure_reason(self, attempts: Attempts, sample: Rows) -> str | None:
         tried = self.values(attempts.point, attempts.held > 0, attempts.context)[:, 0].T
@@ -302,12 +338,14 @@ class TableModel(WithVectors):
         if vector == name:
             return symbol(name)
         index = name[len(vector) + 1 : -1]
-        is_letter = symbol(vector).latex.startswith("$") and not vector[-1].isdigit()
+        is_letter = (
+            symbol(vector).latex.startswith("$") and not vector[-1].isdigit() and index.isdigit()
+        )
         return Typeset(name, symbol(vector + index).latex if is_letter else latex_text(name))
 
 
-def _cells(sample: Rows) -> tuple[tuple[int, ...], ...]:
-    return tuple(column.shape[1:] for column in sample.columns.values())
+def _cells(sample: Rows, padded: Collection[str] = ()) -> tuple[tuple[int, ...], ...]:
+    return tuple(column.shape[1 + (name in padded) :] for name, column in sample.columns.items())
 
 
 def _shown_row(sample: Rows, position: int) -> str:

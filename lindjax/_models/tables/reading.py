@@ -11,14 +11,41 @@ from lindjax._data.columns import DataError
 from lindjax._data.lifetimes import Lifetimes
 from lindjax._data.rows import Rows
 from lindjax._data.sample import Sample
-from lindjax._data.tables import Table, as_numbers
+from lindjax._data.tables import Allowed, Table, UnusableTableError, as_numbers
+from lindjax._laws import domains
+from lindjax._laws.parameters import domain_in
+from lindjax._laws.supports import Counts
 from lindjax._models.tables.contract import Model, writes
 from lindjax._models.tracing import explaining
 from lindjax._numerics.arrays import namespace
 
 
-class NoRowsError(ValueError):
-    """An error for one table, and only a status in a batch."""
+def _allowed(name: str, wanted: Any) -> Allowed:
+    if domain := domain_in(wanted):
+        return Allowed(lambda x: domains.contains(domain, x, {}), str(domain))
+    if isinstance(wanted, Counts):
+        words = f"a whole number of at least {wanted.first}"
+        return Allowed(lambda x: (x >= wanted.first) & (x == x.round()) & (x < np.inf), words)
+    if isinstance(wanted, range | list | tuple):
+        words = f"one of {', '.join(map(str, wanted))}"
+        return Allowed(lambda x: namespace(x).isin(x, np.array(wanted)), words)
+    raise TypeError(
+        f"the domain of the column {name!r} must be one like Positive, range(2) or Counts()"
+    )
+
+
+def _padded(cells: Any) -> Any:
+    """To a power of two, so that few lengths need a program."""
+    if not isinstance(cells, list):
+        spare = (1 << (cells.shape[1] - 1).bit_length()) - cells.shape[1]
+        return namespace(cells).pad(cells, [(0, 0), (0, spare), *[(0, 0)] * (cells.ndim - 2)])
+    if not cells:
+        raise UnusableTableError("there are no rows to fit")
+    lengths = np.array(list(map(len, cells)))
+    is_given = np.arange(1 << int(lengths.max() - 1).bit_length()) < lengths[:, None]
+    joined = namespace(cells[0]).concatenate(cells)
+    with_zero = namespace(joined).concatenate([0 * joined[:1], joined])
+    return with_zero[is_given * is_given.cumsum().reshape(is_given.shape)]
 
 
 class Reading:
@@ -26,7 +53,8 @@ class Reading:
 
     def __init__(self, family: type[Model], data: object, is_strict: bool) -> None:
         self._family = family
-        self.given = self.rows = Table(data, family.__name__, is_strict)
+        allowed = {name: _allowed(name, x) for name, x in family.column_domains.items()}
+        self.given = self.rows = Table(data, family.__name__, is_strict, allowed)
         if not writes(family, "rows"):
             return
         if self.given.weights is not None:
@@ -35,6 +63,8 @@ class Reading:
             made = family.rows(self.given)
         if not columns.is_table(made):
             raise TypeError(f"{family.__name__}.rows must return a dictionary of columns")
+        padded = family.padded_columns
+        made = {k: _padded(x) if k in padded else x for k, x in columns.raw_columns(made)}
         self.rows = Table(made, f"after its `rows`, {family.__name__}", is_strict)
 
     @property
@@ -57,7 +87,7 @@ class Reading:
                 f"each column needs one entry for each {what}, got the shapes {shapes}"
             )
         if 0 in shape:
-            raise NoRowsError("there are no rows to fit")
+            raise UnusableTableError("there are no rows to fit")
         for name, x in found.items():
             found[name] = namespace(x).broadcast_to(x, shape + x.shape[axes:])
         weights = np.ones(shape, found[names[0]].dtype)

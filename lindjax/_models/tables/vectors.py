@@ -1,6 +1,6 @@
 """A model's vectors as single numbers, which are called beta[0], beta[1] and so on."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import jax
@@ -38,8 +38,25 @@ class Entries(dict[str, Any]):
         return cls(zip(names, values, strict=True))
 
 
+class Labelled(int):
+    """The length of a vector whose entries have names."""
+
+    labels: tuple[str, ...]
+
+
+def labelled(labels: Iterable[Any]) -> Labelled:
+    names = tuple(map(str, labels))
+    if len(set(names)) < len(names):
+        raise ValueError(f"the entries of a vector need different names, got {', '.join(names)}")
+    length = Labelled(len(names))
+    length.labels = names
+    return length
+
+
 def entry_names(name: str, length: int | None) -> list[str]:
-    return [name] if length is None else [f"{name}[{j}]" for j in range(length)]
+    if length is None:
+        return [name]
+    return [f"{name}[{label}]" for label in getattr(length, "labels", range(length))]
 
 
 def flattened(family: type[Model], lengths: Lengths, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -64,8 +81,16 @@ def lengths_of(model: Model) -> Lengths:
     return tuple(len(x) if name in model._vectors else None for name, x in model.params.items())
 
 
-def lengths_for(family: type[Model], rows: Table) -> Lengths:
-    lengths = tuple(_length(family, name, rows) for name in family.parameter_names)
+def lengths_for(family: type[Model], rows: Table, known: Lengths = ()) -> Lengths:
+    """Any that are `known` win, though the table may still name their entries."""
+    try:
+        lengths = tuple(_length(family, name, rows) for name in family.parameter_names)
+    except ValueError:
+        if not known:
+            raise
+        lengths = known
+    if known and lengths != known:
+        return known
     if (count := sum(length or 1 for length in lengths)) > MOST_PARAMETERS:
         raise ValueError(
             f"{family.__name__} has {count:,} parameters for these data, and the limit is "
@@ -89,7 +114,8 @@ def _length(family: type[Model], name: str, rows: Table) -> int | None:
         length: Any = shape[-1]
     else:
         try:
-            length = int(wanted(rows)) if callable(wanted) else wanted
+            found: Any = wanted(rows) if callable(wanted) else wanted
+            length = labelled(found) if np.ndim(found) else int(found)
         except jax.errors.ConcretizationTypeError:
             raise TypeError(
                 f"the length of {owner} depends on values that JAX is tracing; make it a number"

@@ -1,0 +1,87 @@
+"""A series of counts, of which each keeps a part of the one before."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import gammaln, logsumexp
+
+import lindjax as lj
+
+Row = Mapping[str, Any]
+
+_BURN_IN = 50
+
+
+def inar(family: type[lj.Family] | str) -> type[lj.Model]:
+    """INAR(1), for the column `count` in order of time, given its first value.
+
+    Each of the last count's units stays with probability `alpha`, and a count from the family
+    arrives. A model has `arrivals`, `forecast(last, steps)` and `transition(last, count)`.
+    """
+
+    class Inar(lj.Model):
+        alpha: Annotated[Any, lj.Domain(0.0, 1.0, closed=True)]
+        arrivals: Annotated[lj.Family, lj.Part(family, of="counts")]
+
+        column_domains = {"count": lj.Counts()}
+        padded_columns = ("may_stay",)
+        has_independent_rows = False
+
+        @classmethod
+        def rows(cls, table: Row) -> Row:
+            before, now = table["count"][:-1], table["count"][1:]
+            most = np.minimum(before, now)
+            may_stay = np.arange(most.max(initial=0) + 1) <= most[:, None]
+            return {"before": before, "now": now, "may_stay": may_stay}
+
+        def _log_transition(self, before: Array, now: Array, may_stay: Array) -> Array:
+            stay = jnp.where(may_stay, jnp.arange(len(may_stay)), 0)
+            leave = before - stay
+            ways = gammaln(before + 1) - gammaln(stay + 1) - gammaln(leave + 1)
+            least = jnp.finfo(ways.dtype).tiny ** 0.25  # so that alpha may be exactly 0 or 1
+            thinned = stay * jnp.log(self.alpha + least) + leave * jnp.log(1 - self.alpha + least)
+            return logsumexp(ways + thinned + self.arrivals.log_prob(now - stay), where=may_stay)
+
+        def log_likelihood(self, row: Row) -> Array:
+            return self._log_transition(row["before"], row["now"], row["may_stay"] > 0)
+
+        def transition(self, last: int, count: int) -> Array:
+            """The probability that `count` comes next after `last`."""
+            may_stay = jnp.ones(min(int(last), int(count)) + 1, bool)
+            before, now = jnp.asarray([last, count], float)
+            return jnp.exp(self._log_transition(before, now, may_stay))
+
+        def forecast(self, last: Any, steps: Any = 1) -> Array:
+            """The mean count that many steps after `last`."""
+            kept = self.alpha ** jnp.asarray(steps)
+            return kept * last + self.arrivals.mean() * (1 - kept) / (1 - self.alpha)
+
+        def sample(self, key: Array, n: int) -> Row:
+            def step(count: Array, new: tuple[Array, Array]) -> tuple[Array, Array]:
+                count = jax.random.binomial(new[0], count, self.alpha) + new[1]
+                return count, count
+
+            thinning, arriving = jax.random.split(key)
+            length = _BURN_IN + n
+            arrivals = self.arrivals.sample(arriving, length)
+            first = jnp.round(arrivals.mean() / jnp.maximum(1 - self.alpha, 1 / length))
+            counts = jax.lax.scan(step, first, (jax.random.split(thinning, length), arrivals))[1]
+            return {"count": counts[_BURN_IN:]}
+
+        @classmethod
+        def start(cls, rows: Row) -> list[Row]:
+            correlation = jnp.corrcoef(rows["before"], rows["now"])[0, 1]
+            alpha = jnp.clip(jnp.nan_to_num(correlation), 0.1, 0.9)
+            arrived = jnp.round(jnp.maximum(rows["now"] - alpha * rows["before"], 0))
+            return [{"alpha": alpha} | each for each in cls.starts_of("arrivals", arrived)]
+
+        def describe_edge(self) -> str | None:
+            if self.alpha < 1e-6:
+                return "There is no dependence: the counts are independent draws of the family."
+            return None
+
+    return Inar
