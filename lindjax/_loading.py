@@ -55,7 +55,7 @@ def _bases(family: type[Family]) -> list[type[Family]]:
 
 
 def _own(*given: Any) -> Own:
-    families = {}
+    families: dict[str, type[Family]] = {}
     models = {}
     methods = {}
     lists = ([each] if isinstance(each, type | Method) else each for each in given)

@@ -19,7 +19,6 @@ from lindjax._laws.count_laws import (
     PoissonMixture,
     ZeroInflated,
     ZeroTruncated,
-    log_laplace,
 )
 from lindjax._laws.gamma_laws import (
     GammaChange,
@@ -43,6 +42,7 @@ from lindjax._laws.guesses import (
     spread_counts,
     two_parameter_lindley_rates,
 )
+from lindjax._laws.laplace import log_laplace
 from lindjax._laws.law import Law
 from lindjax._numerics.draws import open_uniform
 from lindjax._numerics.elementary import digamma, expm1, log, log1p, log1pmx, log_gamma, log_rising

@@ -242,7 +242,8 @@ copyreg.pickle(_Generated, _reduce)
 
 
 def generate(kind: str, *bases: _Base) -> type[Family]:
-    return _build(kind, *(by_key(x) if isinstance(x, str) else as_family(x) for x in bases))
+    resolved: list[Any] = [by_key(x) if isinstance(x, str) else as_family(x) for x in bases]
+    return _build(kind, *resolved)
 
 
 def by_key(key: str) -> type[Family]:

@@ -40,7 +40,7 @@ def fit_sample(estimator: Estimator, sample: Data, for_ranking: bool = False) ->
             outcome = Outcome.without_search(estimator.held_values)
         if estimator.method.has_last_step:
             outcome = _after_last_step(estimator, batch, outcome)
-    outcome.remarks.extend(estimator.model.remarks(sample))
+    outcome.remarks.extend(estimator.model.remarks(sample) + estimator.method.remarks(sample))
     return Fitted(estimator, sample, outcome)
 
 

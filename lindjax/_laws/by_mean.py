@@ -152,8 +152,9 @@ class ByMean:
         return self._with(jnp.where(is_root, found, jnp.nan), others)
 
 
-_TRIALS = (-2.5, 0.3, 3.0)
-_FAR_TRIALS = (-9.0, -6.0, 6.0, 9.0)
+_TRIALS = np.array([-2.5, 0.3, 3.0])
+_FAR_TRIALS = np.array([-6.0, 6.0, -9.0, 9.0])
+_OUT_OF_DIGITS = 30.0
 _STILL_MOVING = 0.3
 
 
@@ -167,14 +168,24 @@ def _linked_means(form: ByMean, coordinates: Array) -> Array:
     )
 
 
-@cache
-def _reach(form: ByMean, trials: tuple[float, ...] = _TRIALS) -> np.ndarray:
-    """How far the linked mean moves when the solved parameter falls, and when it rises."""
+def _at_trials(form: ByMean, trials: np.ndarray) -> np.ndarray:
     with jax.ensure_compile_time_eval(), float64():
-        reached = np.asarray(_linked_means(form, np.array(trials)))
+        return np.asarray(_linked_means(form, trials))
+
+
+@cache
+def _reach(form: ByMean) -> np.ndarray:
+    """How far the linked mean moves when the solved parameter falls, and when it rises."""
     with np.errstate(invalid="ignore"):
-        steps = np.diff(reached)
-    return steps if trials == _FAR_TRIALS else np.nan_to_num(steps, posinf=0, neginf=0)
+        return np.nan_to_num(np.diff(_at_trials(form, _TRIALS)), posinf=0, neginf=0)
+
+
+@cache
+def _levels_off(form: ByMean) -> bool:
+    """Whether it stops short of an end of the line, however far that parameter goes."""
+    near, far = _at_trials(form, _FAR_TRIALS).reshape(2, 2)
+    with np.errstate(invalid="ignore"):
+        return bool(np.any((np.abs(far - near) < _STILL_MOVING) & (np.abs(far) < _OUT_OF_DIGITS)))
 
 
 def _direction(form: ByMean) -> float:
@@ -224,7 +235,7 @@ def by_quantile(family: type[Family], kept: Collection[str], level: float) -> By
     forms = [ByMean(family, x, float(level)) for x in family.parameter_names if x not in kept]
     forms = [form for form in forms if MEAN not in form.others and _reach(form).prod() > 0]
     for form in reversed(forms):
-        if not (np.abs(_reach(form, _FAR_TRIALS)) < _STILL_MOVING).any():
+        if not _levels_off(form):
             return form
     if forms:
         return max(forms, key=lambda form: np.abs(_reach(form)).min())

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from lindjax._laws import supports
-from lindjax._laws.constructions import Stretch, Window
+from lindjax._laws.constructions import Window
 from lindjax._laws.gamma_laws import GammaMixture, TwoShapes
 from lindjax._laws.law import Law, evaluate_anywhere
 from lindjax._numerics import adaptive, draws
@@ -138,17 +138,6 @@ class PoissonMixture(CountLaw):
 
     def _mgf(self, t: Array) -> Array | None:
         return self.base._mgf(jnp.expm1(t))
-
-
-def log_laplace(law: Law, s: Array, order: Array) -> Array:
-    """log E[X ** order exp(-s X)], for s > 0 and a whole order. A gamma mixture's is closed."""
-    parts = law._gamma_mixture()
-    if not isinstance(parts, GammaMixture):
-        log_mass = PoissonMixture(Stretch(law, s))._smoothed(order, 0)
-        return log_mass + log_gamma(order + 1) - order * log(s)
-    shapes = (jnp.asarray(shape, s.dtype) for shape in parts.shapes)
-    each = [log_rising(x, order) - (x + order) * log1p(s / parts.rate) for x in shapes]
-    return parts._mix_logs(each) - order * jnp.log(parts.rate)
 
 
 def _mixed_by_two_shapes(parts: TwoShapes, k: Array) -> tuple[Array, Tails]:

@@ -1,5 +1,6 @@
 """Laws built on the gamma law: mixtures of it, and variables that it describes after a change."""
 
+import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -119,6 +120,9 @@ class GammaMixture(Law):
             rest = rest - weight
             shape = jnp.where(rest > 0, following, shape)
         return jnp.exp(draws.log_gamma_draws(gamma_key, shape) - log(rate))
+
+    def _mean(self) -> Array:
+        return sum(map(operator.mul, self.weights, self.shapes)) / self.rate
 
     def _moment(self, order: Array) -> Array:
         weights = self.weights

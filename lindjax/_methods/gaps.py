@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from lindjax._data.kinds import Kind
 from lindjax._data.lifetimes import Lifetimes, open_end
+from lindjax._data.sample import Sample
 from lindjax._laws.law import Law, evaluate_anywhere
 from lindjax._methods.ranks import rank_ties_together, running_max
 from lindjax._methods.rule import Rule
@@ -60,6 +62,16 @@ class Gaps(Rule):
     @property
     def reads(self) -> Literal["logs"] | None:  # type: ignore[override]
         return None if self.may_have_kinks else "logs"
+
+    def remarks(self, sample: Sample) -> list[str]:
+        repeats = sample.weights.sum() - len(np.unique(sample.times.lower[sample.weights != 0]))
+        if self.of_logs or not repeats:
+            return []
+        return [
+            f"{repeats:g} of the gaps are 0, between tied values. {self.name} then stretches the "
+            "others, which biases it, and badly if ties are many; mps, msald and mssld allow "
+            "for them."
+        ]
 
     def __call__(self, data: Lifetimes) -> Objective:
         x, ties, _, n = rank_ties_together(data)

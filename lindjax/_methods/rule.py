@@ -118,6 +118,10 @@ class Rule(Method):
     def failure_reason(self, model: BoundModel, held: np.ndarray, attempts: Attempts) -> str | None:
         return None
 
+    def remarks(self, sample: Any) -> list[str]:
+        """What a fit should say of how the method suits these data."""
+        return []
+
     def summary(self, model: BoundModel, batch: Data) -> Any:
         """What the last step needs of each sample: a pytree of [sample, ...]."""
         raise NotImplementedError

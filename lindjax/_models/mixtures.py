@@ -59,7 +59,7 @@ def _is_reversed(base: type[Family], values: Array) -> Array:
     middle = tails_from_logit(jnp.zeros((), values.dtype))
     laws = (frozen.unchecked(base, *each) for each in jnp.split(values, 2))
     first, second = ((locate(law, middle), bare.mean(law)) for law in laws)
-    if first[1] is None:
+    if first[1] is None or second[1] is None:
         return first[0] > second[0]
     return jnp.where(first[0] == second[0], first[1] > second[1], first[0] > second[0])
 
@@ -134,6 +134,8 @@ def limit(family: type, values: np.ndarray) -> str | None:
         return None
     if min(values[0], 1 - values[0]) < _EMPTY:
         return "One component is empty, so the law is the other one alone."
-    if bases[0] is bases[1] and np.allclose(*np.split(values[1:], 2), rtol=_SAME_LAW, atol=0):
+    if bases[0] is bases[1] and np.allclose(
+        values[1:], values[_swap(len(values))[1:]], rtol=_SAME_LAW, atol=0
+    ):
         return "The two components are the same law, so the data show no mixture."
     return None

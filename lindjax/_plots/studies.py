@@ -12,6 +12,7 @@ from lindjax._simulation.layouts import TITLES
 from lindjax._simulation.measures import OF_INTERVALS
 from lindjax._simulation.study import Study, design_of, rows_of
 from lindjax._simulation.summaries import Row
+from lindjax._text.names import show
 from lindjax._text.numbers import number
 
 if TYPE_CHECKING:
@@ -57,32 +58,39 @@ def power(
     *,
     n: int | None = None,
     against: str | None = None,
+    test: str | None = None,
 ) -> "Axes":
-    """How often each test rejects, with 95% Monte Carlo error bars.
+    """How often each test, or one `test`, rejects, with 95% Monte Carlo error bars.
 
     It is drawn `against` "n", or at one `n` against the true value of a parameter. By default that
-    is the one in which the settings differ, and `n` is the largest.
+    is one in which the settings differ, the tested one first, and `n` is the largest.
     """
     rows = rows_of(results, "rejections", level)
+    if test is not None:
+        check_choice("test", test, dict.fromkeys(row["test"] for row in rows))
+        rows = [row for row in rows if row["test"] == test]
     design = design_of(results)
     truths = [design.first_of(i).truth.params for i in range(len(results.settings))]
     shared = [name for name in truths[0] if all(name in each for each in truths)]
     varying = [name for name in shared if len({float(each[name]) for each in truths}) > 1]
-    against = against or (varying[0] if len(varying) == 1 else "n")
+    tested = [name for name in varying if name in design.questions.null]
+    against = against or [*tested, *varying, "n"][0]
     check_choice("axis", against, ["n", *shared])
-    keys = ["family", "method", "test"]
+    others = [name for name in varying if name != against]
+    for row in rows:
+        known = truths[row["setting"]]
+        row |= {"true": float(known.get(against, 0)), "law": show({x: known[x] for x in others})}
+    if len({(row["true"], row["law"]) for row in rows}) < len(truths):
+        rows = [row | {"law": design.title(row["setting"])} for row in rows]
+    keys = ["law", "family", "method", "test"]
     ax = new_axes(ax)
     label = f"rejections at the level {level:g}"
     if against == "n":
-        _against_n(_lines(rows, ["setting", *keys], "rate", "n"), ax)
+        _against_n(_lines(rows, keys, "rate", "n"), ax)
     else:
         n = n or max(design.sizes)
         check_choice("n", str(n), map(str, design.sizes))
-        rows = [row | {"true": float(truths[row["setting"]][against])} for row in rows]
-        at_n = [row for row in rows if row["n"] == n]
-        if len({row["true"] for row in at_n}) < len({row["setting"] for row in at_n}):
-            raise ValueError(f"several settings have the same {against}; draw against='n'")
-        _draw(_lines(at_n, keys, "rate", "true"), ax)
+        _draw(_lines([row for row in rows if row["n"] == n], keys, "rate", "true"), ax)
         label += f", n = {n}"
     ax.axhline(level, color=GREY, linewidth=0.8)
     ax.set_ylim(bottom=0)
@@ -109,8 +117,6 @@ def _lines(rows: list[Row], keys: list[str], measure: str, axis: str) -> dict[st
     telling = [key for key in keys if len({row.get(key) for row in rows}) > 1] or keys[-1:]
 
     def word(key: str, value: Any) -> str:
-        if key == "setting":
-            return f"setting {value}"
         return TITLES.get(value, value) if key in ("interval", "test") else value
 
     points: dict[str, set[tuple[float, ...]]] = {}

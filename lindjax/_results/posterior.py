@@ -19,6 +19,7 @@ from lindjax._methods.bayes.losses import Loss
 from lindjax._runtime.scope import float64
 from lindjax._storage import fits as stored
 from lindjax._text.tables import Table, Tabular
+from lindjax._uncertainty import prediction
 from lindjax._uncertainty.quantities import Interval, as_interval
 from lindjax._uncertainty.wald import check_level
 
@@ -111,9 +112,7 @@ class Posterior(Tabular):
         self._estimator.model.check_unchanged("posterior")
         model = self._estimator.model
         model.require_laws("predictive_survival")
-        given = {name: np.ravel(x) for name, x in self._estimator.fixed.items()}
-        given |= {name: x.ravel() for name, x in self.draws.items()}
-        values = np.stack(np.broadcast_arrays(*(given[name] for name in model.names)))
+        values = self._values()
         rows = model.rows_at(at)
         rows = rows if at is None else rows[:, None]
         t = np.asarray(t, float)[(..., *(None,) * (1 + (at is not None)))]
@@ -122,6 +121,29 @@ class Posterior(Tabular):
         return as_interval(
             survival.mean(axis=-1), *np.quantile(survival, _tail_levels(level), axis=-1)
         )
+
+    def prediction_interval(
+        self,
+        what: str = "unit",
+        k: int = 1,
+        level: float = 0.95,
+        *,
+        of: int | None = None,
+        at: object = None,
+    ) -> Interval:
+        """As for a fit, from the predictive law."""
+        model: Any = self._estimator.model
+        sample: Any = self._sample
+        model.check_unchanged("posterior")
+        model.require_cdf("a prediction interval")
+        future = prediction.Future.of(model, sample, what, k, of)
+        return prediction.from_draws(model, sample, future, self._values().T, level, at)
+
+    def _values(self) -> np.ndarray:
+        """[parameter, draw], with the fixed ones."""
+        given = {name: np.ravel(x) for name, x in self._estimator.fixed.items()}
+        given |= {name: x.ravel() for name, x in self.draws.items()}
+        return np.stack(np.broadcast_arrays(*(given[name] for name in self._estimator.model.names)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Keep it in a file for `lindjax.load`."""

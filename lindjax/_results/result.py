@@ -1,6 +1,7 @@
 """The public front of a fit: everything that can be asked of it."""
 
 import os
+import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
@@ -13,6 +14,7 @@ from lindjax._checks import goodness, null_values, residuals
 from lindjax._checks.frequencies import Frequencies
 from lindjax._checks.goodness import GoodnessOfFit
 from lindjax._checks.null_values import Tests
+from lindjax._choices import check_choice
 from lindjax._fitting.fitted import Fitted, LawFit
 from lindjax._fitting.outcome import Optimum
 from lindjax._laws import editions
@@ -22,7 +24,7 @@ from lindjax._results import display
 from lindjax._storage import fits as stored
 from lindjax._text.names import show
 from lindjax._text.tables import Table, Tabular
-from lindjax._uncertainty import bootstrap, errors, influence, intervals, reliability
+from lindjax._uncertainty import bootstrap, errors, influence, intervals, prediction, reliability
 from lindjax._uncertainty.intervals import Ends, Request
 from lindjax._uncertainty.quantities import Interval, checked_measure
 from lindjax._uncertainty.reliability import Reliability
@@ -215,6 +217,44 @@ class Fit(Tabular, Generic[T]):
         return reliability.with_warnings(
             reliability.tabulate({"": self._core}, "", times, quantiles, request, at)
         )
+
+    def prediction_interval(
+        self,
+        what: str = "unit",
+        k: int = 1,
+        level: float = 0.95,
+        method: str = "bootstrap",
+        *,
+        of: int | None = None,
+        at: object = None,
+        replications: int = 2000,
+        seed: int = 0,
+    ) -> Interval:
+        """The median of a value that is not yet seen, and an interval for it.
+
+        Args:
+            what: "unit", the k-th smallest `of` some new ones, by default one; "failure", the k-th
+                among the units that were still running at the last time; or "record", the k-th
+                next one.
+            method: "bootstrap", which allows for the error of the estimates, or "plug_in", which
+                covers too little.
+            at, level, replications, seed: as for `confint_of`.
+
+        Example:
+            >>> import lindjax as lj
+            >>> fit = lj.fit("exponential", [1.0, 2.0, 3.0, 6.0])
+            >>> round(fit.prediction_interval(method="plug_in").high, 3)  # 3 log 40
+            11.067
+        """
+        check_choice("kind of prediction interval", method, ("bootstrap", "plug_in"))
+        fit = self._core.of_one_variable("a prediction interval")
+        fit.require_estimate()
+        future = prediction.Future.of(fit.model, fit.sample, what, k, of)
+        if fit.outcome.notes:
+            warnings.warn(fit.outcome.notes[0], stacklevel=2)
+        if method == "plug_in":
+            return prediction.from_draws(fit.model, fit.sample, future, fit.values[None], level, at)
+        return prediction.calibrated(fit, future, level, at, replications, seed)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Keep the fit and its data in a file for `lindjax.load`."""

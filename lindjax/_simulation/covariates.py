@@ -12,6 +12,7 @@ import numpy as np
 from lindjax._data import columns, levels
 from lindjax._models import streams
 from lindjax._models.bound import BoundModel
+from lindjax._models.tables import drawing
 from lindjax._runtime.devices import Device, working_devices
 from lindjax._runtime.identity import Pinned
 from lindjax._runtime.programs import for_each
@@ -115,15 +116,10 @@ class RandomRows:
                 first, second = (Pinned(function, use, *labels) for _ in range(2))
                 found, repeats = cls(first, tuple(names)), first.digest == second.digest
             except Exception:  # NumPy and pandas refuse a tracer in many ways; a true fault recurs
-                one, other = (_table(n, function, *labels) for _ in range(2))
-                repeats = all(np.array_equal(one[name], other[name]) for name in one)
+                repeats = drawing.is_same(*(_table(n, function, *labels) for _ in range(2)))
                 found = cls(Snapshot(function).copy())
         if not repeats:
-            raise ValueError(
-                "covariates(key, n) gives different tables for one key, so no seed could repeat "
-                "the study. Draw with jax.random and that key, or with "
-                "numpy.random.default_rng(jax.random.key_data(key).tolist())"
-            )
+            raise drawing.ignores_its_key("covariates(key, n)")
         return found
 
     def tables(self, key: np.ndarray, numbers: range, n: int, device: Device) -> dict[str, Any]:

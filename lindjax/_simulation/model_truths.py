@@ -139,9 +139,10 @@ def truth_of(law: Any) -> Truth:
 def checked_truth(law: Any) -> Truth:
     """With a user's code as it is now."""
     if not isinstance(law, Distribution | Declared) or law.batch_shape:
+        first_line = repr(law).partition("\n")[0]
         raise TypeError(
             "each setting must be one law or model with its parameters, such as Lindley(2.0), a "
-            f"Regression or a fit, got {law!r}"
+            f"Regression or a fit, got {first_line}"
         )
     for family in (x for x in truth_of(law).families if x is not BivariateGeneralizedLindley):
         editions.current(family)  # which looks more closely than a law does for itself

@@ -17,18 +17,20 @@ from lindjax._simulation.truths import LawTruth
 from lindjax._uncertainty import quantities
 
 _SIZES = np.geomspace(1.1e-4, 1.3e4, 40)
-_PROBED_SAMPLES = 6
+_MOST_SAMPLES = 256  # for a statistic, which may be 0 or 1 and so change in few of them
+_MOST_VALUES = 2**18
+_TOTALS = 8
 _TOLERANCE = 1e-5  # another machine rounds otherwise, and TFP's laws may be float32
 
 
-def _laws_around(setting: Setting) -> np.ndarray:
+def _laws_around(setting: Setting, count: int = 6) -> np.ndarray:
     """Rows of parameters near the truth, where estimates will lie."""
     model = setting.estimator.model
     size = len(model.names)
     centre = np.zeros(size)
     if setting.is_well_specified:
         centre = model.coordinates(setting.truth.params_for(model), None)
-    moved = centre + 0.5 * np.cos(np.arange(6 * size)).reshape(6, size)
+    moved = centre + 0.5 * np.cos(np.arange(count * size)).reshape(count, size)
     return model.values(moved.T, None, None).T
 
 
@@ -40,7 +42,8 @@ def _of_own_code(design: Design, index: int) -> dict[str, np.ndarray]:
     if not (own or setting.statistics) and model.has_cdf and isinstance(setting.truth, LawTruth):
         return {}
     n = min(setting.plans)
-    drawn = design.samples(Span(index, n, 0, _PROBED_SAMPLES if setting.statistics else 1))
+    count = int(np.clip(_MOST_VALUES // n, _TOTALS, _MOST_SAMPLES)) if setting.statistics else 1
+    drawn = design.samples(Span(index, n, 0, count))
     samples = setting.truth.read(model, drawn)
     sample = samples.take(0)
     values = _laws_around(setting)[0]
@@ -53,9 +56,9 @@ def _of_own_code(design: Design, index: int) -> dict[str, np.ndarray]:
         found[f"the method {name} at setting {index}"] = rule.fingerprint(model, values, batch)
     for name, statistic in setting.statistics.items():
         given = model.rows_of(samples), setting.truth.given(drawn, model)
-        params = _laws_around(setting)[:_PROBED_SAMPLES]
-        values = statistic.of(model, params, *given, working_devices()[0])
-        found[f"the statistic {name} at setting {index}"] = values
+        each = statistic.of(model, _laws_around(setting, count), *given, working_devices()[0])
+        totals = [np.nansum(np.abs(part)) for part in np.array_split(each, _TOTALS)]
+        found[f"the statistic {name} at setting {index}"] = np.r_[each[:_TOTALS], totals]
     return found
 
 

@@ -14,6 +14,7 @@ from lindjax._uncertainty.wald import check_level
 BY_BOOTSTRAP = ("percentile", "bootstrap", "bootstrap_t")
 INTERVALS = ("wald", "profile", *BY_BOOTSTRAP)
 USUAL_LEVEL = 0.95
+_LEAST_LEVEL = 0.5
 _REFITS_FOR_INTERVALS = 499
 _REFITS_FOR_TESTS = 199
 _FEWEST_REFITS = 19  # with fewer, no p-value reaches 0.05
@@ -74,8 +75,11 @@ def interval_kinds(intervals: str | Sequence[str] | None) -> tuple[str, ...]:
 
 def levels_of(level: Any) -> tuple[float, ...]:
     levels = tuple(dict.fromkeys(check_level(float(x)) for x in np.ravel(level)))
-    if not levels:
-        raise ValueError("level must be a number between 0 and 1, or several")
+    if min(levels, default=0) < _LEAST_LEVEL:
+        raise ValueError(
+            f"level is that of the intervals, such as 0.95, got {level!r}; that of a test goes to "
+            "rejections()"
+        )
     return levels
 
 

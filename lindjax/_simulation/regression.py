@@ -102,7 +102,8 @@ def true_values(model: RegressionModel, law: Family, coef: Mapping[str, float]) 
             mean = float(form.of(law))
         at_zero[MEAN] = float(domains.unconstrain({MEAN: form.link}, {MEAN: mean})[0])
         params = _beside_the_mean(form, params, mean)
-    at_zero |= zip(params, domains.unconstrain(model.parameters, params).tolist(), strict=True)
+    if params:
+        at_zero |= zip(params, domains.unconstrain(model.parameters, params).tolist(), strict=True)
     intercepts = {
         one.prefix + INTERCEPT: at_zero[target]
         for target, one in zip(model.targets, model.predictors.each, strict=True)

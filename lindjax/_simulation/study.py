@@ -9,6 +9,7 @@ import numpy as np
 from lindjax._archive import write_archive
 from lindjax._choices import check_choice, choose
 from lindjax._fitting.fitted import CRITERIA
+from lindjax._fitting.outcome import on_closed_bound
 from lindjax._laws import editions
 from lindjax._laws.distribution import whole_number
 from lindjax._simulation import decisions, layouts, summaries
@@ -141,7 +142,11 @@ class Study(Tabular):
             return "How often each family is chosen."
         tested = [show(questions.null)] * bool(questions.null) + ["the fit"] * questions.gof
         levels = ", ".join(map(str, np.ravel(level or USUAL_SIZE)))
-        return f"How often the tests of {' and of '.join(tested)} reject, at the level {levels}."
+        text = f"How often the tests of {' and of '.join(tested)} reject, at the level {levels}."
+        model = self._design.settings[0].estimator.model
+        values = np.array([questions.null.get(name, np.nan) for name in model.names])
+        on_edge = " The null lies on an edge, where their chi-squared law does not hold."
+        return text + on_edge * bool(on_closed_bound(model, values).any())
 
     def _further(self, size: float = USUAL_SIZE) -> dict[str, tuple[str, Table]]:
         return {
@@ -175,7 +180,8 @@ class Study(Tabular):
             usual = ["coverage", "length"] if design.questions.intervals else ["bias", "mse"]
             usual += ["mean"] * bool(design.questions.statistics and not design.questions.intervals)
             rows = rows_of(self, table, level)
-            return layouts.of_summary(design, rows, measures or usual, is_wide), self._footing()
+            notes = summaries.remarks(design, self._cells, level)
+            return layouts.of_summary(design, rows, measures or usual, is_wide), notes
         rows = rows_of(self, table, level, measures)
         notes = [f"{self._caption(table, level)} {layouts.precision(rows)}"]
         across = "test" if table == "rejections" else "family"

@@ -9,6 +9,7 @@ import numpy as np
 from lindjax._choices import check_choice
 from lindjax._simulation import measures
 from lindjax._simulation.design import Design
+from lindjax._simulation.questions import USUAL_LEVEL
 from lindjax._simulation.setting import Cells, Records, Setting
 from lindjax._solver.status import STATUS_NAMES, Status
 from lindjax._uncertainty import wald
@@ -172,9 +173,14 @@ def every_estimate(design: Design, cells: Cells) -> "pd.DataFrame":
     return pd.concat(frames, ignore_index=True)
 
 
-def remarks(design: Design, cells: Cells) -> list[str]:
-    """What the measures leave out."""
-    notes = []
+def remarks(design: Design, cells: Cells, level: float | None = None) -> list[str]:
+    """The level, and what the measures leave out."""
+    level = level or design.questions.levels[0]
+    is_usual = level == USUAL_LEVEL and not design.questions.intervals
+    notes = [] if is_usual else [f"The intervals have the level {level:g}."]
+    for name, bayes in design.settings[0].integrators.items():
+        if bayes.level != level:
+            notes.append(f"Those of {name} are in the summary at its own level, {bayes.level:g}.")
     statuses = np.concatenate([cell["status"].ravel() for cell in cells.values()])
     counts = enumerate(np.bincount(statuses))
     if tally := [f"{count} {STATUS_NAMES[code]}" for code, count in counts if code and count]:
@@ -193,7 +199,12 @@ def remarks(design: Design, cells: Cells) -> list[str]:
             "them out, and the column `used` of the summary counts the rest."
         )
     if design.questions.intervals:
-        notes += _about_intervals(rows(design, cells))
+        notes += _about_intervals(rows(design, cells, level))
+        if not (
+            design.questions.refits
+            or all(x.has_information for x in design.settings[0].rules.values())
+        ):
+            notes.append("Methods other than the MLE get standard errors from bootstrap= refits.")
     if raised := sum(int(cell["underflow"].sum()) for cell in cells.values()):
         notes.append(
             f"In {raised} samples a draw below 1e-300 was raised to that value, which biases "

@@ -63,6 +63,11 @@ def _dense_tile(rows: int, on_cpu: bool) -> Tile:
     return Tile(4 if on_cpu else 32, 1 if rows == 1 else _DENSE_ROWS, False, True)
 
 
+def dense_size(rows: int, numbers_in_row: int) -> int:
+    """What a sample takes up. Blocks that are cut by it share one program with a single fit."""
+    return -(-rows // _DENSE_ROWS) * _DENSE_ROWS * numbers_in_row
+
+
 def dense_capacity(tile: Tile, needed: int, numbers_in_row: int) -> int:
     return _size_class(needed, max(1, _DENSE_NUMBERS // (tile.width * numbers_in_row)), 4)
 

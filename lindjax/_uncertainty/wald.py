@@ -11,6 +11,7 @@ from lindjax._laws.domains import Extent
 from lindjax._models.bound import BoundModel
 
 SCALES = ("transformed", "plain")
+_ROUNDING = 1e-9  # by which a probability from a quadrature may pass 1
 
 
 class Range(NamedTuple):
@@ -79,7 +80,7 @@ def range_seen(values: np.ndarray) -> Range:
     seen = values[~np.isnan(values)]
     if seen.size == 0 or seen.min() < 0:
         return Range()
-    return Range(0.0, 1.0) if seen.max() <= 1 else Range(0.0)
+    return Range(0.0, 1.0) if seen.max() <= 1 + _ROUNDING else Range(0.0)
 
 
 def interval(estimate: Any, stderr: Any, level: float, within: Range) -> tuple[Any, Any]:

@@ -14,6 +14,7 @@ import lindjax as lj
 Row = Mapping[str, Any]
 
 _BURN_IN = 50
+_USUAL_COUNT = 15  # series that stay below it share one program
 
 
 def inar(family: type[lj.Family] | str) -> type[lj.Model]:
@@ -35,7 +36,7 @@ def inar(family: type[lj.Family] | str) -> type[lj.Model]:
         def rows(cls, table: Row) -> Row:
             before, now = table["count"][:-1], table["count"][1:]
             most = np.minimum(before, now)
-            may_stay = np.arange(most.max(initial=0) + 1) <= most[:, None]
+            may_stay = np.arange(most.max(initial=_USUAL_COUNT) + 1) <= most[:, None]
             return {"before": before, "now": now, "may_stay": may_stay}
 
         def _log_transition(self, before: Array, now: Array, may_stay: Array) -> Array:

@@ -49,6 +49,9 @@ class Shapes:
     def values(self, point, held, context):
         return point
 
+    def reviewed(self, attempts):
+        return attempts
+
     def displacement(self, move):
         return move
 

@@ -230,5 +230,8 @@ class NegativeLogPosterior:
     def toward_walls(self, point: Vector, held: Vector, context: Vector) -> Vector:
         return 0 * point  # the Jacobian keeps a mode off them
 
+    def reviewed(self, attempts: Any) -> Any:
+        return attempts
+
     def displacement(self, move: Vector) -> np.ndarray:
         return move

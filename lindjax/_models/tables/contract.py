@@ -81,7 +81,7 @@ class Model(Declared):
         hints = hints_of(cls)
         marks = {k: x for k, hint in hints.items() for x in get_args(hint) if isinstance(x, Part)}
         plain = declared_domains(cls, {k: hint for k, hint in hints.items() if k not in marks})
-        found = {}
+        found: dict[str, Domain] = {}
         for name in hints:
             if name in marks:
                 taken = [*dir(cls), *cls._fields, *hints, *found]

@@ -48,7 +48,7 @@ def redrawn(
     lanes = int(np.clip(_NUMBERS_AT_ONCE // (like.shape[1] * numbers_in_row(like)), 1, 256))
     place = (of_row,), device or working_devices()[0], lanes
     with float64():
-        new = for_each(_redrawn, *place, *shared, np.array(numbers, np.uint32), like.columns)
+        new: Any = for_each(_redrawn, *place, *shared, np.array(numbers, np.uint32), like.columns)
     return like.with_columns(new)
 
 

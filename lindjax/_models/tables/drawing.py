@@ -1,10 +1,10 @@
 """A model's own samples, each of which depends only on its stream and its number."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import jax
 import numpy as np
-from jax import Array
 
 from lindjax._data import columns
 from lindjax._data.rows import Rows
@@ -13,6 +13,7 @@ from lindjax._models.tracing import TRACER_ERRORS
 from lindjax._numerics import frozen
 from lindjax._numerics.arrays import is_traced
 from lindjax._runtime import devices
+from lindjax._runtime.identity import digest_of_trace
 from lindjax._runtime.programs import for_each
 from lindjax._runtime.recipes import remembered
 from lindjax._runtime.scope import float64
@@ -21,7 +22,7 @@ _ROWS_AT_ONCE = 2**14
 _MOST_LANES = 256
 
 
-def _table(n: int, model: Model, key_data: Array, number: Any) -> Any:
+def _table(n: int, model: Model, key_data: Any, number: Any) -> Any:
     key = jax.random.fold_in(jax.random.wrap_key_data(key_data, impl="threefry2x32"), number)
     table = model.sample(key, n)
     if not columns.is_table(table):
@@ -38,11 +39,26 @@ def _table(n: int, model: Model, key_data: Array, number: Any) -> Any:
 @remembered
 def _is_traceable(family: type[Model], shapes: tuple[tuple[int, ...], ...], n: int) -> bool:
     model = frozen.unchecked(family, *map(np.ones, shapes))
+    example = model, np.zeros(2, np.uint32), np.uint32(0)
     try:
-        jax.eval_shape(lambda *x: _table(n, *x), model, np.zeros(2, np.uint32), np.uint32(0))
+        traces = [jax.make_jaxpr(lambda *x: _table(n, *x))(*example) for _ in range(2)]
     except (*TRACER_ERRORS, TypeError):  # a true fault recurs on the host
         return False
+    if digest_of_trace(traces[0]) != digest_of_trace(traces[1]):
+        raise ignores_its_key(f"{family.__name__}.sample")
     return True
+
+
+def ignores_its_key(what: str) -> ValueError:
+    return ValueError(
+        f"{what} gives different tables for one key, so no seed could repeat the results. Draw "
+        "with jax.random and that key, or with "
+        "numpy.random.default_rng(jax.random.key_data(key).tolist())"
+    )
+
+
+def is_same(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
+    return all(str(np.asarray(one[x]).tolist()) == str(np.asarray(other[x]).tolist()) for x in one)
 
 
 def draw(
@@ -53,7 +69,10 @@ def draw(
     count = len(numbers)
     with float64():
         if not _is_traceable(type(model), tuple(map(np.shape, jax.tree.leaves(model))), n):
-            return [_table(n, model, key_data, number) for number in numbers]  # type: ignore[arg-type]
+            tables = [_table(n, model, key_data, number) for number in numbers]
+            if not is_same(tables[0], _table(n, model, key_data, numbers[0])):
+                raise ignores_its_key(f"{type(model).__name__}.sample")
+            return tables
         shared = jax.tree.map(lambda x: np.broadcast_to(x, (count, *x.shape)), (model, key_data))
         lanes = int(np.clip(_ROWS_AT_ONCE // n, 1, _MOST_LANES))
         device = device or devices.working_devices()[0]

@@ -31,6 +31,7 @@ from lindjax._numerics.arrays import Numbers, is_traced
 from lindjax._runtime.devices import Device, working_devices
 from lindjax._runtime.programs import for_each
 from lindjax._runtime.scope import float64
+from lindjax._solver import tiling
 from lindjax._solver.attempts import Attempts
 from lindjax._text.names import Typeset, latex_text, symbol
 from lindjax._text.numbers import number
@@ -188,8 +189,11 @@ class TableModel(WithVectors):
     def likelihood(self, batch: Rows) -> Objective:
         columns = (batch.columns[name] for name in self.columns)
         term = Term(self.of_row, batch.weights, *columns, broadcasts=False)
-        is_dense = not self.of_row.is_scalar or self.own > _MOST_SCALAR
-        return Objective({"likelihood": term}, is_dense=is_dense)
+        return Objective({"likelihood": term}, is_dense=self._is_dense)
+
+    @property
+    def _is_dense(self) -> bool:
+        return not self.of_row.is_scalar or self.own > _MOST_SCALAR
 
     def row_likelihoods(self, values: np.ndarray, sample: Rows) -> np.ndarray:
         """Unweighted."""
@@ -224,7 +228,8 @@ class TableModel(WithVectors):
         return batch.columns
 
     def rows_to_load(self, sample: Rows) -> int:
-        return sample.shape[-1] * -(-batches.numbers_in_row(sample) // 4)
+        rows, numbers = sample.shape[-1], batches.numbers_in_row(sample)
+        return tiling.dense_size(rows, 1 + numbers) if self._is_dense else rows * -(-numbers // 4)
 
     def starting_points(self, batch: Rows, extent: Numbers, device: Device) -> Any:
         is_users = writes(self.family, "start")
