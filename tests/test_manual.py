@@ -49,6 +49,7 @@ def test_the_reference_names_everything_public():
         lj.formulas,
         lj.generators,
         lj.interop,
+        lj.models,
         lj.objectives,
         lj.plot,
         lj.schemes,

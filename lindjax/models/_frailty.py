@@ -54,13 +54,15 @@ def frailty(
         @classmethod
         def rows(cls, table: Row) -> Row:
             cluster = np.unique(table["cluster"], return_inverse=True)[1]
-            order = np.argsort(cluster, kind="stable")
-            members = np.split(order, np.bincount(cluster).cumsum()[:-1])
+            sizes = np.bincount(cluster)
+            is_unit = np.arange(sizes.max(initial=1)) < sizes[:, None]
+            members = np.zeros(is_unit.shape, int)
+            members[is_unit] = np.argsort(cluster, kind="stable")
             columns = {"time": table["time"], "event": table["event"]}
             terms: list[str] = []
             if formula:
                 columns["x"], terms = design_matrix(table, formula)
-            rows = {name: [x[each] for each in members] for name, x in columns.items()}
+            rows = {name: (x[members].T * is_unit.T).T for name, x in columns.items()}
             return rows | {"terms": terms}
 
         def _log_unit(self, row: Row) -> Any:
