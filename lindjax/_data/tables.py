@@ -162,6 +162,11 @@ def _as_array(name: str, values: Any) -> tuple[np.ndarray, np.ndarray]:
     if columns.is_table(values):
         array = lifetimes.as_values(name, values)
         return array, np.isnan(array)
+    is_whole = isinstance(getattr(values, "dtype", None), np.dtype) and values.dtype.kind in "iu"
+    if is_whole or (isinstance(values, list) and set(map(type, values)) == {int}):
+        array = np.asarray(values)  # as floats, long labels would merge
+        if array.dtype.kind in "iu" and not np.ma.isMaskedArray(values):
+            return array, np.zeros(array.shape, bool)
     column = columns.as_column(name, _with_arrays_stacked(name, values))
     if column.kind in ("flag", "integer") and not column.missing.any():
         return column.values.astype(bool if column.kind == "flag" else int), column.missing

@@ -215,6 +215,8 @@ class Estimator:
                 points = self.model.starting_points(batch, extent, device)
         else:
             points = self._points_at(self.start, extent)
+        if self.start is None and self.fixed:
+            points = self.model.in_all_labellings(points)
         if self.also_from is not None:
             points = np.concatenate([points, self._points_at(self.also_from, extent)], axis=-1)
         return np.where(self.held, self.held_values, points.T).T

@@ -220,10 +220,11 @@ def conclude(model: BoundModel, sample: Data, landscape: Landscape, attempts: At
             )
     elif (is_singular := undetermined & (curvature.resting(model, best) == 0)).any():
         vague = ", ".join(np.array(model.names)[is_singular])
-        notes.append(
+        note = (
             f"The information is singular: the data do not determine {vague}, so there is no "
             "standard error."
         )
+        notes.append(" ".join(filter(None, [note, model.meaning(values)])))
 
     def objective(attempt: Attempts) -> float:
         return float(landscape.reported(attempt))

@@ -172,7 +172,8 @@ def _search(
     extent = jnp.asarray(model.extents(sample), fixed.dtype)
     still, still_extent, still_fixed = lax.stop_gradient((sample, extent, fixed))
     if start is None:
-        points = coded.starting_points(still.take(None), still_extent[None], None)[:, 0].T
+        points = coded.starting_points(still.take(None), still_extent[None], None)[:, 0]
+        points = (coded.in_all_labellings(points) if any(held) else points).T
     else:
         points = model.coordinates(lax.stop_gradient(start), still_extent)[None]
     points = jnp.where(mask, still_fixed, jnp.where(usable, points, jnp.nan))

@@ -226,8 +226,8 @@ def by_mean(family: type[Family], kept: Collection[str]) -> ByMean:
 def by_quantile(family: type[Family], kept: Collection[str], level: float) -> ByMean:
     """It follows from the last parameter that can take it anywhere, as a rule the scale."""
     support = support_of(family)
-    if not 0 < level < 1:
-        raise ValueError(f"quantile must lie between 0 and 1, such as 0.5, got {level!r}")
+    if np.ndim(level) or not 0 < level < 1:
+        raise ValueError(f"quantile must be one number between 0 and 1, such as 0.5, got {level!r}")
     if support.is_discrete or support.has_atoms or not support.is_fixed:
         raise ValueError(
             f"quantile= needs a continuous law on a fixed support, unlike {family.key}"

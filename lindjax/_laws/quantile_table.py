@@ -17,7 +17,8 @@ from lindjax._numerics import draws
 from lindjax._numerics.elementary import horner
 from lindjax._numerics.frozen import Frozen
 from lindjax._numerics.logspace import tails_from_logit
-from lindjax._runtime.programs import run_once
+from lindjax._runtime.devices import Device
+from lindjax._runtime.programs import compiled, run_once
 
 _REACH = 37  # beyond the logit of any uniform draw
 _DEGREE = 11
@@ -52,9 +53,13 @@ def _positions(law: Law) -> tuple[Array, Any]:
     return positions, None if is_half_line(ends) else tuple(map(jnp.asarray, ends))
 
 
-def table_of(law: Law) -> QuantileTable:
-    """Of a continuous law with single numbers as parameters."""
-    positions, ends = run_once(_positions, (), jax.tree.map(np.float64, law))
+def table_of(law: Law, device: Device = None) -> QuantileTable:
+    """Of a continuous law with single numbers as parameters. For one of many, name a device."""
+    law = jax.tree.map(np.float64, law)
+    if device is None:
+        positions, ends = run_once(_positions, (), law)
+    else:
+        positions, ends = jax.device_get(compiled(_positions, (), device, law)(law))
     with np.errstate(invalid="ignore"):
         series = positions @ _TO_SERIES.T
         allowed = _TOLERANCE * series[:, 1] + _ROUNDING * (1 + np.abs(series[:, 0]))

@@ -281,6 +281,10 @@ class BoundModel(Parametrised, Generic[S]):
     def limit(self, values: np.ndarray, sample: S) -> Limit:
         return APPROACHED
 
+    def meaning(self, values: np.ndarray) -> str | None:
+        """What the model itself says of values on an edge, or where the information is singular."""
+        return None
+
     def runaway_reason(self, best: Attempts, sample: S) -> str | None:
         """Why the data let a coefficient run away, if they do."""
         return None

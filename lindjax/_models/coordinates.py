@@ -124,6 +124,15 @@ class Parametrised:
     def reviewed(self, attempts: Attempts) -> Attempts:
         return attempts
 
+    @property
+    def has_free_labels(self) -> bool:
+        """Whether other values of the parameters give the same law, as in a mixture."""
+        return False
+
+    def in_all_labellings(self, points: Vector) -> Vector:
+        """Starts along the last axis. Once a parameter is fixed, these are no longer alike."""
+        return points
+
     def as_fitted(self, params: Mapping[str, Any]) -> dict[str, Any]:
         """Of the sets of parameters that give this same law, the one that a free fit reports."""
         return self.flat(params)

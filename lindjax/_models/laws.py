@@ -127,7 +127,7 @@ class LawModel(LifetimeModel):
         return streams.draw(self.law_of(values, None), key, numbers, len(like.times), device), None
 
     def limit(self, values: np.ndarray, sample: Sample) -> Limit:
-        words = mixtures.limit(self.family, values)
+        words = self.meaning(values)
         return Limit(words) if words else limits.by_density(self, values, sample)
 
     def extents(self, batch: Sample) -> Any:
@@ -139,6 +139,18 @@ class LawModel(LifetimeModel):
     def reviewed(self, attempts: Attempts) -> Attempts:
         family: Any = self.family
         return mixtures.reviewed(family, attempts) if mixtures.components(family) else attempts
+
+    @property
+    def has_free_labels(self) -> bool:
+        return mixtures.is_symmetric(self.family)
+
+    def in_all_labellings(self, points: Vector) -> Vector:
+        if not self.has_free_labels:
+            return points
+        return namespace(points).concatenate([points, mixtures.swapped(points)], axis=-1)
+
+    def meaning(self, values: np.ndarray) -> str | None:
+        return mixtures.limit(self.family, values)
 
     def as_fitted(self, params: Mapping[str, Any]) -> dict[str, Any]:
         return mixtures.in_order(self.family, dict(params))

@@ -78,14 +78,24 @@ def _swap(size: int) -> np.ndarray:
     return np.r_[0, np.roll(np.arange(1, size), size // 2)]
 
 
+def is_symmetric(family: type) -> bool:
+    """Whether its components can swap their labels."""
+    return len(set(components(family))) == 1
+
+
+def swapped(vector: Any) -> Any:
+    """Coordinates along the first axis, with the labels exchanged."""
+    return namespace(vector).concatenate([-vector[:1], vector[_swap(len(vector))[1:]]])
+
+
 def in_order(family: type, params: dict[str, Any]) -> dict[str, Any]:
     """The same law, labelled as a fit would be."""
     bases = components(family)
     values = np.array(list(params.values()))
-    if not bases or bases[0] is not bases[1] or not _are_reversed(bases[0], values):
+    if not is_symmetric(family) or not _are_reversed(bases[0], values):
         return params
-    swapped = np.r_[1 - values[0], values[_swap(len(values))][1:]]
-    return dict(zip(params, swapped.tolist(), strict=True))
+    exchanged = np.r_[1 - values[0], values[_swap(len(values))][1:]]
+    return dict(zip(params, exchanged.tolist(), strict=True))
 
 
 def reviewed(family: type[Family], attempts: Attempts) -> Attempts:
@@ -104,8 +114,7 @@ def reviewed(family: type[Family], attempts: Attempts) -> Attempts:
     is_wrong = _are_reversed(bases[0], values) & ~(attempts.held > 0).any(axis=0)
 
     def mended(vector: Any) -> Any:
-        swapped = xp.concatenate([-vector[:1], vector[_swap(len(vector))[1:]]])
-        return xp.where(is_wrong, swapped, vector)
+        return xp.where(is_wrong, swapped(vector), vector)
 
     best = descent.best
     descent = descent._replace(

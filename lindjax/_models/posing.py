@@ -59,6 +59,12 @@ def posed_together(
             raise ValueError(
                 "a model takes its covariates from its table, and not from covariates="
             )
+        for _, family in wanted if laws else ():
+            if (marks := getattr(family, "event_column", None)) not in (None, "event"):
+                raise ValueError(
+                    f"{family.key} also explains the column {marks!r}, which {laws[0].key} leaves "
+                    "out, so their likelihoods cannot be compared"
+                )
         observed = as_lifetimes(data, laws[0].key) if laws else None
     if laws:
         times = lifetimes.checked(observed, any(model.support.is_signed for model in laws))

@@ -32,6 +32,7 @@ SMALLEST_DRAW = 1e-300  # a positive draw below this is raised to it, rather tha
 _WIDTH = 50
 _BLOCK = 4096
 _KNOTS = 512
+_DRAWS_FOR_A_TABLE = 2000  # twice the searches that it takes
 _REACH = 24.0
 
 
@@ -64,13 +65,14 @@ def draw(
     device: devices.Device = None,
     is_lasting: bool = True,
 ) -> np.ndarray:
-    """A row of `size` draws for each number. A law that `is_lasting` is worth a table."""
+    """A row of `size` draws for each number. The table of a law that `is_lasting` is kept."""
     device = device or devices.working_devices()[0]
     law = jax.tree.map(np.float64, law)
     chunks = -(-size // _WIDTH)
     owner, chunk = np.divmod(np.arange(len(numbers) * chunks), chunks)
     labels = np.stack([owner + numbers.start, chunk]).astype(np.uint32)
-    table = _table(law) if is_lasting else None
+    is_worth_a_table = is_lasting or len(numbers) * size > _DRAWS_FOR_A_TABLE
+    table = _table(law, None if is_lasting else device) if is_worth_a_table else None
     x = _chunks(table or law, key_data, labels, device)
     if table and (lacking := np.isnan(x).any(axis=1)).any():
         x[lacking] = _chunks(law, key_data, labels[:, lacking], device)
@@ -94,9 +96,12 @@ def _chunks(source: object, key_data: np.ndarray, labels: np.ndarray, device: De
     return np.concatenate(pieces)[:total]
 
 
-def _table(law: Law) -> QuantileTable | None:
+def _table(law: Law, device: Device) -> QuantileTable | None:
     if not isinstance(law, Family) or law.batch_shape:
         return None
+    if device is not None:
+        with float64():
+            return table_of(law, device) if bare.draws_by_search(law) else None
     return _table_of_member(type(frozen.pinned(law)), *map(float, law.params.values()))
 
 

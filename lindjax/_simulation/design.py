@@ -1,6 +1,8 @@
 """What a study consists of, and the loop of a block: draw its samples, and analyse them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from lindjax._simulation.questions import Questions
 from lindjax._simulation.setting import Records, Setting, Span, keys_for
 from lindjax._simulation.trial import Trial
 from lindjax._simulation.truths import LawTruth
+from lindjax._solver.landscape import compile_solver
 
 _USUAL_BLOCK = 2500
 _SLOW_BLOCK = 100
@@ -108,11 +111,14 @@ class Design:
         first = Span(0, min(settings[0].plans), 0, 1)
         device = working_devices()[0]
         problems = []
-        more = []
+        more: list[Callable[[], object]] = []
         for setting in settings:
             like: Any = setting.example
             estimators = (replace(setting.estimator, method=x) for x in setting.rules.values())
             problems += [(x.first_try(like), like) for x in estimators]
+            if setting.estimator.model.widths:  # their objective follows the block
+                more += [partial(compile_solver, len(setting.estimator.held), device)]
+                more += [partial(_compile_starts, setting, device)]
             for integrator in setting.integrators.values():
                 more += integrator.compilations(like, device)
         prepare(problems, lambda: self.samples(first), *more)
@@ -127,3 +133,8 @@ class Design:
         )
         wanted = analyses.for_questions(self.questions)
         return records | {name: analysis(trial) for name, analysis in wanted.items()}
+
+
+def _compile_starts(setting: Setting, device: Device) -> None:
+    like: Any = setting.example
+    setting.estimator.knowing_starts(like.take(None), device)

@@ -90,6 +90,7 @@ class RedrawnTruth(ModelTruth):
 
     model: TableModel
     rows: Rows
+    keeps_censoring: bool
 
     def posed(self, family: Any, fixed: Mapping[str, Any], plan: Plan, keys: Keys) -> Posed:
         if kind_of(family)[1] is not self.family:
@@ -108,6 +109,10 @@ class RedrawnTruth(ModelTruth):
         if not (event := self.model.event_column):
             self._check_complete(plan)
             return drawn
+        if self.keeps_censoring:
+            limits = designs.limits_like(self.rows, self.family, keys[1].tolist(), numbers)
+            own = limits[np.arange(len(numbers))[:, None], chosen]
+            return drawn.with_columns(designs.cut(drawn.columns, event, own))
         place = plan, keys, numbers, device
         return drawn.with_columns(designs.under_plan(drawn.columns, event, *place, by_row=False))
 
@@ -124,7 +129,7 @@ class RedrawnTruth(ModelTruth):
         return replace(self, law=model.law_of(values, None), rows=sample)
 
     def _pilot(self, n: int, count: int) -> dict[str, np.ndarray]:
-        return self.draw(Censored(n), [streams.stream("pilot")], range(count), None).columns
+        return self.draw(Censored(n), [streams.stream("pilot")] * 2, range(count), None).columns
 
     def fingerprint(self, n: int) -> np.ndarray:
         return _outline(self._pilot(self.rows.shape[0], 1))

@@ -77,13 +77,12 @@ def _of_model(fit: Fitted, model: TableModel, has_plan: bool) -> Origin:
         warnings.warn(f"{doubt}, so this study may mislead.", stacklevel=5)
     units = model.as_units(sample)
     plan = None
-    if model.event_column and not has_plan:
+    if model.event_column and not (has_plan or model.keeps_design):
         cells = designs.cells_of(units.columns, model.event_column)
-        is_padding = (cells.lower == 0) & (cells.upper == np.inf)
-        plan = _plan_like(lifetimes.on_host(lifetimes.take(cells, ~is_padding)))
+        plan = _plan_like(lifetimes.on_host(cells))
     truth = checked_truth(model.users_law(fit.values, None))
     if model.keeps_design:
-        return Origin(RedrawnTruth(truth.law, model, units), round(fit.n), fit.fixed, plan)
+        return Origin(RedrawnTruth(truth.law, model, units, not has_plan), round(fit.n), fit.fixed)
     return Origin(truth, model.table_size if model.makes_rows else round(fit.n), fit.fixed, plan)
 
 

@@ -157,16 +157,29 @@ class RegressionTruth(Truth):
             pinned = {name: self.params[name] for name in model.shares.pinned}
             model = replace(model, shares=model.shares._replace(pinned=pinned))
             held |= pinned
-        return Posed(model, self.read(model, self.draw(plan, keys, range(1), None)).take(0), held)
+        # Stand-ins for the lifetimes let their sampler be compiled beside the fit's programs.
+        found = self._covariates(plan, keys, range(1), None)
+        x = np.linspace(1, 2, found.coded.shape[1])[None]
+        example = self._observed(plan, keys, range(1), None, x, found)
+        return Posed(model, self.read(model, example).take(0), held)
 
-    def draw(self, plan: Plan, keys: Keys, numbers: range, device: Device) -> _Samples:
+    def _covariates(self, plan: Plan, keys: Keys, numbers: range, device: Device) -> Drawn:
         found = self.covariates.draw(self.model, keys[-1], numbers, plan.size or 0, device)
         if plan.group_of > 1:
             table = {name: x.repeat(plan.group_of, axis=1) for name, x in found.table.items()}
             found = Drawn(found.coded.repeat(plan.group_of, axis=1), table)
+        return found
+
+    def draw(self, plan: Plan, keys: Keys, numbers: range, device: Device) -> _Samples:
+        found = self._covariates(plan, keys, numbers, device)
         x = self.model.draw_at(self.values, found.coded, keys[0], numbers, device, self.is_lasting)
         if np.isnan(x).any():
             raise ValueError(f"{self.title} gives some rows of its covariates no law")
+        return self._observed(plan, keys, numbers, device, x, found)
+
+    def _observed(
+        self, plan: Plan, keys: Keys, numbers: range, device: Device, x: np.ndarray, found: Drawn
+    ) -> _Samples:
         time, event, _ = plan.observe_units(
             streams.DrawnSource(self.law, keys, numbers, device, False, x)
         )

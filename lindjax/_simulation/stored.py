@@ -49,7 +49,11 @@ def _of_truth(truth: Truth, n: int) -> Record:
         return SinceVersion2(pairs=of_family(truth.family), fields=fields)
     if isinstance(truth, RedrawnTruth):
         values = np.array(list(truth.params.values()))
-        return {"redrawn": tables.of_problem(truth.model, truth.rows, values), "fields": fields}
+        return {
+            "redrawn": tables.of_problem(truth.model, truth.rows, values),
+            "fields": fields,
+            "keeps_censoring": truth.keeps_censoring,
+        }
     return {"model": tables.of_class(truth.family), "fields": fields, "probe": truth.fingerprint(n)}
 
 
@@ -64,7 +68,9 @@ def _to_truth(record: Record, own: Own, n: int, may_evaluate: bool) -> Truth:
         return PairTruth(to_family(record["pairs"], own)(*record["fields"]))
     if "redrawn" in record:
         bound, units = tables.to_problem(record["redrawn"], own)
-        return RedrawnTruth(bound.family(*record["fields"]), bound, units)
+        return RedrawnTruth(
+            bound.family(*record["fields"]), bound, units, record["keeps_censoring"]
+        )
     if "model" not in record:
         return LawTruth(to_law(record, own))
     family = tables.to_class(record["model"], own)

@@ -38,6 +38,11 @@ def restricted(estimator: Estimator, null: Mapping[str, Any]) -> Estimator:
             f"the support of {model.key} moves with its parameters, so the chi-squared law of "
             "these tests does not apply; lr_test can calibrate the ratio by the bootstrap"
         )
+    if model.has_free_labels and not estimator.fixed:
+        raise ValueError(
+            f"the components of {model.key} can swap their labels to meet a null value; use the "
+            "profile interval, or lr_test against one component"
+        )
     return replace(estimator, model=model.holding(*fixed), fixed=fixed)
 
 

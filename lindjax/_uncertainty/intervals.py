@@ -190,8 +190,12 @@ def profile_ends(fit: Fitted, name: str, level: float) -> tuple[float, float]:
 
 
 def _follows_a_runaway(fit: Fitted, measure: Measure, within: wald.Range) -> np.ndarray:
-    """Which entries of a quantity change with a coefficient that has no finite estimate."""
-    if not _runaways(fit):
+    """Which entries of a quantity change with a coefficient that has no finite estimate.
+
+    A user's model gives no law whose curves would hold, so there any undetermined parameter counts.
+    """
+    is_vague = Kind.TABLES in fit.model.kinds and fit.outcome.undetermined.any()
+    if not (_runaways(fit) or (is_vague and fit.outcome.trail)):
         return np.array(False)
     best = fit.outcome.best
     axes = best.descent.best.axes[:, curvature.weak_axes(best)]

@@ -30,7 +30,7 @@ from lindjax._uncertainty.quantities import Interval, as_interval
 from lindjax._uncertainty.wald import check_level
 
 _HALVINGS = 48
-_LOG_HAZARDS = (-60.0, 12.0)
+_LOG_RANGE = (-60.0, 12.0)
 
 
 @dataclass(frozen=True)
@@ -119,32 +119,45 @@ class _Laws(NamedTuple):
     def hazard(self, x: Any) -> np.ndarray:
         return self._call(_hazards, x)
 
-    def after(self, last: Any, added: float) -> np.ndarray:
-        """The value that adds so much hazard to that of `last`."""
-        return self._call(_values, self.hazard(last) + added)
+    def after(self, last: Any, added: float, shift: float = 0) -> np.ndarray:
+        """The value that adds so much hazard to that of `last`, moved by some of its spreads."""
+        found = self._call(_values, self.hazard(last) + added)
+        return found + shift * (self.after(last, 2) - self.after(last, 1)) if shift else found
 
     def chance(self, last: Any, x: Any) -> float:
         """The mean probability that the future value comes no later than x."""
         return float(np.mean(self.future.probability(self.hazard(x) - self.hazard(last))))
 
 
-def _hazard_reaching(share: float, chance: Callable[[float], float]) -> float:
-    """The least that has this chance. Infinite if none has."""
-    low, high = _LOG_HAZARDS
+def _least(reaches: Callable[[float], bool]) -> float:
+    """The least positive number that does: 0 if all do, and infinite if none."""
+    low, high = _LOG_RANGE
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
-        low, high = (low, middle) if chance(math.exp(middle)) >= share else (middle, high)
-    return math.inf if high == _LOG_HAZARDS[1] else math.exp(high)
+        low, high = (low, middle) if reaches(math.exp(middle)) else (middle, high)
+    return math.inf if high == _LOG_RANGE[1] else math.exp(high) * (low > _LOG_RANGE[0])
 
 
 def _interval(
-    centre: _Laws, last: float, level: float, chance: Callable[[float], float]
+    centre: _Laws, last: float, level: float, chance: Callable[[float, float], float]
 ) -> tuple[float, float, float]:
-    shares = 0.5, (1 - check_level(level)) / 2, (1 + level) / 2
-    hazards = [_hazard_reaching(share, chance) for share in shares]
+    """`chance(added, shift)` is that of a value up to a shift from the one that adds a hazard."""
     support = centre.model.support
-    far = support.lower if centre.future.on_lower_tail else support.upper
-    middle, *ends = (far if x == math.inf else centre.after(last, x)[0] for x in hazards)
+    least, most = np.exp(_LOG_RANGE)
+
+    def end(share: float) -> float:
+        added = _least(lambda x: chance(x, 0) >= share)
+        if added == math.inf and support.is_fixed:
+            return support.lower if centre.future.on_lower_tail else support.upper
+        shift = 0.0
+        # An estimated end of the support lies within the true one, so the interval must pass it.
+        if added == 0 and not support.is_fixed:
+            shift = -_least(lambda x: chance(least, -x) <= share)
+        elif added == math.inf:
+            shift = _least(lambda x: chance(most, x) >= share)
+        return centre.after(last, np.clip(added, least, most), shift)[0]
+
+    middle, *ends = map(end, (0.5, (1 - check_level(level)) / 2, (1 + level) / 2))
     return middle, min(ends), max(ends)
 
 
@@ -170,7 +183,9 @@ def from_draws(
         laws = _Laws(model, future, values, row)
         furthest = np.argmax(laws.after(last, 1.0) * (-1 if future.on_lower_tail else 1))
         ruler = laws._replace(values=values[[furthest]])  # its hazards reach every value
-        return _interval(ruler, last, level, lambda x: laws.chance(last, ruler.after(last, x)))
+        return _interval(
+            ruler, last, level, lambda x, shift: laws.chance(last, ruler.after(last, x, shift))
+        )
 
     return _for_each_row(model, at, of_row)
 
@@ -192,8 +207,8 @@ def calibrated(
         refitted = _Laws(model, future, refits[:, :-1], row)
         truth = refitted._replace(values=np.tile(fit.values, (len(refits), 1)))
 
-        def chance(added: float) -> float:
-            ends = refitted.after(lasts, added)
+        def chance(added: float, shift: float) -> float:
+            ends = refitted.after(lasts, added, shift)
             # A count lies anywhere within its step of the cdf.
             steps = [0, 1] if model.support.is_discrete else [0]
             return float(np.mean([truth.chance(lasts, ends - step) for step in steps]))

@@ -12,10 +12,8 @@ import lindjax as lj
 
 Row = Mapping[str, Any]
 
-# The tanh-sinh rule on (0, 1), whose nodes crowd toward both ends.
-_STEPS = np.linspace(-3, 3, 121)
-_NODES = 1 / (1 + np.exp(-np.pi * np.sinh(_STEPS)))
-_WEIGHTS = (_STEPS[1] - _STEPS[0]) * np.pi * np.cosh(_STEPS) * _NODES * (1 - _NODES)
+_LEVELS = 1 / (1 + np.exp(-np.sinh(np.linspace(-4, 4, 41))))  # they crowd toward both ends
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
 def competing_risks(families: Sequence[type[lj.Family] | str]) -> type[lj.Model]:
@@ -51,11 +49,15 @@ def competing_risks(families: Sequence[type[lj.Family] | str]) -> type[lj.Model]
                 raise ValueError(f"the causes are numbered 1 to {causes[-1]}, got {cause!r}")
             others = self.laws
             own = others.pop(cause - 1)
-            reached = own.cdf(t)
-            levels = jnp.minimum(reached[..., None] * _NODES, 1 - jnp.finfo(reached.dtype).eps)
-            times = own.quantile(levels)
+            # The variable is the cause's own cdf, in panels within which no law changes much.
+            crossings = [own.cdf(law.quantile(_LEVELS)) for law in others]
+            marks = jnp.sort(jax.lax.stop_gradient(jnp.hstack([0, _LEVELS, *crossings, 1])))
+            edges = jnp.minimum(marks, jnp.asarray(own.cdf(t))[..., None])
+            halves = jnp.diff(edges) / 2
+            levels = edges[..., :-1, None] + halves[..., None] * (_NODES + 1)
+            times = own.quantile(jnp.clip(levels, 1e-30, 1 - jnp.finfo(levels.dtype).eps))
             spared = jnp.exp(sum(law.log_survival_function(times) for law in others))
-            return reached * (spared @ _WEIGHTS)
+            return (halves * (spared @ _WEIGHTS)).sum(axis=-1)
 
         def sample(self, key: Array, n: int) -> Row:
             keys = jax.random.split(key, len(causes))

@@ -89,7 +89,6 @@ def copula(
         dependence: Annotated[Any, domain]
         margins: Annotated[list[lj.Family], lj.Part([first, second], of="lifetimes")]
 
-        key = f"{kind}_copula"
         column_domains = {"time": lj.Positive, "event": range(2)}
         event_column = "event"
 
@@ -97,14 +96,14 @@ def copula(
             if not row["time"].shape == row["event"].shape == (2,):
                 raise ValueError("'time' and 'event' must each have the shape (pairs, 2)")
             pairs = list(zip(self.margins, row["time"], strict=True))
-            a, b = hazards = jnp.stack([law.cumulative_hazard(t) for law, t in pairs])
-            log_hazards = jnp.stack([law.log_prob(t) for law, t in pairs]) + hazards
+            a, b = (law.cumulative_hazard(t) for law, t in pairs)
+            hazards = jnp.stack([law.hazard(t) for law, t in pairs])
             log_joint = partial(log_copula, self.dependence)
             by_a, by_b = jax.grad(log_joint, (0, 1))(a, b)
             by_both = by_a * by_b + jax.grad(jax.grad(log_joint), 1)(a, b)
             failed = row["event"] == 1
             slope = jnp.select([failed.all(), failed[0], failed[1]], [by_both, -by_a, -by_b], 1.0)
-            return log_joint(a, b) + jnp.log(slope) + jnp.where(failed, log_hazards, 0).sum()
+            return log_joint(a, b) + jnp.log(slope) + jnp.log(jnp.where(failed, hazards, 1)).sum()
 
         def survival_function(self, x: Any, y: Any) -> Array:
             """The probability that the first outlives x, and the second y."""

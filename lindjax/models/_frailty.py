@@ -16,7 +16,7 @@ Row = Mapping[str, Any]
 
 def frailty(
     family: type[lj.Family] | str,
-    frailty: type[lj.Family] | str = "gamma",
+    frailty: type[lj.Family] | str | None = "gamma",
     formula: str | None = None,
     *,
     cluster_size: int = 2,
@@ -26,6 +26,7 @@ def frailty(
 
     The hazards of a cluster are multiplied by one draw of `frailty`, over its mean. The `formula`
     stretches time as in `regress`. A model has `baseline`, `coef` and `frailty_variance()`.
+    With None as the frailty, it is the null model for `lr_test`.
 
     A study draws n clusters of `cluster_size` units. Its `covariates` are a function `(key, units)`
     that gives their table, or else standard normal.
@@ -43,7 +44,8 @@ def frailty(
 
     class Frailty(lj.Model):
         baseline: Annotated[lj.Family, of_baseline]
-        factor: Annotated[lj.Family, of_factor]
+        if frailty:
+            factor: Annotated[lj.Family, of_factor]
         if formula:
             coef: Annotated[lj.Real, lj.Vector(lambda rows: rows["terms"])]
 
@@ -70,24 +72,27 @@ def frailty(
 
         def log_likelihood(self, row: Row) -> Array:
             is_unit = row["time"] > 0  # the rest is padding
-            log_unit = self._log_unit(row)
+            log_unit = self._log_unit(row) + 0 * row["time"]
             age = jnp.where(is_unit, row["time"], 1) * jnp.exp(-log_unit)
-            hazards = self.baseline.cumulative_hazard(age)
-            log_hazards = self.baseline.log_prob(age) + hazards - log_unit
+            # Not as the density over the survival: a small frailty leaves those no digits.
+            spent, hazards = jax.jvp(self.baseline.cumulative_hazard, (age,), (jnp.exp(-log_unit),))
+            own = jnp.log(jnp.where(row["event"] == 1, hazards, 1)).sum()
+            total = jnp.where(is_unit, spent, 0).sum()
+            if frailty is None:
+                return own - total
             failures = row["event"].sum()
             mean = self.factor.mean()
-            total = jnp.where(is_unit, hazards, 0).sum()
-            shared = log_laplace(self.factor, total / mean, failures) - failures * jnp.log(mean)
-            return jnp.where(row["event"] == 1, log_hazards, 0).sum() + shared
+            return own + log_laplace(self.factor, total / mean, failures) - failures * jnp.log(mean)
 
-        def frailty_variance(self) -> Array:
+        def frailty_variance(self) -> Any:
             """That of the factor, whose mean is 1."""
-            return self.factor.variance() / self.factor.mean() ** 2
+            return self.factor.variance() / self.factor.mean() ** 2 if frailty else 0.0
 
         def _ages(self, key: Array, clusters: int, size: int) -> Array:
             shared, own = jax.random.split(key)
-            factors = self.factor.sample(shared, (clusters, 1)) / self.factor.mean()
-            hazards = jax.random.exponential(own, (clusters, size)) / factors
+            hazards = jax.random.exponential(own, (clusters, size))
+            if frailty:
+                hazards *= self.factor.mean() / self.factor.sample(shared, (clusters, 1))
             return self.baseline.quantile_of_tails((log1mexp(-hazards), -hazards)).ravel()
 
         def redraw(self, key: Array, row: Row) -> Row:
@@ -108,7 +113,8 @@ def frailty(
         @classmethod
         def start(cls, rows: Row) -> list[Row]:
             time = jnp.where(rows["time"] > 0, rows["time"], jnp.nan)
-            own = cls.starts_of("factor", -jnp.log(jnp.linspace(0.02, 0.98, 32)))[0]
+            exponentials = -jnp.log(jnp.linspace(0.02, 0.98, 32))
+            own = cls.starts_of("factor", exponentials)[0] if frailty else {}
             if formula:
                 level = jnp.nanmean(jnp.log(time))
                 own |= {"coef": jnp.zeros(rows["x"].shape[-1]).at[0].set(level)}
@@ -116,7 +122,7 @@ def frailty(
             return [own | each for each in cls.starts_of("baseline", time)]
 
         def describe_edge(self) -> str | None:
-            if self.frailty_variance() < 1e-4:
+            if frailty and self.frailty_variance() < 1e-4:
                 return "There is no frailty: the units of a cluster are independent."
             return None
 

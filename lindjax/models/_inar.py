@@ -43,8 +43,9 @@ def inar(family: type[lj.Family] | str) -> type[lj.Model]:
             stay = jnp.where(may_stay, jnp.arange(len(may_stay)), 0)
             leave = before - stay
             ways = gammaln(before + 1) - gammaln(stay + 1) - gammaln(leave + 1)
-            least = jnp.finfo(ways.dtype).tiny ** 0.25  # so that alpha may be exactly 0 or 1
-            thinned = stay * jnp.log(self.alpha + least) + leave * jnp.log(1 - self.alpha + least)
+            floats = jnp.finfo(ways.dtype)  # their limits let alpha be exactly 0 or 1
+            thinned = stay * jnp.log(self.alpha + floats.tiny**0.25)
+            thinned += leave * jnp.log(1 - self.alpha + floats.eps)
             return logsumexp(ways + thinned + self.arrivals.log_prob(now - stay), where=may_stay)
 
         def log_likelihood(self, row: Row) -> Array:
@@ -52,14 +53,19 @@ def inar(family: type[lj.Family] | str) -> type[lj.Model]:
 
         def transition(self, last: int, count: int) -> Array:
             """The probability that `count` comes next after `last`."""
+            if not all(np.ndim(x) == 0 and x >= 0 and x % 1 == 0 for x in (last, count)):
+                raise ValueError(f"transition takes two counts, got {last!r} and {count!r}")
             may_stay = jnp.ones(min(int(last), int(count)) + 1, bool)
             before, now = jnp.asarray([last, count], float)
             return jnp.exp(self._log_transition(before, now, may_stay))
 
         def forecast(self, last: Any, steps: Any = 1) -> Array:
             """The mean count that many steps after `last`."""
-            kept = self.alpha ** jnp.asarray(steps)
-            return kept * last + self.arrivals.mean() * (1 - kept) / (1 - self.alpha)
+            if np.any((np.asarray(steps) < 1) | (np.asarray(steps) % 1 > 0)):
+                raise ValueError(f"steps must be whole and at least 1, got {steps!r}")
+            kept = self.alpha ** np.arange(np.max(steps) + 1)
+            arrived = self.arrivals.mean() * (jnp.cumsum(kept) - kept)
+            return kept[np.asarray(steps, int)] * last + arrived[np.asarray(steps, int)]
 
         def sample(self, key: Array, n: int) -> Row:
             def step(count: Array, new: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -83,6 +89,8 @@ def inar(family: type[lj.Family] | str) -> type[lj.Model]:
         def describe_edge(self) -> str | None:
             if self.alpha < 1e-6:
                 return "There is no dependence: the counts are independent draws of the family."
+            if self.alpha > 1 - 1e-6:
+                return "No unit ever leaves, so the series only grows."
             return None
 
     return Inar

@@ -34,6 +34,7 @@ def stress_strength(
 
         column_domains = {"time": lj.Real, "event": range(2), "is_stress": range(2)}
         event_column = "event"
+        censored_by = "is_stress"
 
         def log_likelihood(self, row: Row) -> Array:
             t = row["time"]

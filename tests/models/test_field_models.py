@@ -232,8 +232,49 @@ def test_edges_say_what_they_mean():
     assert_allclose(fit.params["rate"], np.mean(series["count"][1:]), rtol=1e-6)
     with pytest.raises(ValueError, match="cannot be resampled"):
         fit.bootstrap(resample="cases")
+    growing = lj.fit(lj.models.inar("poisson"), {"count": [1, 2, 2, 4, 5, 5, 7, 9, 10]})
+    assert "only grows" in growing.notes[0]
     time = np.c_[np.linspace(0.1, 1, 10), np.linspace(2, 1, 10)]
     table = {"time": time.ravel(), "event": np.ones(20), "cluster": np.arange(20) // 2}
     assert "no frailty" in lj.fit(lj.models.frailty("exponential"), table).notes[0]
     pairs = lj.models.copula("exponential", "exponential")
     assert "no dependence" in lj.fit(pairs, {"time": time, "event": 1 + 0 * time}).notes[0]
+
+
+@slow
+def test_a_strong_frailty_keeps_its_digits_and_is_found_by_a_test():
+    Frail = lj.models.frailty("weibull")
+    table = Frail(10.0, 1.0, 0.1).sample(KEY, 100)
+    fit = lj.fit(Frail, table)
+    shape, scale, size = fit.params.values()
+    spent = (np.asarray(table["time"]).reshape(-1, 2) / scale) ** shape
+    shared = np.log1p(1 / size) - (size + 2) * np.log1p(spent.sum(axis=1) / size)
+    own = np.log(shape * spent.ravel() / np.asarray(table["time"]))
+    assert (fit.status, fit.notes) == ("converged", [])
+    assert_allclose(fit.log_likelihood, own.sum() + shared.sum())
+    assert abs(shape - 10) < 3 * fit.stderr["shape"]
+    test = lj.lr_test(lj.fit(lj.models.frailty("weibull", None), table), fit, bootstrap=19)
+    assert (test.regular, test.pvalue) == (False, 0.05)
+
+
+@slow
+def test_each_sample_keeps_its_own_censoring():
+    strengths, stresses = np.random.default_rng(0).exponential(2, (2, 60))
+    table = {"time": np.r_[np.minimum(strengths, 1), stresses], "is_stress": np.arange(120) >= 60}
+    table["event"] = np.r_[strengths < 1, stresses > 0]
+    fit = lj.fit(lj.models.stress_strength("exponential", "exponential"), table)
+    drawn = lj.simulate(fit, replications=2).sample(0, 120, 1)
+    assert drawn["time"][:60].max() == 1
+    assert drawn["event"][60:].all()
+
+
+@slow
+def test_an_incidence_beside_a_steep_cause():
+    model = lj.models.competing_risks(["exponential", "weibull"])(0.06, 200.0, 1.0)
+    exact = integrate.quad(lambda t: 0.06 * np.exp(-0.06 * t - t**200), 0, 1.2, points=[0.95, 1])[0]
+    assert_allclose([model.cumulative_incidence(cause) for cause in (1, 2)], [exact, 1 - exact])
+
+
+def test_a_family_is_not_ranked_against_a_model_of_causes():
+    with pytest.raises(ValueError, match="also explains the column 'cause'"):
+        lj.compare({"time": [1.0, 2.0, 3.0], "cause": [1, 2, 0]}, [RISKS, "exponential"])

@@ -122,3 +122,17 @@ def test_a_gamma_posterior_predicts_by_the_lomax_law():
     posterior = lj.posterior("exponential", TIMES, {"rate": lj.Gamma(2.0, 1.0)}, draws=4000)
     exact = stats.lomax.ppf(LEVELS, 10, scale=1 + TIMES.sum())
     assert_allclose(posterior.prediction_interval(), exact, rtol=0.03)
+
+
+@slow
+def test_a_new_unit_may_come_before_an_estimated_threshold():
+    spread = (TIMES - TIMES[0]).sum()
+    reach = spread / 8 * ((0.025 * 9) ** (-1 / 7) - 1)
+    found = lj.fit("shifted_exponential", 10 + TIMES).prediction_interval(replications=10_000)
+    assert_allclose(10 + TIMES[0] - found.low, reach, rtol=0.05)
+
+
+@slow
+def test_a_fixed_weight_finds_its_own_component():
+    truth = lj.generators.mixture("exponential", "exponential")(0.3, 0.1, 2.0)
+    assert lj.simulate(truth, 200, 200, fixed=["p"]).summary().coverage.min() > 0.9

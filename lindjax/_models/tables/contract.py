@@ -52,6 +52,7 @@ class Model(Declared):
         weight_column: names any frequencies.
         event_column: names the one that is 0 where "time" is censored. Studies and the bootstrap
             then censor the model's draws themselves.
+        censored_by: names a column of the rows whose groups were censored in different ways.
         padded_columns: those of `rows` whose arrays may differ in length. They get zeros added.
         has_independent_rows: if False, as in a time series, the bootstrap never resamples rows.
 
@@ -70,6 +71,7 @@ class Model(Declared):
     column_domains: ClassVar[Mapping[str, Any]] = {}
     weight_column: ClassVar[str | None] = None
     event_column: ClassVar[str | None] = None
+    censored_by: ClassVar[str | None] = None
     padded_columns: ClassVar[Collection[str]] = ()
     has_independent_rows: ClassVar[bool] = True
     _vectors: ClassVar[dict[str, Vector]] = {}

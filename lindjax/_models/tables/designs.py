@@ -52,7 +52,7 @@ def redrawn(
     return like.with_columns(new)
 
 
-def _cut(columns: Columns, event: str, limit: np.ndarray) -> dict[str, np.ndarray]:
+def cut(columns: Columns, event: str, limit: np.ndarray) -> dict[str, np.ndarray]:
     time = columns[TIME]
     return {**columns, TIME: np.minimum(time, limit), event: columns[event] * (time <= limit)}
 
@@ -61,13 +61,19 @@ def cells_of(columns: Columns, event: str) -> Lifetimes:
     return lifetimes.of_events(columns[TIME].ravel(), np.ravel(columns[event] != 0))
 
 
-def censored_like(drawn: Rows, data: Rows, event: str, seed: object, numbers: range) -> Rows:
-    x = drawn.columns[TIME]
-    if x.shape[1:] != data.columns[TIME].shape:
-        return drawn
-    cells = cells_of(data.columns, event)
-    found = imitation.censored_like(cells, x.reshape(len(x), -1), seed, numbers)
-    return drawn.with_columns(_cut(drawn.columns, event, found.lower.reshape(x.shape)))
+def limits_like(data: Rows, family: Any, seed: object, numbers: range) -> np.ndarray:
+    """For each number, times at which the cells of the data might have been censored."""
+    shape = data.columns[TIME].shape
+    cells = cells_of(data.columns, family.event_column)
+    groups = data.columns.get(family.censored_by, np.zeros(len(data.weights)))
+    groups = np.broadcast_to(groups.T, shape[::-1]).T.ravel()
+    limits = np.empty((len(numbers), len(groups)))
+    for label in np.unique(groups).tolist():
+        own = groups == label
+        never = np.full((len(numbers), own.sum()), np.finfo(float).max)
+        like = lifetimes.take(cells, own)
+        limits[:, own] = imitation.censored_like(like, never, (seed, label), numbers).lower
+    return limits.reshape(-1, *shape)
 
 
 def under_plan(
@@ -80,13 +86,15 @@ def under_plan(
     by_row: bool,
 ) -> dict[str, Any]:
     """`by_row`, all the times of a row are censored at once, and otherwise each on its own."""
+    if missing := {TIME, event} - columns.keys():
+        raise ValueError(f"to be censored, the samples need the column {missing.pop()!r}")
     time = columns[TIME]
     cells = time.reshape(*time.shape[: 1 + by_row], -1)
     latest = cells.max(axis=-1) if by_row else cells
     if isinstance(plan, Censored):
         plan = plan.sized(latest.shape[1])
     elif time.shape[1:] != (plan.size,) or plan.group_of > 1:
-        raise ValueError(f"{plan!r} needs a table of n rows with one time each")
+        raise ValueError(f"{plan!r} needs a model whose n rows are single units with one time each")
     limit = plan.observe_units(streams.DrawnSource(None, keys, numbers, device, False, latest)).time  # type: ignore[arg-type]
     limit = np.broadcast_to(limit[..., None] if by_row else limit, cells.shape)
-    return _cut(columns, event, limit.reshape(time.shape))
+    return cut(columns, event, limit.reshape(time.shape))

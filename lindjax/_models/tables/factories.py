@@ -15,6 +15,7 @@ from lindjax._models.tables.contract import Model
 P = ParamSpec("P")
 
 _MODULE = "lindjax.models"
+_BY_KEYWORD = inspect.Parameter.KEYWORD_ONLY
 
 
 class _Made(type):
@@ -42,11 +43,23 @@ def _hashable(value: Any) -> Any:
     return tuple(map(_hashable, value))
 
 
+def _words(arguments: Iterable[Any]) -> str:
+    """Those that tell one model from another in a comparison."""
+    given = (each for each in arguments if each not in (None, ()))
+    return ", ".join(
+        _words(x) if isinstance(x, tuple) else str(getattr(x, "key", x)) for x in given
+    )
+
+
 def remembered(factory: Callable[P, type[Model]]) -> Callable[P, type[Model]]:
+    signature = inspect.signature(factory)
+
     @functools.lru_cache(maxsize=256)
     def build(*arguments: tuple[str, Any]) -> type[Model]:
         written = factory(**dict(arguments))  # type: ignore[call-arg]
-        body = {"__doc__": factory.__doc__, "__module__": _MODULE, "key": written.key}
+        shown = (x for name, x in arguments if signature.parameters[name].kind != _BY_KEYWORD)
+        key = f"{factory.__name__}({_words(shown)})"
+        body = {"__doc__": factory.__doc__, "__module__": _MODULE, "key": key}
         body["_call"] = factory.__name__, dict(arguments)  # type: ignore[assignment]
         for name, member in vars(written).items():
             if inspect.isfunction(member) and name[0] != "_" and not hasattr(Model, name):
@@ -55,7 +68,7 @@ def remembered(factory: Callable[P, type[Model]]) -> Callable[P, type[Model]]:
 
     @functools.wraps(factory)
     def function(*args: P.args, **kwargs: P.kwargs) -> type[Model]:
-        bound = inspect.signature(factory).bind(*args, **kwargs)
+        bound = signature.bind(*args, **kwargs)
         bound.apply_defaults()
         return build(*((name, _hashable(value)) for name, value in bound.arguments.items()))
 

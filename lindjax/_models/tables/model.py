@@ -258,9 +258,11 @@ class TableModel(WithVectors):
             drawn = designs.redrawn(self.of_row, model, like, key, numbers, device)
         else:
             drawn = self._sampled(model, units, key, numbers, device)
-        if event := self.event_column:
-            return designs.censored_like(drawn, units, event, seed, numbers)
-        return drawn
+        event = self.event_column
+        if not event or drawn.columns[TIME].shape[1:] != units.columns[TIME].shape:
+            return drawn
+        limits = designs.limits_like(units, self.family, seed, numbers)
+        return drawn.with_columns(designs.cut(drawn.columns, event, limits))
 
     @property
     def keeps_design(self) -> bool:
@@ -317,9 +319,12 @@ class TableModel(WithVectors):
         return None
 
     def limit(self, values: np.ndarray, sample: Rows) -> Limit:
-        with float64(), np.errstate(all="ignore"):
-            words = self.law_of(values, None).describe_edge()
+        words = self.meaning(values)
         return Limit(words) if words else _EDGE
+
+    def meaning(self, values: np.ndarray) -> str | None:
+        with float64(), np.errstate(all="ignore"):
+            return self.law_of(values, None).describe_edge()
 
     def failure_reason(self, attempts: Attempts, sample: Rows) -> str | None:
         tried = self.values(attempts.point, attempts.held > 0, attempts.context)[:, 0].T

@@ -78,6 +78,8 @@ class Reading:
         wanted = [*names, weighted_by] if weighted_by else names
         found = {name: as_numbers(name, self.rows[name]) for name in wanted}
         self.given.check_use()
+        for name in self._family.column_domains.keys() - self.given.read.keys():
+            raise ValueError(f"column_domains names {name!r}, which {self._family.key} never reads")
         shapes = {name: x.shape for name, x in found.items()}
         shape = max((each[:axes] for each in shapes.values()), key=len)
         allowed = (shape, shape[-1:], ())  # the last two are the same for all samples, or all rows
