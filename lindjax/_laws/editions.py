@@ -168,13 +168,15 @@ def _digest(family: Any, call: Callable[[Any, Any], Any]) -> str | None:
 def _subclass(cls: type, parents: tuple[type, ...]) -> Any:
     body = {name: getattr(cls, name) for name in ("__module__", "__qualname__", "__doc__")}
     body |= {"_original": cls, "key": getattr(cls, "key", None)}
-    return _metaclass(type(cls))(cls.__name__, (cls, *parents), body)
+    # A parent of another metaclass has an edition's metaclass of its own.
+    others = (type(each) for each in parents if type(original(each)) is not type(cls))
+    return _metaclass(type(cls), *dict.fromkeys(others))(cls.__name__, (cls, *parents), body)
 
 
 @cache
-def _metaclass(usual: type) -> type:
+def _metaclass(*usual: type) -> type:
     """A plain pickle holds no code, so it names the user's class."""
-    metaclass = type("Edition", (usual,), {})
+    metaclass = type("Edition", usual, {})
     copyreg.pickle(metaclass, lambda edition: (_unpickled, (original(edition), id(edition))))  # type: ignore[arg-type, return-value]
     return metaclass
 

@@ -118,7 +118,7 @@ def test_a_pair_has_the_derivatives_of_its_copula(kind):
 @pytest.mark.parametrize("kind", COPULAS)
 def test_a_copulas_draws_have_its_tau(kind):
     model = lj.models.copula("exponential", "weibull", kind)(COPULAS[kind][0], 1.0, 2.0, 3.0)
-    time = np.asarray(model.sample(KEY, 40_000)["time"])
+    time = np.asarray(model.sample(jax.random.key(1), 40_000)["time"])
     assert abs(stats.kendalltau(*time.T).statistic - model.kendall_tau()) < 0.012
     assert stats.kstest(time[:, 1], stats.weibull_min(2, scale=3).cdf).pvalue > 1e-3
 
