@@ -75,10 +75,11 @@ def _fit_block(estimator: Estimator, batch: Data, device: Device) -> Estimates:
     rows = np.flatnonzero(is_usable & batch.can_be_estimated)
     if not len(rows):
         return found
-    for places, part in estimator.method.arranged(
+    for members, group in estimator.model.grouped(
         batch if len(rows) == count else batch.take(rows)
     ):
-        _Block(estimator, found, device).fit(rows[places], part)
+        for places, part in estimator.method.arranged(group):
+            _Block(estimator, found, device).fit(rows[members[places]], part)
     return found
 
 

@@ -118,6 +118,10 @@ class BoundModel(Parametrised, Generic[S]):
         """The same likelihood from fewer rows."""
         return batch
 
+    def grouped(self, batch: S) -> list[tuple[np.ndarray, S]]:
+        """The same, as batches that are cheaper apart, with the places of their samples."""
+        return [(np.arange(batch.shape[0]), batch)]
+
     def conditioned(self, sample: S) -> tuple[Self, S, Any]:
         """In a trace: the model in well-scaled coordinates, its sample, and whether they exist."""
         return self, sample, True

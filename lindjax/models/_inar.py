@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.special import gammaln, logsumexp
+from jax.scipy.special import logsumexp
+from scipy.special import gammaln
 
 import lindjax as lj
 
@@ -29,35 +30,36 @@ def inar(family: type[lj.Family] | str) -> type[lj.Model]:
         arrivals: Annotated[lj.Family, lj.Part(family, of="counts")]
 
         column_domains = {"count": lj.Counts()}
-        padded_columns = ("may_stay",)
+        padded_columns = ("may_stay", "log_ways")
         has_independent_rows = False
 
         @classmethod
         def rows(cls, table: Row) -> Row:
-            before, now = table["count"][:-1], table["count"][1:]
+            if np.ndim(table["count"]) != 1:
+                raise ValueError("the column 'count' must be one series")
+            before, now = table["count"][:-1, None], table["count"][1:, None]
             most = np.minimum(before, now)
-            may_stay = np.arange(most.max(initial=_USUAL_COUNT) + 1) <= most[:, None]
-            return {"before": before, "now": now, "may_stay": may_stay}
-
-        def _log_transition(self, before: Array, now: Array, may_stay: Array) -> Array:
-            stay = jnp.where(may_stay, jnp.arange(len(may_stay)), 0)
-            leave = before - stay
-            ways = gammaln(before + 1) - gammaln(stay + 1) - gammaln(leave + 1)
-            floats = jnp.finfo(ways.dtype)  # their limits let alpha be exactly 0 or 1
-            thinned = stay * jnp.log(self.alpha + floats.tiny**0.25)
-            thinned += leave * jnp.log(1 - self.alpha + floats.eps)
-            return logsumexp(ways + thinned + self.arrivals.log_prob(now - stay), where=may_stay)
+            stay = np.arange(most.max(initial=_USUAL_COUNT) + 1)
+            may_stay = stay <= most
+            stay = stay * may_stay
+            log_ways = gammaln(before + 1) - gammaln(stay + 1) - gammaln(before - stay + 1)
+            pairs = {"before": before[:, 0], "now": now[:, 0]}
+            return pairs | {"may_stay": may_stay, "log_ways": log_ways * may_stay}
 
         def log_likelihood(self, row: Row) -> Array:
-            return self._log_transition(row["before"], row["now"], row["may_stay"] > 0)
+            may_stay = row["may_stay"] > 0
+            stay = jnp.where(may_stay, jnp.arange(len(may_stay)), 0)
+            floats = jnp.finfo(row["log_ways"].dtype)  # their limits let alpha be exactly 0 or 1
+            thinned = row["log_ways"] + stay * jnp.log(self.alpha + floats.tiny**0.25)
+            thinned += (row["before"] - stay) * jnp.log(1 - self.alpha + floats.eps)
+            return logsumexp(thinned + self.arrivals.log_prob(row["now"] - stay), where=may_stay)
 
         def transition(self, last: int, count: int) -> Array:
             """The probability that `count` comes next after `last`."""
             if not all(np.ndim(x) == 0 and x >= 0 and x % 1 == 0 for x in (last, count)):
                 raise ValueError(f"transition takes two counts, got {last!r} and {count!r}")
-            may_stay = jnp.ones(min(int(last), int(count)) + 1, bool)
-            before, now = jnp.asarray([last, count], float)
-            return jnp.exp(self._log_transition(before, now, may_stay))
+            rows = self.rows({"count": np.array([last, count], float)})
+            return jnp.exp(self.log_likelihood({name: x[0] for name, x in rows.items()}))
 
         def forecast(self, last: Any, steps: Any = 1) -> Array:
             """The mean count that many steps after `last`."""

@@ -160,6 +160,17 @@ class TableModel(WithVectors):
             )
         return batches.stack(samples)
 
+    def grouped(self, batch: Rows) -> list[tuple[np.ndarray, Rows]]:
+        """Few samples have longer arrays than the first had, and the rest need not pay for them."""
+        padded = (x for x in self.of_row.cells if x.name in self.family.padded_columns)
+        usual = {cell.name: cell.shape[0] for cell in padded}
+        is_long = np.zeros(batch.shape[0], bool)
+        for name, length in usual.items():
+            is_long |= batch.columns[name][:, :, length:].reshape(len(is_long), -1).any(axis=1)
+        trimmed = batch.with_columns({k: batch.columns[k][:, :, :x] for k, x in usual.items()})
+        groups = (np.flatnonzero(~is_long), trimmed), (np.flatnonzero(is_long), batch)
+        return [(places, each.take(places)) for places, each in groups if len(places)]
+
     def shown(self, sample: Rows) -> dict[str, np.ndarray]:
         name = self.family.weight_column
         return {**sample.columns, name: sample.weights} if name else dict(sample.columns)

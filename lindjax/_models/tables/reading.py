@@ -37,8 +37,11 @@ def _allowed(name: str, wanted: Any) -> Allowed:
 def _padded(cells: Any) -> Any:
     """To a power of two, so that few lengths need a program."""
     if not isinstance(cells, list):
+        if np.ndim(cells) < 2:
+            raise ValueError("a padded column needs an array in each row")
         spare = (1 << (cells.shape[1] - 1).bit_length()) - cells.shape[1]
-        return namespace(cells).pad(cells, [(0, 0), (0, spare), *[(0, 0)] * (cells.ndim - 2)])
+        xp = namespace(cells)
+        return xp.concatenate([cells, xp.zeros_like(cells[:, :spare])], axis=1)
     if not cells:
         raise UnusableTableError("there are no rows to fit")
     lengths = np.array(list(map(len, cells)))
