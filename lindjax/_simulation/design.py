@@ -16,6 +16,7 @@ from lindjax._simulation.setting import Records, Setting, Span, keys_for
 from lindjax._simulation.trial import Trial
 from lindjax._simulation.truths import LawTruth
 from lindjax._solver.landscape import compile_solver
+from lindjax._uncertainty.quantities import values_at
 
 _USUAL_BLOCK = 2500
 _SLOW_BLOCK = 100
@@ -119,6 +120,8 @@ class Design:
             if setting.estimator.model.widths:  # their objective follows the block
                 more += [partial(compile_solver, len(setting.estimator.held), device)]
                 more += [partial(_compile_starts, setting, device)]
+            for measure in setting.estimands.values() if setting.integrators else ():
+                more.append(partial(values_at, measure, setting.true_values[None]))
             for integrator in setting.integrators.values():
                 more += integrator.compilations(like, device)
         prepare(problems, lambda: self.samples(first), *more)

@@ -6,6 +6,7 @@ polynomial, which all samples share. Where that is not accurate, the quantity is
 
 from collections.abc import Mapping
 from functools import partial
+from threading import Lock
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -32,6 +33,7 @@ class _Interpolant:
         self._held, values = measure.model.hold(dict(fixed))
         self._held_values = np.array(values)
         self._cells: dict[bytes, tuple[np.ndarray, bool] | None] = {}
+        self._locks: dict[bytes, Lock] = {}
 
     def __call__(self, params: np.ndarray) -> np.ndarray:
         model = self._measure.model
@@ -40,15 +42,20 @@ class _Interpolant:
         corners, members = np.unique(np.floor(places), axis=0, return_inverse=True)
         found = np.full(len(params), np.nan)
         for number, corner in enumerate(corners):
-            if corner.tobytes() not in self._cells:
-                self._cells[corner.tobytes()] = self._polynomial(corner)
-            if cell := self._cells[corner.tobytes()]:
+            if cell := self._cell(corner):
                 rows = np.flatnonzero(members.ravel() == number)
                 values = _evaluated(cell[0], 2 * (places[rows] - corner) - 1)
                 found[rows] = np.exp(values) if cell[1] else values
         lacking = np.isnan(found)
         found[lacking] = values_at(self._measure, params[lacking])
         return found
+
+    def _cell(self, corner: np.ndarray) -> tuple[np.ndarray, bool] | None:
+        key = corner.tobytes()
+        with self._locks.setdefault(key, Lock()):  # threads come to the same cells at the same time
+            if key not in self._cells:
+                self._cells[key] = self._polynomial(corner)
+        return self._cells[key]
 
     def _polynomial(self, corner: np.ndarray) -> tuple[np.ndarray, bool] | None:
         """Its Chebyshev series, and whether that is of the logarithm."""
