@@ -10,6 +10,7 @@ from lindjax._plots.canvas import GREY, MARKERS, finish, line_style, new_axes
 from lindjax._simulation.decisions import USUAL_SIZE
 from lindjax._simulation.layouts import TITLES
 from lindjax._simulation.measures import OF_INTERVALS
+from lindjax._simulation.questions import OWN_LEVEL
 from lindjax._simulation.study import Study, design_of, rows_of
 from lindjax._simulation.summaries import Row
 from lindjax._text.names import show
@@ -28,7 +29,7 @@ def study(
     setting: int = 0,
     ax: "Axes | None" = None,
     *,
-    level: float | None = None,
+    level: float = OWN_LEVEL,
 ) -> "Axes":
     """A measure of each method or interval against n, with 95% Monte Carlo error bars.
 
@@ -42,7 +43,7 @@ def study(
     by_interval = measure in OF_INTERVALS and "interval" in rows[0]
     keys = ["family", "method", *["interval"] * by_interval]
     ax = _against_n(_lines(rows, keys, measure, "n"), new_axes(ax))
-    level = level or design_of(results).questions.levels[0]
+    level = design_of(results).questions.level(level)
     tail = (1 - level) / 2
     ideal = {"bias": 0, "coverage": level, "lower_error": tail, "upper_error": tail}
     if measure in ideal:

@@ -20,6 +20,13 @@ _REFITS_FOR_TESTS = 199
 _FEWEST_REFITS = 19  # with fewer, no p-value reaches 0.05
 
 
+class _Unstated(float):
+    """A default that gives way to the study's own value."""
+
+
+OWN_LEVEL: float = _Unstated(USUAL_LEVEL)
+
+
 @dataclass(frozen=True)
 class Questions:
     intervals: tuple[str, ...] = ()
@@ -43,6 +50,9 @@ class Questions:
     @property
     def refits_every_method(self) -> bool:
         return self.gof or not set(self.intervals).isdisjoint(BY_BOOTSTRAP)
+
+    def level(self, asked: float | None) -> float:
+        return self.levels[0] if asked is None or asked is OWN_LEVEL else check_level(asked)
 
     def refits_by(self, rule: Rule) -> int:
         return self.refits if self.refits_every_method or not rule.has_information else 0

@@ -15,10 +15,12 @@ from lindjax._laws.distribution import whole_number
 from lindjax._simulation import decisions, layouts, summaries
 from lindjax._simulation.decisions import USUAL_SIZE
 from lindjax._simulation.design import Design
+from lindjax._simulation.questions import OWN_LEVEL
 from lindjax._simulation.setting import Cells, Span
 from lindjax._simulation.stored import of_design
 from lindjax._simulation.summaries import LABELS, Row
 from lindjax._simulation.truths import one_of
+from lindjax._text import views
 from lindjax._text.names import printable, show
 from lindjax._text.numbers import number
 from lindjax._text.tables import Table, Tabular, paragraphs
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
 
 TABLES = ("summary", "rejections", "selections")
 _SHOWN = ("truth", "bias", "bias_mcse", "mse", "mse_mcse", "coverage", "length")
+_USUAL_MEASURES = ("bias", "mse")  # unless the study or the table asks for others
 _STATUSES = ("converged", "boundary", "failed")
 _ERRORS = dict.fromkeys(("bias_mcse", "mse_mcse", "mean_mcse", "rate_mcse"), ".2g")
 
@@ -48,7 +51,7 @@ class Study(Tabular):
             setting.estimator.model.check_unchanged("study")
 
     def summary(
-        self, *, level: float | None = None, scale: str = "plain", include_boundary: bool = False
+        self, *, level: float = OWN_LEVEL, scale: str = "plain", include_boundary: bool = False
     ) -> "pd.DataFrame":
         """A row for each setting, n, method and parameter, and any family and kind of interval.
 
@@ -175,9 +178,10 @@ class Study(Tabular):
         self, measures: Any, table: str, level: Any, layout: str | None
     ) -> tuple[Table, list[str]]:
         design = self._design
+        measures = None if measures is _USUAL_MEASURES else measures
         is_wide = choose("layout", layout or "wide", {"wide": True, "long": False})
         if table == "summary":
-            usual = ["coverage", "length"] if design.questions.intervals else ["bias", "mse"]
+            usual = ["coverage", "length"] if design.questions.intervals else [*_USUAL_MEASURES]
             usual += ["mean"] * bool(design.questions.statistics and not design.questions.intervals)
             rows = rows_of(self, table, level)
             notes = summaries.remarks(design, self._cells, level)
@@ -188,7 +192,11 @@ class Study(Tabular):
         return layouts.of_decisions(design, rows, across), notes
 
     def to_markdown(
-        self, measures: Sequence[str] | None = None, *, table: str = "summary", level: Any = None
+        self,
+        measures: Sequence[str] = _USUAL_MEASURES,
+        *,
+        table: str = "summary",
+        level: Any = None,
     ) -> str:
         """The layout of `to_latex`, in Markdown."""
         found, notes = self._for_paper(measures, table, level, None)
@@ -201,7 +209,7 @@ class Study(Tabular):
 
     def to_latex(
         self,
-        measures: Sequence[str] | None = None,
+        measures: Sequence[str] = _USUAL_MEASURES,
         *,
         table: str = "summary",
         level: Any = None,
@@ -240,7 +248,7 @@ def printed(study: Study, only: str | None = None, size: float = USUAL_SIZE) -> 
     further = {name: f"{text}\n{x.text()}" for name, (text, x) in study._further(size).items()}
     if only in further:
         return "\n\n".join(["\n".join(map(printable, study._heading())), further[only]])
-    return "\n\n".join([study._text(), *(() if only else further.values())])
+    return "\n\n".join([views.text(study, None), *(() if only else further.values())])
 
 
 def rows_of(study: Study, table: str, level: Any = None, criteria: Any = None) -> list[Row]:

@@ -115,7 +115,7 @@ def rows(
 ) -> list[Row]:
     check_choice("scale", scale, wald.SCALES)
     questions = design.questions
-    level = questions.levels[0] if level is None else wald.check_level(level)
+    level = questions.level(level)
     if questions.recorded_intervals and level not in questions.levels:
         raise ValueError(
             f"this study made its intervals at the level {', '.join(map(str, questions.levels))}; "
@@ -175,7 +175,7 @@ def every_estimate(design: Design, cells: Cells) -> "pd.DataFrame":
 
 def remarks(design: Design, cells: Cells, level: float | None = None) -> list[str]:
     """The level, and what the measures leave out."""
-    level = level or design.questions.levels[0]
+    level = design.questions.level(level)
     is_usual = level == USUAL_LEVEL and not design.questions.intervals
     notes = [] if is_usual else [f"The intervals have the level {level:g}."]
     for name, bayes in design.settings[0].integrators.items():

@@ -23,7 +23,7 @@ def is_unbiased(study, slack=0.0):
     return np.all(summary.bias.abs() < 4 * summary.bias_mcse + slack * summary.truth.abs())
 
 
-@pytest.mark.parametrize("covariates", [ROWS, drawn])
+@pytest.mark.parametrize("covariates", [drawn, pytest.param(ROWS, marks=pytest.mark.exhaustive)])
 def test_the_normal_linear_model_has_students_t(covariates):
     n, count = 20, 8000
     truth = lj.Regression(lj.Lognormal(0.0, 2.0), {"Intercept": 1.0, "x": 0.5}, covariates)
@@ -62,7 +62,7 @@ def test_every_kind_of_regression_recovers_its_coefficients(law, coef, options, 
     assert is_unbiased(study, slack=0.02)
 
 
-@pytest.mark.sweep(every=4)
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     "scheme",
     [
