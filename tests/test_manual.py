@@ -27,18 +27,7 @@ def blocks(page, language):
     return re.findall(rf"(?<!<!-- not run -->\n)```{language}\n(.*?)```", page.read_text(), re.S)
 
 
-def marked(page):
-    is_slow = page.name in (
-        "models.md",
-        "studies.md",
-        "own-family.md",
-        "own-model.md",
-        "regression.md",
-    )
-    return pytest.param(page, marks=[pytest.mark.exhaustive] * is_slow, id=page.name)
-
-
-@pytest.mark.parametrize("page", list(map(marked, PAGES)))
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page_runs_and_its_links_resolve(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks(page, "python")), {"__name__": "__main__"})

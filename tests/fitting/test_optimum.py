@@ -179,7 +179,6 @@ def test_a_large_sample_is_searched_on_a_stand_in_and_finished_on_all_of_it():
     )
 
 
-@pytest.mark.exhaustive
 @pytest.mark.parametrize("data", [[4, 4, 4], [1, 2, 6]])
 def test_one_family_does_not_spoil_a_comparison(data):
     table = lj.compare(data, "all", criterion="aicc").to_frame().set_index("family")

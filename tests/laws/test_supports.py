@@ -209,7 +209,6 @@ def test_counts_are_fitted_as_values_tables_and_batches():
     assert low < mean < high
 
 
-@pytest.mark.exhaustive
 def test_censored_counts_leave_out_the_lower_end_unless_it_is_open():
     data = lj.Lifetimes.interval([0, 0, 0, 2, 4], [0, 3, np.inf, 5, np.inf])
     exact = stats.poisson(2)

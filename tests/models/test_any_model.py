@@ -27,7 +27,6 @@ def pair_terms(pairs, alpha, theta, gamma):
     return special.logsumexp(parts, axis=0, b=np.c_[[theta, gamma]] / (theta + gamma))
 
 
-@pytest.mark.exhaustive
 def test_pairs_have_profiles_a_bootstrap_and_tests(pairs):
     family = lj.BivariateGeneralizedLindley
     fit = lj.fit(family, pairs)
@@ -148,7 +147,6 @@ def test_a_support_is_declared_or_asked_for():
         lj.fit(Kumaraswamy, [0.5, 1.5])
 
 
-@pytest.mark.exhaustive
 def test_moments_on_a_range_have_second_derivatives():
     def closed(a):
         return 2 / ((1 + 1 / a) * (2 + 1 / a))

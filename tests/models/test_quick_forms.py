@@ -74,7 +74,6 @@ class Stepped(lj.Family):
         return x + 4 * (x - self.knot) * (x > self.knot)
 
 
-@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("law", "hazard"),
     [
@@ -132,7 +131,6 @@ def log_likelihood(x, c, alpha, theta):
     return total
 
 
-@pytest.mark.exhaustive
 def test_a_profile_that_outruns_the_digits_stays_open():
     fit = lj.fit(MarshallOlkinPowerShanker, TIMES)
     far = least(lambda *others: -log_likelihood(TIMES, 1e-30, *others), np.log([1.5, 1e-15]))

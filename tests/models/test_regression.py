@@ -219,7 +219,6 @@ def test_proportions_take_a_logit_link():
     assert_is_the_maximum(model, log_likelihood, list(model.coef.values()))
 
 
-@pytest.mark.exhaustive
 @pytest.mark.parametrize("mixture", [True, False])
 def test_cure_models(mixture):
     rng = np.random.default_rng(2)
@@ -297,7 +296,6 @@ def test_a_cured_share_that_the_data_leave_open():
     assert 2 * (least - fit.objective) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=1e-3)
 
 
-@pytest.mark.exhaustive
 def test_a_profile_that_levels_off_has_no_end():
     rng = np.random.default_rng(3)
     group = np.repeat(["a", "b"], 40)

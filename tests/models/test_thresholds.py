@@ -100,7 +100,6 @@ def test_a_study_counts_its_thresholds():
     assert np.all(np.abs(summary["bias"] - [4 / 68, 1 / 140]) < 3 * summary["bias_mcse"])
 
 
-@pytest.mark.exhaustive
 def test_a_posterior_ends_at_the_smallest_value():
     def integral(of):
         def weighted(mu):
