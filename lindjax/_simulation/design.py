@@ -19,6 +19,7 @@ from lindjax._solver.landscape import compile_solver
 from lindjax._uncertainty.quantities import values_at
 
 _USUAL_BLOCK = 2500
+_BLOCK_OF_TABLES = 500  # whose rows may hold arrays, and so take many times the memory
 _SLOW_BLOCK = 100
 _REFITS_IN_BLOCK = 50_000
 
@@ -76,7 +77,9 @@ class Design:
         """On a CPU, in replications: small enough for steady progress and checkpoints."""
         pieces = (x.samples_in_piece for each in self.settings for x in each.integrators.values())
         is_slow = self.questions.refits or self.settings[0].estimator.thorough
-        return min([_SLOW_BLOCK if is_slow else _USUAL_BLOCK, *pieces])
+        makes_rows = any(each.estimator.model.makes_rows for each in self.settings)
+        usual = _BLOCK_OF_TABLES if makes_rows else _USUAL_BLOCK
+        return min([_SLOW_BLOCK if is_slow else usual, *pieces])
 
     @property
     def block_in_memory(self) -> float:
