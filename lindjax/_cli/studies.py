@@ -127,7 +127,11 @@ def simulate(
 
 def _show(study: Study, table: str, level: float | None, output: Output) -> None:
     if output.form == "latex":
-        titles = {"caption": output.caption, "label": output.label, "layout": output.layout}
+        titles: dict[str, Any] = {
+            "caption": output.caption,
+            "label": output.label,
+            "layout": output.layout,
+        }
         click.echo(study.to_latex(table=table, level=level, **titles))
     elif output.form == "markdown":
         click.echo(study.to_markdown(table=table, level=level))
