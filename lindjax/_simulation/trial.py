@@ -151,8 +151,8 @@ class Trial:
 def _joined(batches: list[Any]) -> Data:
     if len(batches) == 1:
         return batches[0]
-    shapes = {(jax.tree.structure(each), each.shape) for each in batches}
-    if len(shapes) == 1:
+    layouts = {(jax.tree.structure(x), *map(np.shape, jax.tree.leaves(x))) for x in batches}
+    if len(layouts) == 1:
         return jax.tree.map(lambda *leaves: np.concatenate(leaves), *batches)
     samples = [each.take(i) for each in batches for i in range(each.shape[0])]
     if isinstance(samples[0], Rows):

@@ -16,7 +16,9 @@ from scipy import optimize, stats
 
 import lindjax as lj
 from lindjax import _cli
+from lindjax._data.rows import Rows
 from lindjax._simulation.design import Design
+from lindjax._simulation.trial import _joined
 
 EXPONENTIAL = lj.Exponential(2.0)
 WEIBULL = lj.Weibull(1.5, 2.0)
@@ -153,6 +155,11 @@ def test_statistics_in_jax_and_in_scipy_and_the_absolute_errors():
     assert_allclose(summary["mean"][1:], np.mean(1 - np.exp(-x[:, 0] / x.mean(axis=1))))
     error = np.abs(1 / x.mean(axis=1) - 2).mean()
     assert_allclose(summary.loc["rate", ["mae", "mre"]].tolist(), [error, error / 2])
+
+
+def test_refits_whose_arrays_differ_in_length_are_padded_together():
+    batches = [Rows({"x": np.ones((1, 3, length))}, np.ones((1, 3))) for length in (2, 4)]
+    assert _joined(batches).columns["x"][:, 0].tolist() == [[1, 1, 0, 0], [1, 1, 1, 1]]
 
 
 def test_an_edited_statistic_is_another_design(tmp_path):
