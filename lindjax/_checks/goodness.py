@@ -29,6 +29,7 @@ Measure = Callable[[np.ndarray, Sample], np.ndarray]
 
 DISTANCES = ("ks", "cvm", "ad", "w_star", "a_star")
 _OF_COUNTS = ("chi_square", "ks")
+_SAME_DISTANCE = 1 - 1e-7  # samples of counts tie, up to the solver's tolerance
 _LABELS = {
     "chi_square": "chi-square",
     "df": "degrees of freedom",
@@ -230,6 +231,12 @@ def _of_continuous(fit: LawFit, sample: Sample) -> tuple[dict[str, float], Measu
     return result, measure
 
 
+def p_values(observed: Any, draws: np.ndarray) -> np.ndarray:
+    """Of distances, from those of refits along the first axis."""
+    found = bootstrap.p_value(observed * _SAME_DISTANCE, draws)
+    return np.where(np.isnan(observed), np.nan, found)
+
+
 def assess(fit: LawFit, replications: int, seed: int, thorough: bool) -> GoodnessOfFit:
     sample = fit.sample.take(lifetimes.weights_of(fit.sample.times) != 0)
     is_discrete = fit.model.support.is_discrete
@@ -245,7 +252,5 @@ def assess(fit: LawFit, replications: int, seed: int, thorough: bool) -> Goodnes
         bootstrap.replicate(of_refits, fit, replications, seed, "parametric")
     )
     for name, column in zip(_OF_COUNTS if is_discrete else DISTANCES, draws.T, strict=False):
-        # Samples of counts tie, up to the solver's tolerance.
-        pvalue = bootstrap.p_value(result[name] * (1 - 1e-7), column)
-        result[f"{name}_pvalue"] = math.nan if math.isnan(result[name]) else float(pvalue)
+        result[f"{name}_pvalue"] = float(p_values(result[name], column))
     return result

@@ -43,6 +43,11 @@ def stream(*labels: object) -> np.ndarray:
     )
 
 
+def key_of(key_data: Any, number: Any) -> Array:
+    """The key of one sample of a stream."""
+    return jax.random.fold_in(jax.random.wrap_key_data(key_data, impl="threefry2x32"), number)
+
+
 def _draw_chunks(law: Law, key_data: Array, numbers: Array, chunks: Array) -> Array:
     key = jax.random.wrap_key_data(key_data, impl="threefry2x32")
 

@@ -18,8 +18,6 @@ from lindjax._uncertainty.many_profiles import profile_intervals
 
 Analysis = Callable[[Trial], np.ndarray]
 
-_SAME_DISTANCE = 1 - 1e-7  # samples of counts tie, up to the solver's tolerance
-
 
 def for_questions(questions: Questions) -> dict[str, Analysis]:
     """By the names under which their arrays are stored."""
@@ -101,8 +99,11 @@ def _interval(trial: Trial, method: str, kind: str, level: float) -> np.ndarray:
     else:
         ends = bootstrap.studentised_interval(estimate, stderr, draws, errors, level)
         draws = draws + errors
-    is_trusted = np.isnan(draws).mean(axis=0) <= bootstrap.MOST_FAILED
-    return np.moveaxis(np.where(is_trusted, ends, np.nan), 0, -1)
+    return np.moveaxis(np.where(_are_enough(draws), ends, np.nan), 0, -1)
+
+
+def _are_enough(draws: np.ndarray) -> np.ndarray:
+    return np.isnan(draws).mean(axis=0) <= bootstrap.MOST_FAILED
 
 
 def _tests_of_null(trial: Trial) -> np.ndarray:
@@ -119,8 +120,7 @@ def _tests_of_null(trial: Trial) -> np.ndarray:
         under_free = Estimates(*(each.copy() for each in under_free))
         for whole, part in zip(under_free, again, strict=True):
             whole[missed] = part
-    found = hypotheses.statistics(free, null, trial.batch, under_free, under_null, trial.device)
-    return found
+    return hypotheses.statistics(free, null, trial.batch, under_free, under_null, trial.device)
 
 
 def _tests_of_fit(trial: Trial) -> np.ndarray:
@@ -133,11 +133,8 @@ def _tests_of_fit(trial: Trial) -> np.ndarray:
         observed = np.full(draws.shape[1:], np.nan)
         for row in np.flatnonzero(fits.status <= Status.BOUNDARY).tolist():
             observed[row] = trial.distances(fits.params[[row]], trial.batch.take([row]), row)[0]
-        counted = np.sum(~np.isnan(draws), axis=0)
-        as_far = np.sum(draws >= observed * _SAME_DISTANCE, axis=0)
-        is_trusted = (counted >= (1 - bootstrap.MOST_FAILED) * len(draws)) & ~np.isnan(observed)
-        p_values = np.where(is_trusted, (1 + as_far) / (1 + counted), np.nan)
-        found[:, trial.methods.index(name)] = p_values
+        p_values = goodness.p_values(observed, draws)
+        found[:, trial.methods.index(name)] = np.where(_are_enough(draws), p_values, np.nan)
     return found
 
 

@@ -79,7 +79,7 @@ def table_of(model: BoundModel) -> dict[str, np.ndarray]:
 
 
 def _table(n: int, function: Callable[..., Any], key_data: Any, number: Any) -> dict[str, Any]:
-    key = jax.random.fold_in(jax.random.wrap_key_data(key_data, impl="threefry2x32"), number)
+    key = streams.key_of(key_data, number)
     found = function(key, n)
     if columns.is_table(found):
         named = dict(columns.raw_columns(found))

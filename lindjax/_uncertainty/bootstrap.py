@@ -170,4 +170,5 @@ def is_wild(draws: np.ndarray, stderr: np.ndarray) -> np.ndarray:
 
 
 def p_value(observed: Any, draws: np.ndarray) -> Any:
-    return (1 + (draws >= observed).sum(axis=0)) / (1 + len(draws))
+    """Along the first axis. Draws that are NaN do not count."""
+    return (1 + (draws >= observed).sum(axis=0)) / (1 + np.sum(~np.isnan(draws), axis=0))

@@ -34,7 +34,7 @@ def _redrawn(
             raise ValueError(f"redraw gives {name!r}, which the likelihood does not read")
         return {name: 0 * cells[name] + x for name, x in new.items()}
 
-    key = jax.random.fold_in(jax.random.wrap_key_data(key_data, impl="threefry2x32"), number)
+    key = streams.key_of(key_data, number)
     return jax.vmap(one)(jax.random.split(key, len(next(iter(columns.values())))), columns)
 
 

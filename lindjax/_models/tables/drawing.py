@@ -8,6 +8,7 @@ import numpy as np
 
 from lindjax._data import columns
 from lindjax._data.rows import Rows
+from lindjax._models import streams
 from lindjax._models.tables.contract import Model
 from lindjax._models.tracing import TRACER_ERRORS
 from lindjax._numerics import frozen
@@ -23,7 +24,7 @@ _MOST_LANES = 256
 
 
 def _table(n: int, model: Model, key_data: Any, number: Any) -> Any:
-    key = jax.random.fold_in(jax.random.wrap_key_data(key_data, impl="threefry2x32"), number)
+    key = streams.key_of(key_data, number)
     table = model.sample(key, n)
     if not columns.is_table(table):
         raise TypeError(
