@@ -5,11 +5,14 @@ may therefore differ from one observation to the next, as when a network supplie
 data give NaN.
 """
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
 from lindjax._data import lifetimes
+from lindjax._data.columns import DataError
 from lindjax._data.kinds import Kind
 from lindjax._data.lifetimes import Lifetimes
 from lindjax._data.sample import Sample
@@ -19,6 +22,7 @@ from lindjax._laws.distribution import Distribution
 from lindjax._methods.registry import as_rule
 from lindjax._models.censoring import likelihood
 from lindjax._models.direct import terms_at
+from lindjax._numerics.arrays import is_traced
 
 __all__ = [
     "ad",
@@ -34,7 +38,21 @@ __all__ = [
 
 def log_likelihood_terms(law: Distribution, data: Lifetimes | ArrayLike) -> Array:
     """Each observation's weighted log-likelihood, under any censoring and delayed entry."""
-    return -terms_at(likelihood, law, lifetimes.unchecked(data))[0]
+    data = lifetimes.unchecked(data)
+    _check_widths(data)
+    return -terms_at(likelihood, law, data)[0]
+
+
+def _check_widths(data: Lifetimes) -> None:
+    """An interval whose ends round to one number would count as an exact value."""
+    if data.lower is data.upper or is_traced(data) or jax.enable_x64.value:
+        return
+    ends = np.asarray([data.lower, data.upper])
+    with np.errstate(over="ignore"):
+        rounded = ends.astype(np.float32)
+    is_lost = (ends[0] < ends[1]) & (rounded[0] == rounded[1])
+    for position in np.flatnonzero(is_lost)[:1].tolist():
+        raise DataError("this interval is too narrow for float32; enable x64", position)
 
 
 def negative_log_likelihood(law: Distribution, data: Lifetimes | ArrayLike) -> Array:

@@ -52,9 +52,9 @@ class Tests(Tabular):
 
 def _as_batch(fit: Fitted) -> Estimates:
     status = np.array([STATUS_NAMES.index(fit.status)])
-    return Estimates(
-        fit.values[None], errors.observed(fit)[None], np.array([fit.objective]), status
-    )
+    objective = np.array([fit.objective])
+    is_arbitrary = fit.outcome.undetermined[None]
+    return Estimates(fit.values[None], errors.observed(fit)[None], objective, status, is_arbitrary)
 
 
 def tested(fit: Fitted, null: Mapping[str, Any]) -> Tests:

@@ -1,14 +1,18 @@
 """Whether the quick search of a batch is enough, as tried on its first samples."""
 
+from collections.abc import Iterable
+from dataclasses import replace
+
 import numpy as np
 
 from lindjax._data.rows import Data
-from lindjax._fitting.blocks import QUICK_STEPS, are_regular, fit_batch
+from lindjax._fitting.blocks import QUICK_STEPS, fit_batch, parts_of
 from lindjax._fitting.estimator import Estimator
 from lindjax._runtime.devices import Device
 from lindjax._solver import search
 from lindjax._solver.attempts import one_of_each_sample
 from lindjax._solver.selection import TIE, ranking_value
+from lindjax._solver.status import Status
 
 _MOST_SAMPLES = 96
 _MOST_ROWS = 5000  # in all the samples that are tried
@@ -28,42 +32,43 @@ def samples_of(rows: int) -> int:
     return min(_MOST_SAMPLES, _MOST_ROWS // rows)
 
 
-def doubt(estimator: Estimator, batch: Data, device: Device) -> str | None:
-    """In the float64 scope, for an estimator to which it `applies`."""
-    model = estimator.model
-    if not (count := samples_of(batch.shape[-1])):
+def doubt(estimators: Iterable[Estimator], batch: Data, device: Device) -> str | None:
+    """About the first of the estimators that misses an optimum. In the float64 scope."""
+    if not (count := min(batch.shape[0], samples_of(batch.shape[-1]))):
         return None
-    batch = model.condensed(model.admitted(batch.take(slice(count))))
-    rows = np.flatnonzero(estimator.is_usable(batch) & batch.can_be_estimated)
-    if not len(rows):
-        return None
-    groups = model.grouped(batch.take(rows))
-    parts = (part for _, group in groups for _, part in estimator.method.arranged(group))
-    missed = sum(_count_missed(estimator, part, device) for part in parts)
-    if not missed:
-        return None
+    for estimator in filter(applies, estimators):
+        found = [np.empty(0, int)]
+        for _, part in parts_of(estimator, batch.take(slice(count))):
+            found.append(_statuses_of_missed(estimator, part, device))
+        if len(statuses := np.concatenate(found)):
+            return _in_words(statuses, count, estimator.method.name)
+    return None
+
+
+def _in_words(statuses: np.ndarray, count: int, method: str) -> str:
+    inside = int(np.sum(statuses == Status.CONVERGED))
+    counts = {"a better interior optimum": inside, "a better boundary": len(statuses) - inside}
+    findings = " and ".join(f"{what} in {number}" for what, number in counts.items() if number)
     return (
-        f"in {missed} of the first {len(rows)} samples, more starts find a better interior optimum "
-        f"of {estimator.method.name}. Use thorough=True for the best optimum of every sample"
+        f"more starts for {method} find {findings} of the first {count} samples. "
+        "Use thorough=True for the best optimum of every sample"
     )
 
 
-def _count_missed(estimator: Estimator, batch: Data, device: Device) -> int:
+def _statuses_of_missed(estimator: Estimator, batch: Data, device: Device) -> np.ndarray:
+    """Of the better ends that scattered starts reach, where a batch reports an interior optimum."""
     quick = estimator.first_try(batch.take(0))
     landscape = quick.load(batch, device)
     starts = quick.starting_points(batch, landscape)
-    everyone = np.arange(len(landscape))
-    attempts = search.scatter(landscape, everyone, starts, quick.held, QUICK_STEPS)
+    attempts = search.scatter(landscape, np.arange(len(landscape)), starts, quick.held, QUICK_STEPS)
     values = ranking_value(attempts.descent)
-    interior = np.where(are_regular(attempts), values, np.inf)
-    to_beat = interior.min(axis=1) + _CLEARLY
-    is_better = to_beat < values[:, : starts.shape[-1]].min(axis=1)
-    if not is_better.any():
-        return 0
-    # Where the starts fail outright, a batch has searched on by itself.
-    is_better &= (
-        landscape.as_reported(to_beat, everyone) < fit_batch(estimator, batch, device).objective
-    )
-    params = landscape.values(one_of_each_sample(attempts, interior.argmin(axis=1))).T
-    holds = quick.model.holds_for(params, batch, quick.method.reads == "cdf")
-    return int(np.sum(is_better & holds))
+    values = np.where(np.isnan(values), np.inf, values)
+    is_better = values.min(axis=1) + _CLEARLY < values[:, : starts.shape[-1]].min(axis=1)
+    if not len(suspects := np.flatnonzero(is_better)):
+        return suspects
+    # The quick form may mislead far out, and a batch searches on by itself where its starts fail.
+    leads = landscape.values(one_of_each_sample(attempts, values.argmin(axis=1)))[:, suspects]
+    led = replace(estimator, start=dict(zip(estimator.model.names, leads, strict=True)))
+    usual, better = (fit_batch(each, batch.take(suspects), device) for each in (estimator, led))
+    is_missed = (usual.status == Status.CONVERGED) & (better.objective < usual.objective - _CLEARLY)
+    return better.status[is_missed]

@@ -26,6 +26,7 @@ class Estimates(NamedTuple):
     cov: np.ndarray  # [sample, parameter, parameter]
     objective: np.ndarray
     status: np.ndarray
+    is_arbitrary: np.ndarray  # [sample, parameter]: converged, but one point of a level ridge
 
     @property
     def stderr(self) -> np.ndarray:
@@ -61,25 +62,38 @@ def in_blocks(
         yield some, estimator.model.condensed(estimator.model.admitted(batch.take(some)))
 
 
-def _fit_block(estimator: Estimator, batch: Data, device: Device) -> Estimates:
+def parts_of(
+    estimator: Estimator, batch: Data, status: np.ndarray | None = None
+) -> Iterator[tuple[np.ndarray, Data]]:
+    """The samples that can be fitted, in parts that load together, with their rows in the batch.
+
+    Invalid samples are marked in `status`.
+    """
     batch = estimator.model.condensed(estimator.model.admitted(batch))
+    is_usable = estimator.is_usable(batch)
+    if status is not None:
+        status[~is_usable] = Status.INVALID
+    rows = np.flatnonzero(is_usable & batch.can_be_estimated)
+    if not len(rows):
+        return
+    usable = batch if len(rows) == batch.shape[0] else batch.take(rows)
+    for members, group in estimator.model.grouped(usable):
+        for places, part in estimator.method.arranged(group):
+            yield rows[members[places]], part
+
+
+def _fit_block(estimator: Estimator, batch: Data, device: Device) -> Estimates:
     count = batch.shape[0]
     size = len(estimator.held)
-    is_usable = estimator.is_usable(batch)
     found = Estimates(
         np.full((count, size), np.nan),
         np.full((count, size, size), np.nan),
         np.full(count, np.nan),
-        np.where(is_usable, Status.FAILED, Status.INVALID).astype(np.int8),
+        np.full(count, Status.FAILED, np.int8),
+        np.zeros((count, size), bool),
     )
-    rows = np.flatnonzero(is_usable & batch.can_be_estimated)
-    if not len(rows):
-        return found
-    for members, group in estimator.model.grouped(
-        batch if len(rows) == count else batch.take(rows)
-    ):
-        for places, part in estimator.method.arranged(group):
-            _Block(estimator, found, device).fit(rows[members[places]], part)
+    for rows, part in parts_of(estimator, batch, found.status):
+        _Block(estimator, found, device).fit(rows, part)
     return found
 
 
@@ -160,7 +174,7 @@ class _Block(NamedTuple):
         everyone = np.arange(len(rows))
         attempts = landscape.minimise(everyone, points, points, estimator.held, QUICK_STEPS)
         self._record(rows, landscape, attempts)
-        is_sure = np.asarray(are_regular(attempts).all(axis=-1))
+        is_sure = np.asarray(_are_regular(attempts).all(axis=-1))
         only_cdf = estimator.method.reads == "cdf"
         is_sure &= estimator.model.holds_for(self.found.params[rows], batch, only_cdf)
         if len(unsure := np.flatnonzero(~is_sure)):
@@ -178,6 +192,8 @@ class _Block(NamedTuple):
         self.found.status[rows] = status
         self.found.params[rows] = np.where(has_estimate, landscape.values(best), np.nan).T
         self.found.objective[rows] = np.where(has_estimate, landscape.reported(best), np.nan)
+        if not method.may_have_kinks:
+            self.found.is_arbitrary[rows] = curvature.on_ridge(model, best).T
         if method.has_information:
             self.found.cov[rows] = np.where(
                 has_estimate, curvature.covariance(model, best), np.nan
@@ -214,7 +230,7 @@ def _last_among_equals(attempts: Attempts, index: np.ndarray) -> np.ndarray:
     return np.where(is_kept, is_regular.shape[1] - 1, index)
 
 
-def are_regular(attempts: Attempts) -> np.ndarray:
+def _are_regular(attempts: Attempts) -> np.ndarray:
     best = attempts.descent.best
     is_sound = best.error < _SOUND_SUM * (1 + np.abs(best.value) / 100)
     return (

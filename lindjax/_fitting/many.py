@@ -1,8 +1,9 @@
 """Fitting many samples at once."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import chain, islice
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -141,12 +142,24 @@ def fit_many(
         return fit_batch(estimator.for_samples(rows, total), batch, device)
 
     results = _in_pieces(estimator, groups, progress, fit_piece)
-    if audit.applies(estimator):
-        with float64():
-            doubt = audit.doubt(estimator, groups[0][1], working_devices()[0])
-        if doubt:
-            warnings.warn(f"For {model.key}, {doubt}.", stacklevel=3)
+    for doubt in _doubts(estimator, [batch for _, batch in groups], results):
+        warnings.warn(doubt, stacklevel=3)
     return as_fits(results.params, results.stderr, results.objective, results.status)
+
+
+def _doubts(estimator: Estimator, batches: list[Data], results: Estimates) -> Iterator[str]:
+    model = estimator.model
+    if results.is_arbitrary.any():
+        names = ", ".join(np.array(model.names)[results.is_arbitrary.any(axis=0)])
+        yield (
+            f"In {results.is_arbitrary.any(axis=1).sum()} of {len(results.status)} samples the "
+            f"data do not determine {names}. Other values fit as well as those given."
+        )
+    yield from islice(chain.from_iterable(map(estimator.method.remarks, batches)), 1)
+    with float64():
+        doubt = audit.doubt([estimator], batches[0], working_devices()[0])
+    if doubt:
+        yield f"For {model.key}, {doubt}."
 
 
 def _made_ready(

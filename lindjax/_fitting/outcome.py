@@ -218,8 +218,8 @@ def conclude(model: BoundModel, sample: Data, landscape: Landscape, attempts: At
                 "There is no ordinary standard error for these, and any others are those of the "
                 "limiting law."
             )
-    elif (is_singular := undetermined & (curvature.resting(model, best) == 0)).any():
-        vague = ", ".join(np.array(model.names)[is_singular])
+    elif (is_arbitrary := curvature.on_ridge(model, best)).any():
+        vague = ", ".join(np.array(model.names)[is_arbitrary])
         note = (
             f"The information is singular: the data do not determine {vague}, so there is no "
             "standard error."

@@ -148,9 +148,17 @@ class Distribution(Frozen, Law):
         """What to tell a user whose formulas end where the declared support does not."""
         return self.base._undeclared_support() if hasattr(self, "base") else None
 
+    def _fault_of_formulas(self) -> str | None:
+        """The same, or that their density and their tail describe different laws."""
+        return self.base._fault_of_formulas() if hasattr(self, "base") else None
+
     def _check_support(self, needs_moments: bool) -> None:
         """Quantiles can be right in spite of an undeclared end, and are then left to work."""
-        if is_traced(self) or not (complaint := self._pinned()._undeclared_support()):
+        if is_traced(self):
+            return
+        law = self._pinned()
+        complaint = law._fault_of_formulas() if needs_moments else law._undeclared_support()
+        if not complaint:
             return
         if not needs_moments:
             levels = np.reshape([0.1, 0.5, 0.9], (3,) + (1,) * len(self.batch_shape))

@@ -250,6 +250,10 @@ class Family(Parametric, Distribution):
             return None
         return undeclared.first_fault(undeclared.complaint, self)
 
+    def _fault_of_formulas(self) -> str | None:
+        complaint = self._undeclared_support()
+        return complaint if complaint or self._is_integrated() else self._fault_of_density()
+
     def _fault_of_density(self) -> str | None:
         if self._is_integrated():
             return undeclared.first_fault(undeclared.wrong_total, self)

@@ -64,8 +64,10 @@ class Gaps(Rule):
         return None if self.may_have_kinks else "logs"
 
     def remarks(self, sample: Sample) -> list[str]:
-        repeats = sample.weights.sum() - len(np.unique(sample.times.lower[sample.weights != 0]))
-        if self.of_logs or not repeats:
+        if self.of_logs:
+            return []
+        ties = rank_ties_together(sample.times)[1]
+        if not (repeats := np.nansum(np.maximum(ties - 1, 0))):
             return []
         return [
             f"{repeats:g} of the gaps are 0, between tied values. {self.name} then stretches the "

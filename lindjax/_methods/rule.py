@@ -119,7 +119,7 @@ class Rule(Method):
         return None
 
     def remarks(self, sample: Any) -> list[str]:
-        """What a fit should say of how the method suits these data."""
+        """What a fit should say of how the method suits this sample, or batch."""
         return []
 
     def summary(self, model: BoundModel, batch: Data) -> Any:

@@ -31,6 +31,7 @@ from lindjax._plots.groups import (
     listed,
     log_reach,
     log_survival,
+    measured,
     survival_band,
     time_label,
 )
@@ -46,7 +47,7 @@ if TYPE_CHECKING:
 def histogram(fits: Fits, ax: "Axes | None" = None, *, label: str = "time") -> "Axes":
     """The data under the fitted densities or masses. Censored data enter by their empirical law."""
     if laws_of(listed(fits)[0]).model.support.is_discrete:
-        return bars(listed(fits), new_axes(ax), "count" if label == "time" else label)
+        return bars(listed(fits), new_axes(ax), measured(listed(fits)[0], label))
     ax = new_axes(ax)
     groups = grouped(fits)
     top = 0.0

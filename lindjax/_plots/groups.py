@@ -117,6 +117,16 @@ def _is_of_family(law: Distribution, fit: Fit) -> bool:
     return isinstance(law, fit.family)
 
 
+def measured(fit: Fit, label: str) -> str:
+    """The default label suits only lifetimes."""
+    support = laws_of(fit).model.support
+    if label != "time":
+        return label
+    if support.is_discrete:
+        return "count"
+    return "proportion" if (support.lower, support.upper) == (0, 1) else label
+
+
 def time_label(groups: list[Group], label: str) -> str:
     fits = [drawn for each in groups for drawn in each.fits]
     if any(
@@ -124,6 +134,7 @@ def time_label(groups: list[Group], label: str) -> str:
         for drawn in fits
     ):
         return "cumulative hazard"
+    label = measured(fits[0].fit, label)
     return f"baseline {label}" if any(drawn.fit.coef for drawn in fits) else label
 
 

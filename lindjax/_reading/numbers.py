@@ -61,6 +61,15 @@ def is_one_number(text: str) -> bool:
     )
 
 
+def may_group_with_dots(cells: Sequence[str]) -> str | None:
+    """A cell like 1.200 among whole numbers like 950, unless some cell shows a decimal point."""
+    bare = [cell.rstrip("+ ") for cell in cells]
+    dotted = [cell for cell in bare if "." in cell]
+    digits = [len(cell) for cell in bare if cell.isdecimal()]
+    is_doubtful = dotted and all(map(_EITHER.fullmatch, dotted)) and max(digits, default=0) == 3
+    return dotted[0] if is_doubtful else None
+
+
 def _decimal_mark(cells: Sequence[str], dot_is_usual: bool) -> str:
     """The mark that the first unmistakable cell shows."""
     doubtful = None

@@ -3,7 +3,7 @@
 import os
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,7 +13,7 @@ from lindjax._choices import choose
 from lindjax._data import lifetimes
 from lindjax._data.lifetimes import Lifetimes
 from lindjax._laws.supports import Counts
-from lindjax._reading import bulk, roles, splitting, workbook
+from lindjax._reading import bulk, numbers, roles, splitting, workbook
 from lindjax._reading import source as sources
 from lindjax._reading.cells import Cells, complete_rows
 from lindjax._reading.events import EventCodes
@@ -154,6 +154,16 @@ class _Layout:
             return self.separator != ";"
         return not any(map(_DECIMAL_COMMA.fullmatch, self.grid.cells[:_CELLS_SEEN]))
 
+    def doubts_about_dots(self) -> Iterator[str]:
+        if self.separator is None or not self.dot_is_usual:  # a workbook holds true numbers
+            return
+        for j in [*self.roles.values(), *self.covariates.values()]:
+            if cell := numbers.may_group_with_dots(self.grid.column(j, _CELLS_SEEN)):
+                yield (
+                    f"{roles.WARNING}{cell} in {self.grid.label(j)} was read with a decimal point; "
+                    "if the dot groups thousands, give --decimal comma."
+                )
+
 
 @dataclass(frozen=True)
 class _Request:
@@ -271,6 +281,8 @@ class _Request:
                     f"{roles.WARNING}NA in the column {name!r} was read as a name; if it means "
                     "missing, give --drop-missing."
                 )
+        if self.decimal is None:
+            layout.notes.extend(layout.doubts_about_dots())
         data = cells.lifetimes(by_role, self.said, self.of_counts, self.is_signed)
         parts = [grid.label(j) for role, j in by_role.items() if role == "column"]
         parts += [f"{role} from {grid.label(j)}" for role, j in by_role.items() if role != "column"]

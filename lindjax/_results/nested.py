@@ -99,7 +99,8 @@ def _tested(
             )
     check_comparable([null.model, alternative.model])
     if null.sample.shape != alternative.sample.shape:
-        raise ValueError(embedding.OTHER_DATA)
+        sizes = f"{null.sample.shape[-1]} and {alternative.sample.shape[-1]}"
+        raise ValueError(f"{embedding.OTHER_DATA}, but their likelihoods have {sizes} rows")
     df = alternative.k - null.k
     if df < 1:
         raise ValueError(

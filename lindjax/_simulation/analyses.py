@@ -47,8 +47,11 @@ def estimates(trial: Trial) -> Records:
             for whole, part in zip((estimate, stderr, credible), found, strict=True):
                 whole[:, column] = part[:, targets]
         else:
-            estimate[:, column], stderr[:, column] = trial.of_targets(trial.fits(name))
-            codes = trial.fits(name).status
+            fits = trial.fits(name)
+            estimate[:, column], stderr[:, column] = trial.of_targets(fits)
+            is_arbitrary = fits.is_arbitrary[:, ~setting.estimator.held]
+            estimate[:, column, : is_arbitrary.shape[1]][is_arbitrary] = np.nan
+            codes = fits.status
         status[:, column] = np.minimum(codes, Status.FAILED)
     underflow = np.zeros(len(trial), bool) | setting.truth.underflows(trial.drawn)
     return {

@@ -133,20 +133,20 @@ class Design:
         prepare(problems, lambda: self.samples(first), *more)
 
     def doubts(self, replications: int) -> list[str]:
-        """About the quick search, for the smallest samples and the first method of each setting."""
+        """About the quick search, for the smallest samples of each setting."""
         found = []
         for index, setting in enumerate(self.settings):
-            estimators = (replace(setting.estimator, method=x) for x in setting.rules.values())
-            if (estimator := next(filter(audit.applies, estimators), None)) is None:
-                continue
+            model = setting.estimator.model
+            estimators = [replace(setting.estimator, method=x) for x in setting.rules.values()]
             n = min(setting.plans)
-            if not (count := min(replications, audit.samples_of(n))):
+            count = min(replications, audit.samples_of(n))
+            if not (count and any(map(audit.applies, estimators))):
                 continue
             span = Span(index, n, 0, count)
             with float64(), steady():
-                batch = setting.truth.read(estimator.model, self.samples(span))
-                doubt = audit.doubt(estimator, batch, working_devices()[0])
-            where = f"For {estimator.model.key} in setting {self.labels(index)['setting']}"
+                batch = setting.truth.read(model, self.samples(span))
+                doubt = audit.doubt(estimators, batch, working_devices()[0])
+            where = f"For {model.key} in setting {self.labels(index)['setting']}"
             found += [f"{where} at n = {span.n}, {doubt}."] * bool(doubt)
         return found
 

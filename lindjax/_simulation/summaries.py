@@ -197,8 +197,8 @@ def remarks(design: Design, cells: Cells, level: float | None = None) -> list[st
     }
     if lacking:
         notes.append(
-            f"Some converged fits have no estimate of {', '.join(lacking)}. The measures leave "
-            "them out."
+            f"Some converged fits have no estimate of {', '.join(lacking)}: it is undefined "
+            "there, or the data do not determine it. The measures leave them out."
         )
     if design.questions.intervals:
         notes += _about_intervals(rows(design, cells, level))

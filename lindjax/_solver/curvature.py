@@ -81,6 +81,13 @@ def undetermined(problem: Problem, attempts: Attempts) -> np.ndarray:
     return is_vague & (attempts.held == 0)
 
 
+def on_ridge(problem: Problem, attempts: Attempts) -> np.ndarray:
+    """The values of an optimum that can change without changing the objective."""
+    if not (singular := is_singular(attempts)).any():
+        return np.zeros(attempts.point.shape, bool)
+    return singular & undetermined(problem, attempts) & (resting(problem, attempts) == 0)
+
+
 def loose(problem: Problem, attempts: Attempts) -> np.ndarray:
     """The values that are undetermined, or nearly so."""
     fit = attempts.descent.best

@@ -1,5 +1,7 @@
 """Where a typed formula gives out, the result is right, NaN or an error."""
 
+import re
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -86,6 +88,57 @@ def test_a_study_says_first_that_its_quick_search_misses_optima(tmp_path):
     assert "thorough=True" in str(study).splitlines()[0]
     study.save(tmp_path / "study.lindjax")
     assert str(lj.load(tmp_path / "study.lindjax", [AlphaPowerWeibull])) == str(study)
+
+
+def test_a_batch_says_when_the_boundary_is_higher_than_its_optima():
+    law = lj.OddBurrLindley(2.5, 1.5, 0.5)
+    samples = np.asarray(law.sample(jax.random.key(0), (40, 15)), float)
+    with pytest.warns(UserWarning, match=r"a better boundary in \d+ of the first 40") as caught:
+        quick = lj.fit_many("odd_burr_lindley", samples)
+    wide = lj.fit_many("odd_burr_lindley", samples, thorough=True)
+    missed = (quick.status == "converged") & (wide.objective < quick.objective - 1e-4)
+    said = re.search(r"boundary in (\d+)", str(caught[0].message))
+    assert 0 < int(said[1]) <= missed.sum()
+
+
+class Product(lj.Family):
+    a: lj.Positive
+    b: lj.Positive
+
+    def cdf(self, x):
+        return 1 - jnp.exp(-self.a * self.b * x)
+
+
+def test_a_study_gives_no_bias_for_parameters_that_the_data_cannot_tell_apart():
+    rate = {"rate": lambda law: law.a * law.b}
+    study = lj.simulate(Product(2.0, 3.0), 30, 4, estimands=rate)
+    estimates = study.estimates().set_index("parameter").estimate
+    assert estimates[["a", "b"]].isna().all()
+    assert_allclose(estimates["rate"], [1 / study.sample(0, 30, r).mean() for r in range(4)], 1e-6)
+    assert "do not determine" in str(study)
+    with pytest.warns(UserWarning, match="In 2 of 2 samples the data do not determine a, b"):
+        lj.fit_many(Product, [[1.0, 2.0, 4.0], [2.0, 3.0, 7.0]])
+
+
+def test_a_law_whose_density_and_cdf_disagree_has_no_properties():
+    class Misprinted(Product):
+        def prob(self, x):
+            return self.a * jnp.exp(-self.a * self.b * x)
+
+    with pytest.raises(ValueError, match="times what its cdf implies"):
+        Misprinted(2.0, 3.0).mean()
+    assert_allclose(Misprinted(2.0, 1.0).mean(), 0.5)
+
+
+def test_a_batch_warns_of_ties_that_bias_its_method():
+    with pytest.warns(UserWarning, match="2 of the gaps are 0"):
+        lj.fit_many("lindley", [[1.0, 2.0, 3.0, 4.0], [1.0, 2.0, 2.0, 2.0]], "mssd")
+
+
+def test_an_interval_that_float32_would_close_is_refused():
+    data = lj.Lifetimes.interval([1.0, 3.0], [2.0, 3 + 1e-8])
+    with jax.enable_x64(False), pytest.raises(ValueError, match="too narrow for float32"):
+        lj.objectives.negative_log_likelihood(lj.Weibull(1.5, 2.0), data)
 
 
 class Rayleigh(lj.Family):

@@ -253,6 +253,15 @@ def test_a_decimal_comma_in_another_column_puts_a_point_in_doubt():
         read("Cycles\tVolt\n850\t3,3\n1.200\t5,5\n2.350\t3,3\n", column="Cycles")
 
 
+def test_dots_that_may_group_thousands_are_reported():
+    text = "Cycles\n850\n1.200\n2.350\n"
+    with pytest.warns(UserWarning, match="1.200 in column 'Cycles' was read with a decimal point"):
+        assert read(text).data.lower.tolist() == [850, 1.2, 2.35]
+    assert read(text, decimal="comma").data.lower.tolist() == [850, 1200, 2350]
+    for plain in (text + "1.5\n", text.replace("850", "8"), text + "1400\n"):
+        assert len(read(plain).notes) == 1
+
+
 def test_a_header_may_begin_with_a_number_sign():
     data = read("# of units,Hours,Status\n2,120,F\n50,900,S\n", column="Hours", weight=1).data
     assert data.weights.tolist() == [2, 50]
