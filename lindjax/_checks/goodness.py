@@ -77,6 +77,9 @@ class GoodnessOfFit(Tabular, dict[str, float]):
             "that the parameters were estimated, so it is too large."
         ]
 
+    def _remarks(self) -> list[str]:
+        return self._footing()
+
     def _about_counts(self) -> str:
         if np.isnan(self["chi_square"]):
             return "The distances need exact counts, with at most an open last class."

@@ -8,9 +8,10 @@ from typing import Any
 
 from jax import Array
 
+from lindjax._laws import undeclared
 from lindjax._laws.distribution import Distribution
 from lindjax._laws.domains import Domain
-from lindjax._laws.family import Family, check_total
+from lindjax._laws.family import Family
 from lindjax._laws.law import Law
 from lindjax._laws.parameters import Declared
 from lindjax._numerics.arrays import Numbers
@@ -30,7 +31,8 @@ def check_formulas(family: type) -> None:
     """Of a family, and of those that it was generated from."""
     for base in (recipe(family) or ())[1:]:
         check_formulas(base)
-    check_total(family)
+    if issubclass(family, Family):
+        undeclared.check_trials(family)
 
 
 def evaluate(law: Law, x: Array) -> tuple[Array, Tails]:

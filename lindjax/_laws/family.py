@@ -251,8 +251,15 @@ class Family(Parametric, Distribution):
         return undeclared.first_fault(undeclared.complaint, self)
 
     def _fault_of_formulas(self) -> str | None:
-        complaint = self._undeclared_support()
-        return complaint if complaint or self._is_integrated() else self._fault_of_density()
+        if self._is_integrated():
+            return self._fault_of_density()
+        return self._undeclared_support() or self._fault_of_density() or self._stray_mass()
+
+    def _stray_mass(self) -> str | None:
+        is_users = self._writes(*_TAILS) and self._users_formulas()
+        if not is_users or self._is_discrete():
+            return None
+        return undeclared.first_fault(undeclared.stray_mass, self)
 
     def _fault_of_density(self) -> str | None:
         if self._is_integrated():
@@ -406,14 +413,3 @@ def _check_support(cls: type) -> None:
 def as_list(starts: Any) -> list[Any]:
     """What `start` returned, as a list of laws."""
     return [starts] if isinstance(starts, Parametric) else list(starts or ())
-
-
-def check_total(family: type[Parametric]) -> None:
-    """A wrong constant in a written density spoils every fit."""
-    size = len(family.parameter_names)
-    trials = (family.from_unconstrained(level + np.arange(size) / 7) for level in (0.4, -0.6, 1.5))
-    complaint = None
-    for law in trials:
-        if not (isinstance(law, Family) and (complaint := law._fault_of_density())):
-            return
-    raise ValueError(complaint)

@@ -1,5 +1,6 @@
 """Finds where a user's formulas do not make a law on the support that the family declares."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -10,16 +11,21 @@ from jax import Array, lax
 
 from lindjax._laws.count_laws import log_step_of_tails
 from lindjax._laws.integrated import Integrated
+from lindjax._laws.supports import from_line, line_limits
 from lindjax._numerics import frozen
 from lindjax._numerics.logspace import tails_from_logit
 from lindjax._runtime.programs import cached_jit
 from lindjax._runtime.scope import float64
+from lindjax._text.names import capitalised
 
 _GRID = np.exp(np.arange(-400, 400) / 10 + 0.013)
 _INSIDE = 0.005  # relative. This close to where a true tail only runs out of digits, it is tiny
 _TINY = -27.0
 _MOST_LAWS = 8
 _AGREEMENT = 1e-3
+_TRIALS = (0.4, -0.6, 1.5)  # unconstrained parameters
+_LEVEL = 1e-9  # a change in a log tail that counts as none
+_STRAY = 1e-6  # a mass that matters
 
 
 @cached_jit()
@@ -114,6 +120,32 @@ def disagreement(law: Any) -> str | None:
     )
 
 
+@cached_jit()
+def _masses_at_ends(law: Any) -> tuple[Array, Array]:
+    """The ends, and the height at which each one's tail levels off, or 0 if it keeps falling."""
+    lower, upper = ends = jnp.asarray(law._support(), float)
+    places = jnp.stack(line_limits(lower, upper, ends.dtype))[:, None] * np.array([1, 0.5])
+    log_cdf, log_sf = law._tails(from_line(places, lower, upper)[0])
+    outer, inner = jnp.stack([log_cdf[0], log_sf[1]]).T
+    is_level = jnp.abs(inner - outer) < _LEVEL + 100 * jnp.exp(-jnp.abs(places[:, 1]))
+    return ends, jnp.where(is_level, jnp.exp(outer), 0)
+
+
+def stray_mass(law: Any) -> str | None:
+    """For a continuous law with a written tail. Mass at infinity is a cure, and no fault."""
+    (lower, upper), (below, above) = jax.device_get(_masses_at_ends(law))
+    if below > _STRAY:
+        fault = f"{below:.4g}, not 0, where its support begins at {lower:g}"
+    elif above > _STRAY and upper < np.inf:
+        fault = f"{1 - above:.6g}, not 1, where its support ends at {upper:g}"
+    else:
+        return None
+    return (
+        f"the cdf of {jax.tree.map(float, law)} is {fault}. Correct the formula, or declare the "
+        "`support` on which it rises from 0 to 1"
+    )
+
+
 def complaint(law: Any) -> str | None:
     """For a law with a written tail, and no declared support."""
     ends, has_values = jax.device_get(_ends(law))
@@ -130,3 +162,21 @@ def complaint(law: Any) -> str | None:
         f"the formulas of {type(law).__name__} describe a law on {ends}, not on (0, inf). Declare "
         f"`support = {ends}` in the class, or a property `support` if the ends move"
     )
+
+
+def check_trials(family: Any) -> None:
+    """Before any fit. A fault counts if it shows at each of a few parameters."""
+    if fault := _fault_of_all(family, lambda law: law._fault_of_density()):
+        raise ValueError(fault)
+    # The likelihood is still right if the law truly goes on beyond the declared support.
+    if fault := _fault_of_all(family, lambda law: law._stray_mass()):
+        warnings.warn(f"{capitalised(fault)}.", stacklevel=2)
+
+
+def _fault_of_all(family: Any, fault_of: Callable[[Any], str | None]) -> str | None:
+    offsets = np.arange(len(family.parameter_names)) / 7
+    fault = None
+    for level in _TRIALS:
+        if not (fault := fault_of(family.from_unconstrained(level + offsets))):
+            break
+    return fault

@@ -4,6 +4,7 @@ import math
 import re
 
 P_VALUE = "p"  # as a format
+RELIABILITY = "r"  # likewise: like ".4g", but it shows how far a value lies below 1
 SMALLEST_P = 1e-300  # a p-value that underflows is given as this bound
 
 
@@ -33,9 +34,12 @@ def p_value(value: float) -> str:
 
 
 def formatted(value: float, form: str) -> str:
-    """`form` is `P_VALUE`, or like ".3f", ".4g" or "#.3g"."""
+    """`form` is `P_VALUE`, `RELIABILITY`, or like ".3f", ".4g" or "#.3g"."""
     if form == P_VALUE:
         return p_value(value)
+    if form == RELIABILITY:
+        nines = int(-math.log10(1 - value)) if 0 < value < 1 else 0
+        return number(value, max(nines + 2, 4))
     digits = int(form.strip("#.fg"))
     if form.endswith("g") or not abs(value) < 1e12:
         return number(value, max(digits, 1) if form.endswith("g") else 4, form.startswith("#"))

@@ -108,9 +108,11 @@ def _runaways(fit: Fitted) -> dict[str, bool]:
 
 
 def _beyond_the_bootstrap(fit: Fitted) -> list[str]:
-    """Refits only show where a runaway's search stopped, and all lie to one side of a threshold."""
+    """Refits only show where a search stopped on a ridge, and lie to one side of a threshold."""
     vague = np.array(fit.model.names)[fit.outcome.undetermined].tolist()
-    return vague if fit.outcome.has_threshold else [*_runaways(fit), *fit.thresholds]
+    if fit.outcome.has_threshold or fit.status == "converged":
+        return vague
+    return [*_runaways(fit), *fit.thresholds]
 
 
 def _bootstrap_ends(
@@ -123,7 +125,7 @@ def _bootstrap_ends(
 
 
 def _warn_of_an_edge(fit: Fitted, lacking: list[str]) -> None:
-    if lacking or fit.status == "boundary":
+    if lacking or fit.outcome.notes:
         fault = f"has no interval for {', '.join(lacking)}" if lacking else "may be too narrow here"
         advice = f"The bootstrap {fault}; use the profile."
         first = [*fit.outcome.notes, *fit.outcome.remarks][:1]

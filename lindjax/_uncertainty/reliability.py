@@ -17,7 +17,7 @@ from lindjax._data.levels import storable
 from lindjax._fitting.fitted import Fitted, LawFit
 from lindjax._laws.distribution import Distribution
 from lindjax._text.names import Typeset, family_name, latex_text
-from lindjax._text.numbers import number
+from lindjax._text.numbers import RELIABILITY, number
 from lindjax._text.tables import Table, Tabular
 from lindjax._uncertainty import intervals, quantities
 from lindjax._uncertainty.intervals import Request
@@ -61,7 +61,8 @@ class Reliability(Tabular):
     _remark: str
 
     def _table(self) -> Table:
-        return Table(self._rows, keys=list(self._rows[0]).index("quantity") + 1)
+        formats = dict.fromkeys(("estimate", "low", "high"), RELIABILITY)
+        return Table(self._rows, formats, keys=list(self._rows[0]).index("quantity") + 1)
 
     def _shown(self) -> Table:
         rows = [

@@ -130,6 +130,38 @@ def test_a_law_whose_density_and_cdf_disagree_has_no_properties():
     assert_allclose(Misprinted(2.0, 1.0).mean(), 0.5)
 
 
+def test_the_bootstrap_gives_no_interval_along_a_ridge():
+    fit = lj.fit(Product, lj.datasets.load("repair_times"))
+    with pytest.warns(UserWarning, match="no interval for a, b"):
+        assert np.isnan(list(fit.confint(method="bootstrap", replications=50).values())).all()
+    with pytest.warns(UserWarning, match="do not determine"):
+        fit.confint_of(lambda law: law.a, method="bootstrap", replications=50)
+
+
+def test_a_cdf_that_does_not_rise_from_0_to_1_is_reported():
+    class Raised(lj.Family):
+        a: lj.Positive
+
+        def cdf(self, x):
+            return 1 - (1 + self.a * x) / (1 + self.a) * jnp.exp(-self.a * x)
+
+    class Short(Product):
+        support = (0, 1)
+
+    with pytest.raises(ValueError, match=r"is 0\.5, not 0, where its support begins at 0"):
+        Raised(1.0).mean()
+    with pytest.warns(UserWarning, match="not 0, where its support begins"):
+        lj.fit(Raised, [1.0, 2.0, 4.0])
+    with pytest.raises(ValueError, match=r"is 0\.632121, not 1, where its support ends at 1"):
+        Short(1.0, 1.0).mean()
+
+
+def test_a_reliability_close_to_1_keeps_its_digits():
+    fit = lj.fit("exponential", [1.0, 2.0, 3.0])
+    with pytest.warns(UserWarning, match="extrapolation"):
+        assert " 0.9999975 " in str(fit.reliability(times=[5e-6]))
+
+
 def test_a_batch_warns_of_ties_that_bias_its_method():
     with pytest.warns(UserWarning, match="2 of the gaps are 0"):
         lj.fit_many("lindley", [[1.0, 2.0, 3.0, 4.0], [1.0, 2.0, 2.0, 2.0]], "mssd")

@@ -366,6 +366,12 @@ class TableModel(WithVectors):
             cause = "no start gives all rows a finite log-likelihood"
         return f"No optimum was found: {cause}. Give start=, or the model a `start`."
 
+    def code(self, table: object) -> np.ndarray:
+        raise ValueError(
+            f"only a regression takes new rows. For {self.key}, write the covariates' values into "
+            "the function of the fitted model"
+        )
+
     def typeset(self, name: str) -> str:
         vector = self.vector_of(name)
         if vector == name:
