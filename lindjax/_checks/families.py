@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lindjax._checks import closed_forms, trials
+from lindjax._checks import trials
 from lindjax._checks.report import IDENTIFIABLE, FamilyReport, does_not_run
 from lindjax._compiler import expansion
-from lindjax._laws import bare
+from lindjax._laws import bare, misprints
 from lindjax._laws.family import Family
 from lindjax._laws.law import interior_point
 from lindjax._laws.moments import numerical_moment
@@ -22,7 +22,7 @@ from lindjax._runtime.programs import cached_jit
 from lindjax._runtime.scope import float64
 from lindjax._text.names import show
 
-_DRAWS = 5000
+_CLOSED_FORMS = "closed forms agree with the law"
 # Further out, a true law that is written as a plain cdf may have no digits left.
 _LEVELS = np.array([5e-3, *np.linspace(0.02, 0.98, 25), 1 - 1e-4])
 _TOLERANCE = 1e-4
@@ -105,23 +105,13 @@ def _measure(law: Family) -> dict[str, Array]:
     return found | _over_the_support(law) | _derivatives_at(law, found["x"])
 
 
-@cached_jit()
-def _levels_of_draws(law: Family) -> Array:
-    drawn = law.sample(jax.random.key(0), _DRAWS)
-    if not bare.is_discrete(law):
-        return law.cdf(drawn)
-    return law.cdf(drawn) - law.prob(drawn) * jax.random.uniform(jax.random.key(1), drawn.shape)
-
-
 def _measures(law: Family) -> dict[str, np.ndarray]:
     """Draws that come from the quantiles are as good as those."""
     with float64():
         law = jax.tree.map(np.float64, law)
         found = jax.device_get(_measure(law))
-        if not bare.has_sampler(law):
-            return found | {"drawn_missed": found["missed"]}
-        levels = np.sort(_levels_of_draws(law))
-    return found | {"drawn_missed": levels - (np.arange(_DRAWS) + 0.5) / _DRAWS}
+        misses = misprints.misses_of_draws(law) if bare.has_sampler(law) else found["missed"]
+    return found | {"drawn_missed": misses}
 
 
 Measures = Mapping[str, np.ndarray]
@@ -176,13 +166,7 @@ def _quantiles(m: Measures) -> str | None:
 
 
 def _sampler(m: Measures) -> str | None:
-    distance = np.abs(m["drawn_missed"]).max()
-    # A true sampler exceeds this once in 100,000 runs.
-    return (
-        None
-        if distance * np.sqrt(_DRAWS) < 2.5
-        else f"The sampler draws another law: the KS distance is {distance:.3g}"
-    )
+    return misprints.of_sampler(m["drawn_missed"])
 
 
 def _derivatives(m: Measures) -> str | None:
@@ -245,10 +229,10 @@ def check(family: type[Family], at: Sequence[Mapping[str, Any]] | None) -> Famil
             for name, check in _POINTWISE.items():
                 if name not in problems and (finding := check(measures)):
                     problems[name] = f"{finding}, for {show(law.params)}."
-            if closed_forms.NAME not in problems and (
-                finding := closed_forms.fault(law, measures["x"])
+            if _CLOSED_FORMS not in problems and (
+                finding := misprints.of_closed_forms(law, measures["x"])
             ):
-                problems[closed_forms.NAME] = f"{finding}, for {show(law.params)}."
+                problems[_CLOSED_FORMS] = f"{finding}, for {show(law.params)}."
             confounded.append(trials.confounded(family.parameter_names, measures["scores"]))
-    checks = (*_POINTWISE, *[closed_forms.NAME] * closed_forms.are_written(family), IDENTIFIABLE)
+    checks = (*_POINTWISE, *[_CLOSED_FORMS] * misprints.has_closed_forms(family), IDENTIFIABLE)
     return FamilyReport(family.key, problems | trials.identifiability(confounded), checks)

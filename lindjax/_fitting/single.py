@@ -40,6 +40,8 @@ def fit_sample(estimator: Estimator, sample: Data, for_ranking: bool = False) ->
             outcome = Outcome.without_search(estimator.held_values)
         if estimator.method.has_last_step:
             outcome = _after_last_step(estimator, batch, outcome)
+        if np.isfinite(outcome.values).all():
+            outcome.notes[:0] = estimator.model.faults_at(outcome.values, sample)
     outcome.remarks.extend(estimator.model.remarks(sample) + estimator.method.remarks(sample))
     return Fitted(estimator, sample, outcome)
 

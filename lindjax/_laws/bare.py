@@ -8,7 +8,7 @@ from typing import Any
 
 from jax import Array
 
-from lindjax._laws import undeclared
+from lindjax._laws import misprints
 from lindjax._laws.distribution import Distribution
 from lindjax._laws.domains import Domain
 from lindjax._laws.family import Family
@@ -32,7 +32,7 @@ def check_formulas(family: type) -> None:
     for base in (recipe(family) or ())[1:]:
         check_formulas(base)
     if issubclass(family, Family):
-        undeclared.check_trials(family)
+        misprints.check(family)
 
 
 def evaluate(law: Law, x: Array) -> tuple[Array, Tails]:
@@ -97,6 +97,10 @@ def has_sampler(law: Family) -> bool:
 def draws_by_search(law: Family) -> bool:
     """Whether each draw of a continuous law solves F(x) = u numerically."""
     return not (has_sampler(law) or law._writes("quantile_of_tails") or law._is_discrete())
+
+
+def has_users_tails(law: Family) -> bool:
+    return bool(law._users_formulas()) and not law._is_integrated()
 
 
 def only_rounds_when_unread(law: Family) -> bool:

@@ -80,7 +80,7 @@ class Family(Parametric, Distribution):
             for name, formula in found.items()
             if formula is not getattr(Family, name) and not hasattr(formula, "is_guarded")
         }
-        inherits = any(_is_built_in(parent) for parent in cls.__mro__[1:])
+        inherits = any(is_built_in(parent) for parent in cls.__mro__[1:])
         if inherits and own.keys() & {*_DENSITY, *_TAILS}:
             raise TypeError(
                 f"{cls.__name__} redefines {', '.join(own)} of a built-in family, whose other "
@@ -226,7 +226,7 @@ class Family(Parametric, Distribution):
 
     def _users_formulas(self) -> set[str]:
         if names := self._written.keys() & {*_DENSITY, *_TAILS}:
-            return set() if any(map(_is_built_in, type(self).__mro__)) else names
+            return set() if any(map(is_built_in, type(self).__mro__)) else names
         return self._ask_definition("_users_formulas") or set()
 
     def _only_rounds_when_unread(self) -> bool:
@@ -243,7 +243,7 @@ class Family(Parametric, Distribution):
 
     def _undeclared_support(self) -> str | None:
         if self._is_integrated():
-            return self._fault_of_density()
+            return self._contradiction()
         is_users = self._writes(*_TAILS) and self._users_formulas()
         is_known = self._declares_support() or self._implied_support()
         if is_known or not is_users:
@@ -252,8 +252,8 @@ class Family(Parametric, Distribution):
 
     def _fault_of_formulas(self) -> str | None:
         if self._is_integrated():
-            return self._fault_of_density()
-        return self._undeclared_support() or self._fault_of_density() or self._stray_mass()
+            return self._contradiction()
+        return self._undeclared_support() or self._contradiction() or self._stray_mass()
 
     def _stray_mass(self) -> str | None:
         is_users = self._writes(*_TAILS) and self._users_formulas()
@@ -261,11 +261,24 @@ class Family(Parametric, Distribution):
             return None
         return undeclared.first_fault(undeclared.stray_mass, self)
 
-    def _fault_of_density(self) -> str | None:
+    def _contradiction(self) -> str | None:
         if self._is_integrated():
             return undeclared.first_fault(undeclared.wrong_total, self)
-        has_both = self._writes(*_DENSITY) and self._writes(*_TAILS) and self._users_formulas()
-        return undeclared.first_fault(undeclared.disagreement, self) if has_both else None
+        if not (self._writes(*_TAILS) and self._users_formulas()):
+            return None
+        faults = [undeclared.unlike_tails] * (sum(map(self._writes, _TAILS)) > 1)
+        faults += [undeclared.disagreement] * self._writes(*_DENSITY)
+        return next(filter(None, (undeclared.first_fault(each, self) for each in faults)), None)
+
+    def _cdf_by_each_tail(self, x: Array) -> dict[str, Array]:
+        found = {}
+        for name in filter(self._writes, _TAILS):
+            value = self._call(name, x)
+            if name in _UPPER_TAIL:
+                found[name] = -jnp.expm1(_UPPER_TAIL[name](value))
+            else:
+                found[name] = jnp.exp(value[0] if name == "log_tails" else _LOWER_TAIL[name](value))
+        return found
 
     def _has_shifted_support(self) -> bool:
         if not self._declares_support():
@@ -396,7 +409,7 @@ def families_in(law: Law) -> list[type[Family]]:
     return [type(part) for part in parts if isinstance(part, Family)]
 
 
-def _is_built_in(cls: type) -> bool:
+def is_built_in(cls: type) -> bool:
     return cls.__module__.startswith("lindjax.") and bool(getattr(cls, "parameter_names", ()))
 
 

@@ -1,6 +1,5 @@
 """Finds where a user's formulas do not make a law on the support that the family declares."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -16,14 +15,12 @@ from lindjax._numerics import frozen
 from lindjax._numerics.logspace import tails_from_logit
 from lindjax._runtime.programs import cached_jit
 from lindjax._runtime.scope import float64
-from lindjax._text.names import capitalised
 
 _GRID = np.exp(np.arange(-400, 400) / 10 + 0.013)
 _INSIDE = 0.005  # relative. This close to where a true tail only runs out of digits, it is tiny
 _TINY = -27.0
 _MOST_LAWS = 8
 _AGREEMENT = 1e-3
-_TRIALS = (0.4, -0.6, 1.5)  # unconstrained parameters
 _LEVEL = 1e-9  # a change in a log tail that counts as none
 _STRAY = 1e-6  # a mass that matters
 
@@ -121,6 +118,23 @@ def disagreement(law: Any) -> str | None:
 
 
 @cached_jit()
+def _cdfs_of_each_tail(law: Any) -> dict[str, Array]:
+    return law._cdf_by_each_tail(law._invert(tails_from_logit(jnp.array([-1.0, 0.0, 1.0]))))
+
+
+def unlike_tails(law: Any) -> str | None:
+    """For a law of which several tails are written."""
+    cdfs = jax.device_get(_cdfs_of_each_tail(law))
+    if not np.all(np.ptp(list(cdfs.values()), axis=0) > _AGREEMENT):
+        return None
+    found = " and ".join(f"{values[1]:.4g} by `{name}`" for name, values in cdfs.items())
+    return (
+        f"the tails of {jax.tree.map(float, law)} contradict each other: at one x, F is {found}. "
+        "Correct one, or leave it out: it follows from the other"
+    )
+
+
+@cached_jit()
 def _masses_at_ends(law: Any) -> tuple[Array, Array]:
     """The ends, and the height at which each one's tail levels off, or 0 if it keeps falling."""
     lower, upper = ends = jnp.asarray(law._support(), float)
@@ -162,21 +176,3 @@ def complaint(law: Any) -> str | None:
         f"the formulas of {type(law).__name__} describe a law on {ends}, not on (0, inf). Declare "
         f"`support = {ends}` in the class, or a property `support` if the ends move"
     )
-
-
-def check_trials(family: Any) -> None:
-    """Before any fit. A fault counts if it shows at each of a few parameters."""
-    if fault := _fault_of_all(family, lambda law: law._fault_of_density()):
-        raise ValueError(fault)
-    # The likelihood is still right if the law truly goes on beyond the declared support.
-    if fault := _fault_of_all(family, lambda law: law._stray_mass()):
-        warnings.warn(f"{capitalised(fault)}.", stacklevel=2)
-
-
-def _fault_of_all(family: Any, fault_of: Callable[[Any], str | None]) -> str | None:
-    offsets = np.arange(len(family.parameter_names)) / 7
-    fault = None
-    for level in _TRIALS:
-        if not (fault := fault_of(family.from_unconstrained(level + offsets))):
-            break
-    return fault

@@ -308,6 +308,10 @@ class BoundModel(Parametrised, Generic[S]):
         """What a fit should say of how the data were taken."""
         return []
 
+    def faults_at(self, values: np.ndarray, sample: S) -> list[str]:
+        """What is wrong with a user's formulas at these estimates."""
+        return []
+
     def legend(self, params: Mapping[str, float]) -> list[str]:
         """What the estimates mean, where their names do not say."""
         return []

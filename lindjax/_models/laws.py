@@ -31,6 +31,9 @@ from lindjax._solver.attempts import Attempts
 from lindjax._solver.problem import Vector
 
 _SCORE_POINTS = 64
+_FAR = (1e90, 1e180)
+_ROUNDING = 1e-9  # in a log-cdf
+_LEAST_CURED = 1e-3
 _DEPENDENT = 1e-7  # a singular value of scores of unit length
 
 
@@ -148,6 +151,26 @@ class LawModel(LifetimeModel):
         if not self.has_free_labels:
             return points
         return namespace(points).concatenate([points, mixtures.swapped(points)], axis=-1)
+
+    def faults_at(self, values: np.ndarray, sample: Sample) -> list[str]:
+        with float64():
+            law = self.law_of(values.tolist(), None)
+            if not bare.has_users_tails(law):
+                return []
+            x = starts.sketch(sample.take(None).times, self.support)[0]
+            log_cdf, far = np.split(np.asarray(law.log_cdf(np.r_[x, _FAR])), [len(x)])
+        if (is_improper := ~(log_cdf < _ROUNDING)).any():
+            return [
+                f"At x = {x[is_improper][0]:.4g} the fitted cdf is no probability, so this is no "
+                "law. Correct the formula, or narrow the parameters' domains."
+            ]
+        is_level = abs(far[1] - far[0]) < _ROUNDING
+        if is_level and far[1] < -_LEAST_CURED and np.isfinite(sample.times.upper).all():
+            return [
+                f"The fitted cdf rises only to {np.exp(far[1]):.4g}, though no value is censored. "
+                "A constant in the formula may be wrong."
+            ]
+        return []
 
     def meaning(self, values: np.ndarray) -> str | None:
         return mixtures.limit(self.family, values)

@@ -16,7 +16,9 @@ def heading(fit: Fitted) -> list[str]:
     title = f"{fit.model.key}{fit.model.describe(fit.method.name)}, {data}"
     if not fit.outcome.notes:
         return [f"{title}: converged"]
-    label = "SINGULAR" if fit.status == "converged" else fit.status.upper()
+    label = fit.status.upper()
+    if fit.status == "converged":
+        label = "SINGULAR" if fit.outcome.undetermined.any() else "DOUBTFUL"
     return [f"{label}: {' '.join(fit.outcome.notes)}", title]
 
 

@@ -161,6 +161,7 @@ def checked_truth(law: Any) -> Truth:
         )
     for family in (x for x in truth_of(law).families if x is not BivariateGeneralizedLindley):
         editions.current(family)  # which looks more closely than a law does for itself
+        bare.check_formulas(family)
     pinned = jax.tree.map(
         lambda x: np.array(x, float) if np.ndim(x) else float(x), frozen.pinned(law)
     )

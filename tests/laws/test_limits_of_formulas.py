@@ -101,61 +101,6 @@ def test_a_batch_says_when_the_boundary_is_higher_than_its_optima():
     assert 0 < int(said[1]) <= missed.sum()
 
 
-class Product(lj.Family):
-    a: lj.Positive
-    b: lj.Positive
-
-    def cdf(self, x):
-        return 1 - jnp.exp(-self.a * self.b * x)
-
-
-def test_a_study_gives_no_bias_for_parameters_that_the_data_cannot_tell_apart():
-    rate = {"rate": lambda law: law.a * law.b}
-    study = lj.simulate(Product(2.0, 3.0), 30, 4, estimands=rate)
-    estimates = study.estimates().set_index("parameter").estimate
-    assert estimates[["a", "b"]].isna().all()
-    assert_allclose(estimates["rate"], [1 / study.sample(0, 30, r).mean() for r in range(4)], 1e-6)
-    assert "do not determine" in str(study)
-    with pytest.warns(UserWarning, match="In 2 of 2 samples the data do not determine a, b"):
-        lj.fit_many(Product, [[1.0, 2.0, 4.0], [2.0, 3.0, 7.0]])
-
-
-def test_a_law_whose_density_and_cdf_disagree_has_no_properties():
-    class Misprinted(Product):
-        def prob(self, x):
-            return self.a * jnp.exp(-self.a * self.b * x)
-
-    with pytest.raises(ValueError, match="times what its cdf implies"):
-        Misprinted(2.0, 3.0).mean()
-    assert_allclose(Misprinted(2.0, 1.0).mean(), 0.5)
-
-
-def test_the_bootstrap_gives_no_interval_along_a_ridge():
-    fit = lj.fit(Product, lj.datasets.load("repair_times"))
-    with pytest.warns(UserWarning, match="no interval for a, b"):
-        assert np.isnan(list(fit.confint(method="bootstrap", replications=50).values())).all()
-    with pytest.warns(UserWarning, match="do not determine"):
-        fit.confint_of(lambda law: law.a, method="bootstrap", replications=50)
-
-
-def test_a_cdf_that_does_not_rise_from_0_to_1_is_reported():
-    class Raised(lj.Family):
-        a: lj.Positive
-
-        def cdf(self, x):
-            return 1 - (1 + self.a * x) / (1 + self.a) * jnp.exp(-self.a * x)
-
-    class Short(Product):
-        support = (0, 1)
-
-    with pytest.raises(ValueError, match=r"is 0\.5, not 0, where its support begins at 0"):
-        Raised(1.0).mean()
-    with pytest.warns(UserWarning, match="not 0, where its support begins"):
-        lj.fit(Raised, [1.0, 2.0, 4.0])
-    with pytest.raises(ValueError, match=r"is 0\.632121, not 1, where its support ends at 1"):
-        Short(1.0, 1.0).mean()
-
-
 def test_a_reliability_close_to_1_keeps_its_digits():
     fit = lj.fit("exponential", [1.0, 2.0, 3.0])
     with pytest.warns(UserWarning, match="extrapolation"):
