@@ -18,6 +18,15 @@ from lindjax import _cli
 TIMES = [5.0, 8, 12, 14, 19, 23, 27, 31, 38, 44, 52, 60]
 EVENTS = [1, 1, 1, 0, 1, 1, 1, 0, 1, 1, 0, 1]
 GROUPS = ("FAMILIES", "COUNT_FAMILIES", "UNIT_FAMILIES")
+CLASSES = ("Family", "Model", "BivariateGeneralizedLindley", "Status")
+MODELS = {
+    "frailty": ("exponential", "gamma"),
+    "inar": ("poisson",),
+    "competing_risks": (["exponential", "lindley"],),
+    "copula": ("exponential", "lindley", "clayton"),
+    "step_stress": ("exponential", [1.0], [0.0, 1.0]),
+    "stress_strength": ("exponential", "lindley"),
+}
 BUILT_IN = {key: family for group in GROUPS for key, family in getattr(lj, group).items()}
 
 
@@ -40,6 +49,25 @@ def arguments(function):
 def members(owner):
     names = getattr(owner, "__all__", None) or [name for name in dir(owner) if name[0] != "_"]
     return {name: arguments(inspect.getattr_static(owner, name, None)) for name in names}
+
+
+class Typed(lj.Family):
+    theta: lj.Positive
+
+    def cdf(self, x):
+        return 1 - (1 + self.theta * x) * jax.numpy.exp(-self.theta * x)
+
+
+def model(name):
+    family = getattr(lj.models, name)(*MODELS[name])
+    return family(*0.3 + 0.2 * np.arange(len(family.parameter_names)))
+
+
+def regression():
+    def covariates(key, n):
+        return {"dose": jax.random.normal(key, (n,))}
+
+    return lj.Regression(lj.Weibull(1.5, 2.0), {"dose": 0.5}, covariates)
 
 
 def results():
@@ -67,6 +95,9 @@ def results():
         "reliability": lj.fit("exponential", TIMES).reliability(),
         "frequencies": lj.fit("poisson", TIMES).frequencies(),
         "Bayes": lj.Bayes(),
+        "test": fit.test({"shape": 1}),
+        "Regression": regression(),
+        **{name: model(name) for name in MODELS},
     }
 
 
@@ -74,7 +105,7 @@ def names():
     public = {name: getattr(lj, name) for name in lj.__all__}
     found = {"lindjax": {name: arguments(item) for name, item in public.items()}}
     modules = {name: item for name, item in public.items() if inspect.ismodule(item)}
-    classes = {name: public[name] for name in ("Family", "BivariateGeneralizedLindley", "Status")}
+    classes = {name: public[name] for name in CLASSES}
     for name, owner in {**modules, **classes, **results()}.items():
         found[name] = members(owner)
     del found["lindjax"]["Fit"], found["lindjax"]["Status"]  # their constructors are not for users
@@ -142,6 +173,18 @@ def other_samples():
     return {name: np.asarray(values).tolist() for name, values in found.items()}
 
 
+def drawn_in_a_study(name):
+    truths = {
+        "typed law": lambda: Typed(1.5),
+        "mixture": lambda: lj.generators.mixture("exponential", "lindley")(0.3, 2.0, 0.5),
+        "regression": regression,
+    }
+    truth = model(name) if name in MODELS else truths[name]()
+    options = {"censor_rate": 0.3, "censor_law": "uniform"} if name == "regression" else {}
+    sample = lj.simulate(truth, 6, 2, seed=7, **options).sample(0, 6, 1)
+    return np.concatenate([np.ravel(x) for x in jax.tree.leaves(sample)]).clip(max=1e300).tolist()
+
+
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
     record = {
@@ -149,6 +192,9 @@ if __name__ == "__main__":
         "flags": flags(),
         "family samples": {key: family_samples(key) for key in BUILT_IN},
         "other samples": other_samples(),
+        "study samples": {
+            name: drawn_in_a_study(name) for name in ("typed law", "mixture", "regression", *MODELS)
+        },
     }
     groups = (
         f' "{group}": {{\n'

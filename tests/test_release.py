@@ -12,7 +12,7 @@ RELEASES = [json.loads(path.read_text()) for path in sorted(FOLDER.glob("release
 
 def recorded(group):
     """The name and the record of each item, in every release."""
-    return [item for release in RELEASES for item in release[group].items()]
+    return [item for release in RELEASES for item in release.get(group, {}).items()]
 
 
 def accepts_every_old_call(old, new):
@@ -65,3 +65,9 @@ def test_a_seed_keeps_studies_and_bootstraps():
     now = release_surface.other_samples()
     for way, values in recorded("other samples"):
         assert_allclose(now[way], values, rtol=1e-10, err_msg=way)
+
+
+@pytest.mark.sweep(every=9)
+@pytest.mark.parametrize(("name", "values"), recorded("study samples"), ids=lambda x: str(x)[:16])
+def test_a_seed_keeps_the_samples_of_models_and_typed_laws(name, values):
+    assert_allclose(release_surface.drawn_in_a_study(name), values, rtol=1e-10)
