@@ -64,10 +64,8 @@ def _from_cold(what: str, command: Callable[[str], list[str]]) -> None:
 
 def script() -> None:
     example = re.findall(r"```python\n(.*?)```", README.read_text(), re.S)[0]
-    _from_cold(
-        "the README's example",
-        lambda data: [sys.executable, "-c", example.replace("repair_times", data)],
-    )
+    before, _, after = re.split(r'(?<=datasets\.load\(")(\w+)', example)
+    _from_cold("the README's example", lambda data: [sys.executable, "-c", before + data + after])
 
 
 def startup() -> None:

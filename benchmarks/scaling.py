@@ -63,7 +63,8 @@ def tricks() -> None:
     }
     for name, change in fallbacks.items():
         setup = (
-            "import jax, os; from lindjax._runtime import devices, kernels, programs\n"
+            "import jax, os; from lindjax._runtime import devices, programs\n"
+            "from lindjax._compiler import kernels\n"
             f"os.environ['LINDJAX_CACHE_MB'] = '0'; {change}\nx = draw(LAWS[0], 50_000, 100)"
         )
         seconds = _measure("lj.fit_many('gamma_lindley', x, 'wlse')", setup, rounds=5)[0]
