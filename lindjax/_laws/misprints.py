@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -20,6 +21,7 @@ _MEMBERS = ("closed_moment", "closed_mean", "closed_mode", "hazard")
 _TOLERANCE = 1e-3
 _TRIALS = (0.4, -0.6, 1.5)  # unconstrained parameters
 _LEVELS = np.array([0.1, 0.5, 0.9])
+_FAR = 1e100
 _DRAWS = 5000
 _MOST_DISTANCE = 2.5 / _DRAWS**0.5  # a true sampler exceeds this once in 100,000 runs
 
@@ -61,11 +63,16 @@ def of_closed_forms(law: Family, quantiles: np.ndarray) -> str | None:
 
 
 @cached_jit()
+def _cdf_around(law: Family, x: Array) -> Array:
+    """Just below x, and at it. It jumps at a count, and at infinity if some units never fail."""
+    below = jnp.where(x == jnp.inf, _FAR, x - law._is_discrete())
+    return law.cdf(jnp.stack([below, x]))
+
+
+@cached_jit()
 def _levels_of_draws(law: Family) -> Array:
-    drawn = law.sample(jax.random.key(0), _DRAWS)
-    if not law._is_discrete():
-        return law.cdf(drawn)
-    return law.cdf(drawn) - law.prob(drawn) * jax.random.uniform(jax.random.key(1), drawn.shape)
+    before, reached = _cdf_around(law, law.sample(jax.random.key(0), _DRAWS))
+    return reached - (reached - before) * jax.random.uniform(jax.random.key(1), reached.shape)
 
 
 def misses_of_draws(law: Family) -> np.ndarray:
@@ -81,8 +88,7 @@ def of_sampler(misses: np.ndarray) -> str | None:
 
 
 def _of_quantiles(law: Family, x: np.ndarray) -> str | None:
-    reached = np.asarray(law.cdf(x))
-    before = law.cdf(x - 1) if law._is_discrete() else reached
+    before, reached = np.asarray(_cdf_around(law, x))
     misses = np.abs(_LEVELS - np.clip(_LEVELS, before, reached))
     if not misses[worst := np.argmax(misses)] > _TOLERANCE:
         return None

@@ -125,6 +125,23 @@ def test_formulas_that_agree_raise_no_doubt():
         assert not lj.fit(Complete, TIMES).notes
 
 
+def test_a_cure_may_have_infinite_quantiles_and_draws():
+    class Cured(lj.Family):
+        a: lj.Positive
+
+        def survival_function(self, x):
+            return 0.6 + 0.4 * jnp.exp(-self.a * x)
+
+        def quantile(self, p):
+            return jnp.where(p < 0.4, -jnp.log1p(-p / 0.4) / self.a, jnp.inf)
+
+        def sample(self, key, shape):
+            return self.quantile(jax.random.uniform(key, shape))
+
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        assert not lj.fit(Cured, lj.Lifetimes(TIMES, TIMES < 2)).notes
+
+
 def test_two_tails_that_differ_are_refused():
     with pytest.raises(ValueError, match=r"by `cdf` and .* by `survival_function`"):
         lj.fit(WrongTail, TIMES)
