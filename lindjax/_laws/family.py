@@ -241,12 +241,14 @@ class Family(Parametric, Distribution):
         names = [] if self._writes("log_tails") else sorted(self._users_formulas())
         return [knot for name in names for knot in written.knots(self, name, dtype)]
 
+    def _writes_users_tail(self) -> bool:
+        return self._writes(*_TAILS) and bool(self._users_formulas())
+
     def _undeclared_support(self) -> str | None:
         if self._is_integrated():
             return self._contradiction()
-        is_users = self._writes(*_TAILS) and self._users_formulas()
         is_known = self._declares_support() or self._implied_support()
-        if is_known or not is_users:
+        if is_known or not self._writes_users_tail():
             return None
         return undeclared.first_fault(undeclared.complaint, self)
 
@@ -256,15 +258,14 @@ class Family(Parametric, Distribution):
         return self._undeclared_support() or self._contradiction() or self._stray_mass()
 
     def _stray_mass(self) -> str | None:
-        is_users = self._writes(*_TAILS) and self._users_formulas()
-        if not is_users or self._is_discrete():
+        if not self._writes_users_tail() or self._is_discrete():
             return None
         return undeclared.first_fault(undeclared.stray_mass, self)
 
     def _contradiction(self) -> str | None:
         if self._is_integrated():
             return undeclared.first_fault(undeclared.wrong_total, self)
-        if not (self._writes(*_TAILS) and self._users_formulas()):
+        if not self._writes_users_tail():
             return None
         faults = [undeclared.unlike_tails] * (sum(map(self._writes, _TAILS)) > 1)
         faults += [undeclared.disagreement] * self._writes(*_DENSITY)
